@@ -1,0 +1,139 @@
+"""The spec and the table of a one-shot campaign."""
+
+import math
+from collections.abc import Iterator
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from cab_shared.columns import COUNT, Column, Rows, Rule, count_rule
+from cab_shared.spec.common import Factor, Plan, Spec
+from cab_shared.spec.section import Few, Number, Positive, Probability, Range, Section
+
+# Half the width of the default `mu_range`, in sigmas.
+_RANGE_IN_SIGMAS = 4
+
+
+class OneShotPrior(Section):
+    """Under a log law `mu`, `sigma` and `mu_range` are of ln level; `median` is always a level."""
+
+    mu: Number | None = None
+    mu_range: Range | None = None
+    median: Number | None = None
+    median_range: Range | None = None
+    sigma: Positive | None = None
+
+    @model_validator(mode="after")
+    def _locates_the_median_once(self) -> Self:
+        if self.mu is not None and self.median is not None:
+            raise ValueError("give `mu` or `median`, not both")
+        if self.mu_range and self.median_range:
+            raise ValueError("give `mu_range` or `median_range`, not both")
+        if not (self.mu_range or self.median_range):
+            if self.mu is None and self.median is None:
+                raise ValueError("say where half the parts respond: add `median` or `median_range`")
+            if self.sigma is None:
+                raise ValueError("add `sigma`, your guess of the spread")
+        return self
+
+
+class OneShotPlan(Plan):
+    method: Literal["caboum", "neyer", "optimal"] | None = None
+    # Caboum: the most that the working value of sigma may be multiplied or divided by in one test.
+    sigma_change: Annotated[Number, Field(gt=1)] = 1.3
+
+
+class OneShotPrediction(Section):
+    level: Number
+
+
+class OneShotSpec(Spec):
+    model: Literal["one-shot"]
+    law: Literal["normal", "lognormal", "logistic", "loglogistic"] = "normal"
+    direction: Literal["increasing", "decreasing"] = "increasing"
+    quantiles: Few[Probability] = (0.001, 0.5, 0.999)
+    factor: Few[Factor] = (Factor(column="level"),)
+    prior: OneShotPrior | None = None
+    plan: OneShotPlan = Field(default_factory=OneShotPlan)
+    predict: Few[OneShotPrediction] = ()
+
+    @property
+    def log_law(self) -> bool:
+        return self.law in ("lognormal", "loglogistic")
+
+    def parameter_names(self) -> tuple[str, ...]:
+        return ("mu", "sigma")
+
+    def table_columns(self) -> tuple[Column, ...]:
+        return (Column("level", "number"), Column("response", "flag"), COUNT)
+
+    def row_rules(self, rows: Rows) -> Iterator[Rule]:
+        yield count_rule(rows)
+        if self.log_law:
+            yield Rule("level", rows["level"] <= 0, self._needs_positive_levels())
+
+    def prior_mu(self) -> float:
+        assert self.prior
+        if self.prior.median is not None:
+            return self._as_mu(self.prior.median)
+        return sum(self.prior_mu_range()) / 2 if self.prior.mu is None else self.prior.mu
+
+    def prior_mu_range(self) -> tuple[float, float]:
+        assert self.prior
+        if ends := self.prior.median_range:
+            return self._as_mu(ends[0]), self._as_mu(ends[1])
+        if self.prior.mu_range:
+            return self.prior.mu_range
+        mu, reach = self.prior_mu(), _RANGE_IN_SIGMAS * self.prior_sigma()
+        return mu - reach, mu + reach
+
+    def prior_sigma(self) -> float:
+        assert self.prior
+        if self.prior.sigma is not None:
+            return self.prior.sigma
+        low, high = self.prior_mu_range()
+        return (high - low) / (2 * _RANGE_IN_SIGMAS)
+
+    def _as_mu(self, level: float) -> float:
+        return math.log(level) if self.log_law else level
+
+    def _needs_positive_levels(self) -> str:
+        plain = self.law.removeprefix("log")
+        return f'the {self.law} law needs levels above 0; correct the level, or use law = "{plain}"'
+
+    @model_validator(mode="after")
+    def _suits_a_one_shot_test(self) -> Self:
+        if [factor.column for factor in self.factor] != ["level"]:
+            raise ValueError(
+                'a one-shot test has one [[factor]], with column = "level"; '
+                "name your table's own heading under [columns]"
+            )
+        if min([self.fixed.get("sigma", 1), *self.bounds.get("sigma", ())]) <= 0:
+            raise ValueError("sigma is positive; correct it under [fixed] or [bounds]")
+        if self.plan.method == "caboum" and not self.prior:
+            raise ValueError('method = "caboum" starts from a [prior]; add one with `median` and `sigma`')
+        if self.log_law:
+            self._check_log_scale()
+        if self.prior:
+            low, high = self.prior_mu_range()
+            if not low <= self.prior_mu() <= high:
+                raise ValueError("prior: the median lies outside its own range; correct one of them")
+        return self
+
+    def _check_log_scale(self) -> None:
+        prior, factor = self.prior, self.factor[0]
+        levels = {
+            "factor.range": factor.range,
+            "factor.levels": factor.levels,
+            "predict.level": [prediction.level for prediction in self.predict],
+            "prior.median": [prior.median] if prior and prior.median is not None else None,
+            "prior.median_range": prior.median_range if prior else None,
+        }
+        for key, values in levels.items():
+            if values and min(values) <= 0:
+                raise ValueError(f"{key} holds {min(values):g}: {self._needs_positive_levels()}")
+        if prior and max(map(abs, self.prior_mu_range())) > 300:
+            raise ValueError(
+                f"prior: under the {self.law} law `mu` and `sigma` are of ln level, and these are far too "
+                "large; give `median` in the level's unit, and `sigma` as a relative spread such as 0.1"
+            )
