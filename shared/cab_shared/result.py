@@ -1,0 +1,96 @@
+"""A job's result, and the file that holds it with all that a report needs."""
+
+import base64
+import copy
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+import pyarrow as pa
+
+from cab_shared import envelope
+from cab_shared.campaign import Campaign
+from cab_shared.durable import PathLike, read_file, write_file
+from cab_shared.errors import InputError
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """`document` is the answer and `details` the covariance matrix and the series to plot: both plain JSON."""
+
+    document: dict[str, Any]
+    details: dict[str, Any]
+    campaign: Campaign
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `--json` prints."""
+        return copy.deepcopy(self.document)
+
+    def save(self, path: PathLike) -> None:
+        """Write result.arrow. An earlier result is replaced; any other file is left alone."""
+        require_room_for_result(path)
+        write_file(path, self.to_bytes())
+
+    @classmethod
+    def load(cls, path: PathLike) -> Self:
+        return cls.from_bytes(read_file(path), str(path))
+
+    def to_bytes(self) -> bytes:
+        # Metadata must be text for other Arrow tools to open the file.
+        campaign = base64.b64encode(self.campaign.to_bytes(compression="zstd")).decode()
+        header = {"result": self.document, "details": self.details, "campaign": campaign}
+        return envelope.pack("result", self._main_table(), header)
+
+    @classmethod
+    def from_bytes(cls, content: bytes, source: str = "result") -> Self:
+        _, header = envelope.unpack("result", content, source)
+        try:
+            document, details = dict(header["result"]), dict(header["details"])
+            campaign = base64.b64decode(header["campaign"], validate=True)
+        except (KeyError, TypeError, ValueError):
+            raise envelope.damaged(source, "its header is incomplete") from None
+        return cls(document, details, Campaign.from_bytes(campaign, f"the campaign in {source}"))
+
+    def __repr__(self) -> str:
+        return f"<Result: {self.document.get('job')} of {self.campaign!r}>"
+
+    def _main_table(self) -> pa.Table:
+        document = self.document
+        if document["job"] == "fit":
+            basis = "estimate" if document.get("estimate") else "with_prior"
+            parameters = document[basis]["parameters"]
+            records = [{"parameter": name, **entry, "basis": basis} for name, entry in parameters.items()]
+        else:
+            records = document["next_tests" if document["job"] == "plan" else "evaluation"]
+        rows = [_flat(record) for record in records]
+        names = dict.fromkeys(name for row in rows for name in row)
+        return pa.table({name: [row.get(name) for row in rows] for name in names})
+
+
+def require_room_for_result(path: PathLike) -> None:
+    """Refuse a path that holds anything but a result: it may be the only copy of somebody's tests."""
+    target = Path(path)
+    if not target.parent.is_dir():
+        raise InputError(f"cannot write {path}: its folder does not exist; create it")
+    if target.exists() and (not target.is_file() or target.stat().st_size):
+        try:
+            envelope.unpack("result", read_file(path) if target.is_file() else b"", str(path))
+        except InputError:
+            raise InputError(
+                f"{path} exists and is not an earlier result, so it is left alone; choose another name"
+            ) from None
+
+
+def _flat(record: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    """One scalar a column: `wald.lower`, `parameters.sigma.bias`, `quantiles.1.rmse`."""
+    cells = {}
+    for key, value in record.items():
+        if isinstance(value, list | tuple):
+            is_interval = len(value) == 2 and not isinstance(value[0], Mapping)
+            labels = ("lower", "upper") if is_interval else range(1, len(value) + 1)
+            value = dict(zip(labels, value, strict=True))
+        cells.update(
+            _flat(value, f"{prefix}{key}.") if isinstance(value, Mapping) else {prefix + str(key): value}
+        )
+    return cells
