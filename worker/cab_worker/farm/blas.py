@@ -1,0 +1,30 @@
+"""Keep linear algebra on one thread.
+
+A threaded BLAS splits its sums by the number of cores, which changes their last bits, and a search
+amplifies those. One thread everywhere makes a result the same on every engine and every count of cores.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from threadpoolctl import ThreadpoolController  # type: ignore[import-untyped]
+
+from cab_worker.farm.process import environment, one_per_process
+
+ONE_THREAD = dict.fromkeys(
+    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
+)
+
+
+@one_per_process
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    before = {library.filepath: library.num_threads for library in ThreadpoolController().lib_controllers}
+    try:
+        # SciPy brings a BLAS of its own, which may load in mid-job and then reads the variables.
+        with environment(ONE_THREAD):
+            ThreadpoolController().limit(limits=1)
+            yield
+    finally:
+        for library in ThreadpoolController().lib_controllers:
+            library.set_num_threads(before.get(library.filepath, max(before.values(), default=1)))

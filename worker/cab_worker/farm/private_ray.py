@@ -1,0 +1,147 @@
+"""A Ray of our own, on loopback, that ends with this process.
+
+    this process ──pipe──▶ keeper.py ──▶ head.py ──▶ Ray's servers and workers
+
+Ray starts in another process, so its settings never touch the caller's environment, a Ctrl-C never
+reaches it half started, and a job can go on while it starts.
+"""
+
+import logging
+import os
+import secrets
+import select
+import site
+import subprocess
+import sys
+import tempfile
+import warnings
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+
+from cab_shared.errors import CaboumError
+from cab_worker.farm.blas import ONE_THREAD
+from cab_worker.farm.process import environment
+
+# By default Ray probes cloud metadata addresses, posts a usage report, finds its own address by a socket
+# towards a public one, and under `uv run` uploads the working directory.
+CONFINEMENT = {
+    "RAY_USAGE_STATS_ENABLED": "0",
+    "RAY_USAGE_STATS_REPORT_URL": "http://127.0.0.1:9",
+    "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # on Linux too
+    "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
+    "RAY_AUTH_MODE": "token",
+}
+LONGEST_FOLDER = 40  # bytes; Ray's sockets are in it, and a socket's path has at most 103 on macOS
+START_TIMEOUT_SECONDS = 120
+
+
+class RayStartError(CaboumError):
+    def __init__(self, reason: str) -> None:
+        super().__init__(f"Ray did not start ({reason}); the inline engine gives the same result without it")
+
+
+class PrivateRay:
+    """Begins to start when made. `close` ends it at any stage."""
+
+    def __init__(self) -> None:
+        if os.name != "posix":
+            raise RayStartError("a private Ray needs Linux or macOS")
+        self._token = secrets.token_hex(32)
+        self._folder = _short_temporary_folder()
+        self._log = self._folder / "head.log"
+        (self._folder / "ray_bootstrap_config.yaml").write_text("{}")  # in HOME, it stops the metadata probes
+        here = Path(__file__).parent
+        keeper = [sys.executable, "-I", "-S", str(here / "keeper.py"), str(self._folder)]
+        head = [sys.executable, "-P", str(here / "head.py"), str(self._folder)]
+        with self._log.open("wb") as log:
+            self._keeper = subprocess.Popen(
+                keeper + head,
+                env=self._head_environment(),
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                stderr=log,
+                start_new_session=True,
+            )
+
+    def settled(self, timeout: float = 0) -> bool:
+        """Whether the start has ended, well or badly."""
+        return bool(select.select([self._keeper.stdout], [], [], timeout)[0])
+
+    def address(self) -> str:
+        """Wait for the start to end."""
+        if not self.settled(START_TIMEOUT_SECONDS):
+            raise RayStartError(f"no answer in {START_TIMEOUT_SECONDS} s")
+        assert self._keeper.stdout is not None
+        if address := self._keeper.stdout.readline().decode().strip():
+            return address
+        last_words = self._log.read_text(errors="replace").strip().splitlines()
+        raise RayStartError(last_words[-1] if last_words else "its process was killed")
+
+    def connect(self, address: str) -> None:
+        """Make this process a driver of the Ray at `address`."""
+        import ray
+
+        with self._driver_settings():
+            _reload_ray_settings()
+            ray.init(address, log_to_driver=False, logging_level=logging.ERROR, _temp_dir=str(self._folder))
+
+    def disconnect(self) -> None:
+        import ray
+
+        ray.shutdown()
+        _reload_ray_settings()
+
+    def close(self) -> None:
+        # A byte, since a child forked by the caller would keep a closed pipe open.
+        self._keeper.communicate(b"\n")
+
+    def _settings(self) -> dict[str, str | None]:
+        """Ours in place of the caller's, which may point to another Ray."""
+        inherited = dict.fromkeys(name for name in os.environ if name.startswith("RAY_"))
+        return {**inherited, **CONFINEMENT, "RAY_AUTH_TOKEN": self._token}
+
+    def _head_environment(self) -> dict[str, str]:
+        variables = {
+            **os.environ,
+            **self._settings(),
+            **ONE_THREAD,
+            "HOME": str(self._folder),
+            "RAY_TMPDIR": str(self._folder),
+            "PYTHONUSERBASE": site.getuserbase(),  # or the new HOME would hide `pip install --user`
+            "PYTHONPATH": os.pathsep.join(str(Path(entry).absolute()) for entry in sys.path),
+            "RAY_process_group_cleanup_enabled": "0",  # workers stay in the group that the keeper kills
+            "RAY_enable_metrics_collection": "0",
+        }
+        return {name: value for name, value in variables.items() if value is not None}
+
+    @contextmanager
+    def _driver_settings(self) -> Iterator[None]:
+        from ray._private import ray_constants
+
+        overwritten_by_ray = {"PYTHONBREAKPOINT": os.environ.get("PYTHONBREAKPOINT")}
+        with ExitStack() as stack:
+            stack.enter_context(environment(self._settings() | overwritten_by_ray))
+            stack.enter_context(warnings.catch_warnings(action="ignore"))
+            # Ray reads these two variables on import, which the caller may have done long ago.
+            for constant in ("ENABLE_RAY_CLUSTER", "RAY_ENABLE_UV_RUN_RUNTIME_ENV"):
+                stack.callback(setattr, ray_constants, constant, getattr(ray_constants, constant))
+                setattr(ray_constants, constant, False)
+            yield
+
+
+def _reload_ray_settings() -> None:
+    """Ray keeps the first token and settings that it reads, for the life of the process."""
+    from ray._raylet import AuthenticationTokenLoader, Config
+
+    AuthenticationTokenLoader.instance().reset_cache()
+    Config.initialize("")
+
+
+def _short_temporary_folder() -> Path:
+    prefix = "cab-"
+    for parent in (tempfile.gettempdir(), "/tmp"):
+        if len(os.fsencode(Path(parent, f"{prefix}12345678"))) <= LONGEST_FOLDER:
+            with suppress(OSError):
+                return Path(tempfile.mkdtemp(prefix=prefix, dir=parent))
+    raise RayStartError("it needs a temporary folder with a short path: set TMPDIR to one")

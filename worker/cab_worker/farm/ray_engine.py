@@ -1,0 +1,63 @@
+"""One job's view of a pool of Ray actors."""
+
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future
+
+import ray
+
+from cab_worker.engine import Engine, Item, Shared, Value, Watcher
+from cab_worker.farm.packing import pack
+from cab_worker.farm.pool import Pool
+from cab_worker.farm.runner import CACHED_SHARED_OBJECTS, Call, Outcome
+
+CALLS_PER_ACTOR = 4  # in flight; enough that one slow task at the front does not idle the others
+
+
+class RayEngine(Engine):
+    """Runs every task in the pool's actors."""
+
+    def __init__(self, pool: Pool, watcher: Watcher | None = None, priority: int = 0) -> None:
+        super().__init__(watcher)
+        self._pool, self._priority = pool, priority
+        self._nodes: set[str] = set()
+        # By identity, oldest use first. Holding the object keeps its id from being reused.
+        self._stored: dict[int, tuple[object, ray.ObjectRef[bytes]]] = {}
+
+    @property
+    def name(self) -> str:
+        return "ray"
+
+    @property
+    def nodes(self) -> int:
+        return max(1, len(self._nodes))
+
+    def map(
+        self, task: Callable[[Shared, Item], Value], shared: Shared, items: Iterable[Item]
+    ) -> Iterator[Value]:
+        packed_task, stored = pack(task), self._store(shared)
+        in_flight: deque[Future[Outcome]] = deque()
+
+        def oldest() -> Value:
+            outcome = in_flight.popleft().result()
+            self._nodes.add(outcome.node)
+            value: Value = outcome.value()
+            return value
+
+        try:
+            for item in items:
+                in_flight.append(self._pool.submit(Call(packed_task, stored, pack(item)), self._priority))
+                if len(in_flight) >= CALLS_PER_ACTOR * self._pool.size:
+                    yield oldest()
+            while in_flight:
+                yield oldest()
+        finally:
+            for future in in_flight:
+                future.cancel()
+
+    def _store(self, shared: object) -> "ray.ObjectRef[bytes]":
+        entry = self._stored.pop(id(shared), None) or (shared, ray.put(pack(shared)))
+        self._stored[id(shared)] = entry
+        if len(self._stored) > CACHED_SHARED_OBJECTS:
+            del self._stored[next(iter(self._stored))]
+        return entry[1]

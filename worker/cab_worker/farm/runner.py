@@ -1,0 +1,56 @@
+"""The actor that runs tasks. It holds nothing but a cache, so losing one loses no work."""
+
+import traceback
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import ray
+
+from cab_worker.farm.blas import one_blas_thread
+from cab_worker.farm.packing import pack, pack_error, unpack
+
+CACHED_SHARED_OBJECTS = 16
+
+
+@dataclass(frozen=True)
+class Call:
+    """`task(shared, item)`, packed. Nested in here, the reference reaches the actor without its data."""
+
+    task: bytes
+    shared: "ray.ObjectRef[bytes]"
+    item: bytes
+
+
+@dataclass(frozen=True)
+class Outcome:
+    node: str
+    packed: bytes
+    failure: str | None = None  # a traceback, where `packed` is an exception
+
+    def value(self) -> Any:
+        if self.failure is not None:
+            raise unpack(self.packed) from TaskTracebackError(f"in a Ray actor\n{self.failure}")
+        return unpack(self.packed)
+
+
+class TaskTracebackError(Exception):
+    """Shows where a task raised, since a traceback cannot travel with its exception."""
+
+
+class Runner:
+    def __init__(self) -> None:
+        self._node = ray.get_runtime_context().get_node_id()
+        self._shared = lru_cache(CACHED_SHARED_OBJECTS)(lambda reference: unpack(ray.get(reference)))
+        self._blas = one_blas_thread()  # for the actor's life: a Ray that is not ours has its own settings
+        self._blas.__enter__()
+
+    def ready(self) -> None:
+        """Returns once Ray has placed this actor."""
+
+    def run(self, call: Call) -> Outcome:
+        try:
+            value = unpack(call.task)(self._shared(call.shared), unpack(call.item))
+            return Outcome(self._node, pack(value))
+        except (Exception, SystemExit) as error:
+            return Outcome(self._node, pack_error(error), traceback.format_exc())
