@@ -1,0 +1,154 @@
+"""The search: islands live an epoch each, elites move one step round a ring, and optima are gathered.
+
+Migration is slow on purpose. An elite sent to every island at once would draw them all into its basin.
+"""
+
+import math
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from cab_shared.spec.search import SearchSettings
+from cab_worker.engine import Engine
+from cab_worker.search.descent import Landing
+from cab_worker.search.evaluator import Evaluator, Find
+from cab_worker.search.island import Epoch, Island, Setup, live
+from cab_worker.search.mixes import deal_mixes
+from cab_worker.search.optima import distinct, shortlist, sorting_cost
+from cab_worker.search.problem import Optimum, Outcome, Problem
+
+_FEWEST_EPOCHS = 4  # so that elites travel even on a small budget
+_AGREEMENT = 1e-7  # relative: values this close confirm each other
+
+
+@dataclass(frozen=True)
+class _Tally:
+    """How well independent descents confirm the best value that any descent has reached."""
+
+    value: float = math.inf
+    votes: int = 0
+    since: int = 0  # independent descents ended since it was first reached
+    scale: float = 0.0  # the first value seen: a value near 0 has no scale of its own
+
+    def count(self, landing: Landing) -> "_Tally":
+        scale = self.scale or abs(landing.value)
+        margin = _AGREEMENT * max(abs(landing.value), _AGREEMENT * scale)
+        vote = int(landing.independent)
+        if landing.value < self.value - margin:
+            return _Tally(landing.value, vote, 0, scale)
+        votes = self.votes + vote * (landing.value <= self.value + margin)
+        return _Tally(self.value, votes, self.since + vote, scale)
+
+    def agrees(self, settings: SearchSettings) -> bool:
+        enough = settings.agreement is not None and self.votes >= settings.agreement
+        return enough and self.since >= settings.patience
+
+
+@dataclass(frozen=True)
+class _State:
+    islands: list[Island]
+    candidates: list[Find] = field(default_factory=list)
+    tally: _Tally = _Tally()
+    migrations: int = 0
+    outcome: Outcome | None = None
+
+    @property
+    def left(self) -> int:
+        return sum(island.left for island in self.islands)
+
+    @property
+    def best(self) -> Find:
+        return min((island.best for island in self.islands), key=lambda find: find.value)
+
+
+def search(
+    problem: Problem,
+    settings: SearchSettings,
+    engine: Engine,
+    seed: int | np.random.SeedSequence,
+    budget: int,
+    label: str = "search",
+) -> Outcome:
+    """Minimize `problem`, in `budget` evaluations at most unless the settings give their own number."""
+    budget = settings.max_evaluations or budget
+    sequence = seed if isinstance(seed, np.random.SeedSequence) else np.random.SeedSequence(seed)
+    setup = Setup(problem, settings, sequence)
+    reserve = min(budget // 25, sorting_cost(settings.max_optima))
+    islands = _settle(problem, settings, budget - reserve)
+    quota = min(settings.epoch, math.ceil(islands[0].left / _FEWEST_EPOCHS))
+
+    stage = engine.stage(label, budget, _State(islands))
+    while (state := stage.state).outcome is None:
+        if state.left and not state.tally.agrees(settings):
+            state = _next_epoch(setup, state, quota, engine)
+            stage.advance(state, budget - reserve - state.left)
+        else:
+            stage.advance(_State([], outcome=_conclude(setup, state, reserve, engine)), budget)
+    return state.outcome
+
+
+def _settle(problem: Problem, settings: SearchSettings, budget: int) -> list[Island]:
+    size = problem.space.size
+    smallest_share = 150 + 10 * size  # with less, an island would end before its first descent
+    count = max(min(settings.islands, budget // smallest_share), 1)
+    starts = problem.space.encode(np.empty((0, size)) if problem.starts is None else problem.starts)
+    nothing = Find(np.full(size, 0.5), math.inf)
+    return [
+        Island(number, mix, len(range(number, budget, count)), starts[number::count].copy(), nothing)
+        for number, mix in enumerate(deal_mixes(problem, settings, count))
+    ]
+
+
+def _next_epoch(setup: Setup, state: _State, quota: int, engine: Engine) -> _State:
+    record = state.best.value
+    migrants = _migrants(state.islands) if setup.settings.migration else [None] * len(state.islands)
+    epochs = [Epoch(island, quota, record, m) for island, m in zip(state.islands, migrants, strict=True)]
+    islands, settled, tally = [], [], state.tally
+    for island, landings in engine.map(live, setup, epochs):
+        islands.append(island)
+        for landing in landings:
+            tally = tally.count(landing)
+        settled += [landing for landing in landings if landing.settled]
+    candidates = state.candidates
+    if settled:
+        candidates = shortlist(setup.problem, [*candidates, *settled], setup.settings.max_optima)
+    migrations = state.migrations + sum(migrant is not None for migrant in migrants)
+    return replace(state, islands=islands, candidates=candidates, tally=tally, migrations=migrations)
+
+
+def _migrants(islands: list[Island]) -> list[Find | None]:
+    """For each island, the elite of the one before it, unless it has that point already."""
+    offers = [islands[number - 1].emigrant for number in range(len(islands))]
+    pairs = zip(islands, offers, strict=True)
+    return [offer if island.left and island.accepts(offer) else None for island, offer in pairs]
+
+
+def _conclude(setup: Setup, state: _State, reserve: int, engine: Engine) -> Outcome:
+    best = state.best
+    optima: list[Optimum] = []
+    evaluations = sum(island.evaluations for island in state.islands)
+    if best.value < math.inf:
+        # A descent that ended on a bound may be worse than its neighbour, by rounding alone.
+        landed = state.candidates and math.isclose(state.candidates[0].value, best.value, rel_tol=1e-12)
+        finds = state.candidates if landed else [best, *state.candidates]
+        ((optima, spent),) = engine.map(_list_optima, setup, [(finds, reserve)])
+        evaluations += spent
+    winner = optima[0] if optima else Optimum(setup.problem.canonical_values(best.point[None])[0], math.inf)
+    return Outcome(
+        x=winner.x,
+        value=winner.value,
+        optima=optima,
+        evaluations=evaluations,
+        migrations=state.migrations,
+        islands=len(state.islands),
+        stop="agreement" if state.left else "budget",
+    )
+
+
+def _list_optima(setup: Setup, item: tuple[list[Find], int]) -> tuple[list[Optimum], int]:
+    finds, reserve = item
+    count = setup.settings.max_optima
+    evaluate = Evaluator(setup.problem, reserve)
+    with np.errstate(all="ignore"):
+        optima = distinct(shortlist(setup.problem, finds, count), count, evaluate)
+    return optima, evaluate.evaluations

@@ -1,0 +1,105 @@
+"""From elites down to optima.
+
+Elites go down by the problem's own local search if it has one, otherwise by the simplex. A simplex can
+collapse short of an optimum, cannot move a discrete gene and only nears a bound, so its end is probed
+along every axis, and it starts again from any better point.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cab_worker.arrays import Floats
+from cab_worker.search.evaluator import Evaluator, Find
+from cab_worker.search.genes import Space
+from cab_worker.search.simplex import Simplexes
+
+_PROBE = 1e-4  # in the cube: the length of a probe, and the reach of a bound
+_STRIDE = 5  # simplex steps between two tests of convergence
+
+
+@dataclass(frozen=True, eq=False)
+class Landing(Find):
+    """Where a descent ended."""
+
+    settled: bool  # on an optimum, not merely out of evaluations
+    independent: bool  # it owes nothing to other runs, so it can confirm them
+
+
+class Descent:
+    def __init__(
+        self, elites: list[Find], edge: float, allowance: int, space: Space, simplex: bool, independent: bool
+    ) -> None:
+        self._waiting = [elite for elite in elites if elite.value < np.inf]
+        self._edge, self._left, self._independent = edge, allowance, independent
+        self._use_simplex = simplex and space.reals.size > 0
+        self._simplexes = Simplexes(space.size, space.reals)
+
+    @property
+    def finished(self) -> bool:
+        return not self._waiting and not self._simplexes
+
+    def step(self, evaluate: Evaluator, rng: np.random.Generator) -> list[Landing]:
+        if self.finished:
+            return []
+        if evaluate.problem.improve is not None:
+            return [self._land(evaluate.improve(self._waiting.pop(0), rng), settled=True)]
+        before = evaluate.left
+        ends, self._waiting = self._waiting, []
+        if self._use_simplex:
+            ends = self._crawl(ends, evaluate, rng)
+        landings = [landing for end in ends if (landing := self._probe(end, evaluate))]
+        self._left -= before - evaluate.left
+        return landings + self._abandon() if self._left <= 0 or not evaluate.left else landings
+
+    def _crawl(self, starts: list[Find], evaluate: Evaluator, rng: np.random.Generator) -> list[Find]:
+        for start in starts:
+            self._simplexes.add(start, self._edge, evaluate, rng)
+        for _ in range(_STRIDE):
+            self._simplexes.step(evaluate)
+        converged = self._simplexes.converged(evaluate)
+        return self._simplexes.remove(converged) if converged.any() and evaluate.left else []
+
+    def _probe(self, end: Find, evaluate: Evaluator) -> Landing | None:
+        """Land at `end` if no neighbour is better; otherwise queue that neighbour."""
+        probes = _neighbours(end.point, evaluate.space)
+        values = evaluate(probes)
+        margin = evaluate.resolution(end.value)
+        lowest = int(values.argmin())
+        if values[lowest] < end.value - margin:
+            self._waiting.append(Find(probes[lowest], float(values[lowest])))
+            self._edge = max(self._edge, 10 * _PROBE)
+            return None
+        if values[0] <= end.value + margin:
+            end = Find(probes[0], float(values[0]))
+        return self._land(end, settled=evaluate.left > 0)
+
+    def _abandon(self) -> list[Landing]:
+        landings = [self._land(end, settled=False) for end in self._waiting]
+        self._waiting = []
+        if self._simplexes:
+            close = (self._simplexes.spreads() < _PROBE).tolist()
+            landings += map(self._land, self._simplexes.remove(np.ones(len(close), dtype=bool)), close)
+        return landings
+
+    def _land(self, end: Find, settled: bool) -> Landing:
+        return Landing(end.point, end.value, settled, self._independent)
+
+
+def _neighbours(point: Floats, space: Space) -> Floats:
+    """First the point moved onto the bounds that it almost touches, then a step each way along each axis."""
+    landed = np.where(np.abs(point - 0.5) > 0.5 - _PROBE, np.rint(point), point)
+    lengths = np.full(space.size, _PROBE)
+    lengths[space.discretes] = 1 / space.cells
+    steps = np.diag(lengths)
+    return np.clip(np.concatenate([landed[None], point + steps, point - steps]), 0, 1)
+
+
+def basin_leaders(points: Floats, values: Floats, count: int) -> list[Find]:
+    """Up to `count` points of a sample that are good and far from any better one: one for each basin."""
+    order = values.argsort(kind="stable")[: max(len(values) // 2, 1)]
+    points, values = points[order], values[order]
+    distances = np.square(points[:, None] - points).sum(axis=2)
+    isolation = np.where(np.tri(len(points), k=-1, dtype=bool), distances, np.inf).min(axis=1)
+    chosen = np.sort((-isolation).argsort(kind="stable")[:count])
+    return [Find(points[row], float(values[row])) for row in chosen]

@@ -1,0 +1,63 @@
+"""Telling optima apart.
+
+While the islands run, only repeats are dropped, which costs no evaluation. At the end the rest are put
+to the test: two optima are one when no point between them is worse than both.
+"""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from cab_worker.search.evaluator import Evaluator, Find
+from cab_worker.search.problem import Optimum, Problem
+
+_SAME_PLACE = 1e-4  # in the cube
+_SAME_VALUE = 1e-9  # relative
+# From the worse optimum to the better. Dense at first, since a shallow basin is often a small one.
+_BETWEEN = np.array([0.01, 0.05, 0.2, 0.4, 0.6, 0.85])[:, None]
+_NEIGHBOURS = 2  # the better optima that each one is tested against, nearest first
+
+
+def coincide(one: Find, other: Find) -> bool:
+    return bool(np.abs(one.point - other.point).max() < _SAME_PLACE)
+
+
+def sorting_cost(count: int) -> int:
+    """The evaluations to set aside for listing `count` optima."""
+    return 2 * count * _NEIGHBOURS * len(_BETWEEN)
+
+
+def shortlist(problem: Problem, finds: Iterable[Find], count: int) -> list[Find]:
+    """The candidates for a list of `count` optima, best first, without repeats."""
+    ranked = sorted(finds, key=lambda find: find.value)
+    if not ranked:
+        return []
+    places = problem.space.encode(problem.canonical_values(np.array([find.point for find in ranked])))
+    rows: list[int] = []
+    for row, find in enumerate(ranked):
+        repeat = (np.abs(places[rows] - places[row]).max(axis=1) < _SAME_PLACE).any()
+        # A plateau offers any number of points, which must not crowd out the rivals.
+        crowded = len(rows) >= count and math.isclose(
+            ranked[rows[-count]].value, find.value, rel_tol=_SAME_VALUE
+        )
+        if not (repeat or crowded):
+            rows.append(row)
+    return [ranked[row] for row in rows[: 4 * count]]
+
+
+def distinct(candidates: list[Find], count: int, evaluate: Evaluator) -> list[Optimum]:
+    """Up to `count` of a shortlist, each parted from its better neighbours by a ridge."""
+    x = evaluate.problem.canonical_values(np.array([find.point for find in candidates]))
+    places = evaluate.space.encode(x)
+    rows = [0]
+    for row, find in enumerate(candidates[1:], start=1):
+        offsets = places[rows] - places[row]
+        nearest = offsets[np.square(offsets).sum(axis=1).argsort(kind="stable")[:_NEIGHBOURS]]
+        between = places[row] + _BETWEEN * nearest[:, None]
+        if len(rows) == count or evaluate.left < len(nearest) * len(_BETWEEN):
+            break
+        ridges = evaluate(between.reshape(-1, evaluate.space.size)).reshape(len(nearest), -1).max(axis=1)
+        if ridges.min() > find.value + _SAME_VALUE * abs(find.value):
+            rows.append(row)
+    return [Optimum(x[row], candidates[row].value) for row in rows]
