@@ -1,0 +1,35 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+INSTALLED := $(VENV)/.installed
+
+.PHONY: help setup demo test lint install-check
+
+help: ## List the targets
+	@sed -n 's/^\([a-z-]*\):.*## /make \1: /p' Makefile
+
+setup: $(INSTALLED) ## Install Caboum and its development tools in .venv
+
+demo: setup ## Plan the next shot of an example campaign on Ray
+	$(BIN)/cab submit plan examples/cable-cutter.toml --data examples/cable-cutter.csv --engine ray
+
+test: lint ## Run the linters, then every test
+	$(BIN)/pytest --numprocesses 2 --dist worksteal
+
+lint: setup ## Check style, types and the import rules
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+install-check: setup ## Install from a wheel and from git, outside the checkout, and plan on Ray
+	$(BIN)/python -m benchmarks.install_check
+
+# pip comes last when an environment is made, so one that was left half made is made again.
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit("Caboum needs Python 3.11 or newer: try make PYTHON=python3.11" if sys.version_info < (3, 11) else 0)'
+	$(PYTHON) -m venv $(VENV)
+
+$(INSTALLED): pyproject.toml constraints.txt | $(BIN)/pip
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable '.[dev]'
+	@touch $@
