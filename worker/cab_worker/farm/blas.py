@@ -7,9 +7,10 @@ amplifies those. One thread everywhere makes a result the same on every engine a
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from threadpoolctl import ThreadpoolController  # type: ignore[import-untyped]
+from cab_worker.farm.process import environment, environment_kept, one_per_process
 
-from cab_worker.farm.process import environment, one_per_process
+with environment_kept("KMP_DUPLICATE_LIB_OK"):
+    from threadpoolctl import ThreadpoolController  # type: ignore[import-untyped]
 
 ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"

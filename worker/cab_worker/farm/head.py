@@ -1,4 +1,4 @@
-"""The process that holds a private Ray: `python head.py FOLDER` prints its address and waits to be killed."""
+"""Hold a private Ray: `python head.py FOLDER` prints its address and waits to be killed."""
 
 import os
 import signal
@@ -17,9 +17,9 @@ def serve(folder: str) -> None:
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
     for service in UNUSED_SERVICES:
         setattr(Node, service, lambda *_, **__: None)
-    context = ray.init(address="local", include_dashboard=False, num_gpus=0, _temp_dir=folder)
+    ray.init(address="local", include_dashboard=False, num_gpus=0, _temp_dir=folder)
     with parent:
-        print(context["gcs_address"], file=parent)
+        print(ray.get_runtime_context().gcs_address, file=parent)
     signal.pause()
 
 

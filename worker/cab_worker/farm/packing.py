@@ -5,6 +5,9 @@ may not be able to import. Here the caller's own code travels whole, with the gl
 now; installed libraries travel by name. These bytes pass only between a driver and its own actors.
 """
 
+# cloudpickle has no annotations.
+# mypy: allow-untyped-calls
+
 import io
 import pickle
 import site

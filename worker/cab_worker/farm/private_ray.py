@@ -9,7 +9,6 @@ reaches it half started, and a job can go on while it starts.
 import logging
 import os
 import secrets
-import select
 import site
 import subprocess
 import sys
@@ -18,10 +17,12 @@ import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
+from selectors import EVENT_READ, DefaultSelector
+from typing import Any
 
 from cab_shared.errors import CaboumError
 from cab_worker.farm.blas import ONE_THREAD
-from cab_worker.farm.process import environment
+from cab_worker.farm.process import environment, environment_kept
 
 # By default Ray probes cloud metadata addresses, posts a usage report, finds its own address by a socket
 # towards a public one, and under `uv run` uploads the working directory.
@@ -66,7 +67,10 @@ class PrivateRay:
 
     def settled(self, timeout: float = 0) -> bool:
         """Whether the start has ended, well or badly."""
-        return bool(select.select([self._keeper.stdout], [], [], timeout)[0])
+        assert self._keeper.stdout is not None
+        with DefaultSelector() as selector:
+            selector.register(self._keeper.stdout, EVENT_READ)
+            return bool(selector.select(timeout))
 
     def address(self) -> str:
         """Wait for the start to end."""
@@ -81,10 +85,24 @@ class PrivateRay:
     def connect(self, address: str) -> None:
         """Make this process a driver of the Ray at `address`."""
         import ray
+        from ray.job_config import JobConfig
+
+        class OurImportPath(JobConfig):
+            """Ray puts the working folder first on the actors' path, where any file could hide a library."""
+
+            def _serialize(self) -> Any:
+                self._py_driver_sys_path = []
+                return super()._serialize()
 
         with self._driver_settings():
             _reload_ray_settings()
-            ray.init(address, log_to_driver=False, logging_level=logging.ERROR, _temp_dir=str(self._folder))
+            ray.init(
+                address,
+                job_config=OurImportPath(),
+                log_to_driver=False,
+                logging_level=logging.ERROR,
+                _temp_dir=str(self._folder),
+            )
 
     def disconnect(self) -> None:
         import ray
@@ -119,9 +137,9 @@ class PrivateRay:
     def _driver_settings(self) -> Iterator[None]:
         from ray._private import ray_constants
 
-        overwritten_by_ray = {"PYTHONBREAKPOINT": os.environ.get("PYTHONBREAKPOINT")}
         with ExitStack() as stack:
-            stack.enter_context(environment(self._settings() | overwritten_by_ray))
+            stack.enter_context(environment(self._settings()))
+            stack.enter_context(environment_kept("PYTHONBREAKPOINT"))
             stack.enter_context(warnings.catch_warnings(action="ignore"))
             # Ray reads these two variables on import, which the caller may have done long ago.
             for constant in ("ENABLE_RAY_CLUSTER", "RAY_ENABLE_UV_RUN_RUNTIME_ENV"):
@@ -132,7 +150,7 @@ class PrivateRay:
 
 def _reload_ray_settings() -> None:
     """Ray keeps the first token and settings that it reads, for the life of the process."""
-    from ray._raylet import AuthenticationTokenLoader, Config
+    from ray._raylet import AuthenticationTokenLoader, Config  # type: ignore[attr-defined]
 
     AuthenticationTokenLoader.instance().reset_cache()
     Config.initialize("")

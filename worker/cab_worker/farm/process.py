@@ -53,6 +53,11 @@ def environment(changes: Mapping[str, str | None]) -> Iterator[None]:
         apply(before)
 
 
+def environment_kept(*names: str) -> AbstractContextManager[None]:
+    """Undo what a library does to these variables within the block."""
+    return environment({name: os.environ.get(name) for name in names})
+
+
 @contextmanager
 def uninterrupted() -> Iterator[None]:
     """Hold back one Ctrl-C or SIGTERM until the block ends, and undo any handler that the block installs."""

@@ -38,10 +38,14 @@ class TaskTracebackError(Exception):
     """Shows where a task raised, since a traceback cannot travel with its exception."""
 
 
+def _fetch(reference: "ray.ObjectRef[bytes]") -> Any:
+    return unpack(ray.get(reference))
+
+
 class Runner:
     def __init__(self) -> None:
         self._node = ray.get_runtime_context().get_node_id()
-        self._shared = lru_cache(CACHED_SHARED_OBJECTS)(lambda reference: unpack(ray.get(reference)))
+        self._shared = lru_cache(CACHED_SHARED_OBJECTS)(_fetch)
         self._blas = one_blas_thread()  # for the actor's life: a Ray that is not ours has its own settings
         self._blas.__enter__()
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from cab_worker.engine import Engine, Watcher
 from cab_worker.farm.private_ray import PrivateRay
-from cab_worker.farm.process import one_per_process, uninterrupted, unwinding_on_sigterm
+from cab_worker.farm.process import environment_kept, one_per_process, uninterrupted, unwinding_on_sigterm
 
 if TYPE_CHECKING:
     from cab_worker.farm.pool import Pool
@@ -31,7 +31,8 @@ class Session:
         return starting is None or starting.settled()
 
     def engine(self, watcher: Watcher | None = None) -> Engine:
-        with uninterrupted():  # an import cut short leaves ray broken for good
+        # An import cut short would leave ray broken for the life of the process.
+        with uninterrupted(), environment_kept("RAY_CLIENT_MODE"):
             from cab_worker.farm.pool import Pool
             from cab_worker.farm.ray_engine import RayEngine
 
