@@ -1,6 +1,7 @@
 """Reading and writing whole files, so that a crash at any moment leaves the old content or the new."""
 
 import errno
+import glob
 import os
 import stat
 from collections.abc import Iterator
@@ -10,6 +11,8 @@ from pathlib import Path
 from cab_shared.errors import InputError
 
 PathLike = str | os.PathLike[str]
+
+_TAG_BYTES = 6
 
 
 @contextmanager
@@ -34,10 +37,19 @@ def read_file(path: PathLike) -> bytes:
         return Path(path).read_bytes()
 
 
+def peek(path: PathLike, size: int) -> bytes:
+    """The first bytes of an ordinary file; none where there is no such file."""
+    with explained("read", path):
+        if not Path(path).is_file():
+            return b""
+        with Path(path).open("rb") as file:
+            return file.read(size)
+
+
 def write_file(path: PathLike, content: bytes) -> None:
     """Replace a file at once, and return when the disk holds it. Links and permissions are kept."""
     target = Path(os.path.realpath(path))
-    draft = target.with_name(f".{target.name[:40]}.{os.urandom(6).hex()}.tmp")
+    draft = target.with_name(f".{target.name}.{os.urandom(_TAG_BYTES).hex()}.tmp")
     with explained("write", path):
         old = _replaceable(target)
         try:
@@ -46,6 +58,14 @@ def write_file(path: PathLike, content: bytes) -> None:
         finally:
             draft.unlink(missing_ok=True)
         _sync_folder(target.parent)
+
+
+def discard_drafts(path: PathLike) -> None:
+    """Remove what killed writers of this file left behind. The caller must be its only writer."""
+    target = Path(os.path.realpath(path))
+    with suppress(OSError):
+        for draft in target.parent.glob(f".{glob.escape(target.name)}.{'[0-9a-f]' * 2 * _TAG_BYTES}.tmp"):
+            draft.unlink()
 
 
 def _replaceable(target: Path) -> os.stat_result | None:

@@ -17,7 +17,7 @@ from cab_shared.errors import InputError
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
-    """`document` is the answer and `details` the covariance matrix and the series to plot: both plain JSON."""
+    """`document` is the answer and `details` the covariance matrix and the series to plot, as JSON."""
 
     document: dict[str, Any]
     details: dict[str, Any]

@@ -1,0 +1,43 @@
+"""The commands, one file each. They import what they need when they run, so that `cab` starts fast."""
+
+from typing import Annotated
+
+import typer
+
+from cab.commands import export, new, record, show, submit, template, undo, update
+from cab.commands.options import examples
+from cab_shared import VERSION
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,  # Help quotes the spec's [tables], which are not markup.
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    epilog=examples(
+        "cab template one-shot > spec.toml",
+        "cab new campaign.arrow --spec spec.toml",
+        "cab submit plan campaign.arrow",
+        "cab record campaign.arrow level=4.2 response=1",
+    ),
+)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"cab {VERSION}")
+        raise typer.Exit
+
+
+@app.callback()
+def cab(
+    version: Annotated[
+        bool, typer.Option("--version", help="Print the version.", callback=_print_version, is_eager=True)
+    ] = False,
+) -> None:
+    """Plan and analyse tests that destroy costly parts."""
+
+
+for module in (template, new, update, record, undo, show, export):
+    app.add_typer(module.app)
+app.add_typer(submit.app, name="submit")

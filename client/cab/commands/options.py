@@ -1,0 +1,24 @@
+"""What several commands take, and the form of their help."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+# `readable=False` leaves every check of a file to the code that opens it, which gives the remedy too.
+CampaignPath = Annotated[Path, typer.Argument(metavar="CAMPAIGN", help="The campaign file.", readable=False)]
+SpecPath = Annotated[
+    Path, typer.Option("--spec", metavar="SPEC.toml", help="The spec; see `cab template`.", readable=False)
+]
+DataPath = Annotated[
+    Path | None,
+    typer.Option(
+        "--data", metavar="TABLE", help="Tests in a CSV, TSV, Parquet or Arrow file.", readable=False
+    ),
+]
+AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
+
+
+def examples(*lines: str) -> str:
+    """The end of a help page. A paragraph that starts with \\b is not refilled."""
+    return "\n".join(["\b", "Example:", *(f"  {line}" for line in lines)])

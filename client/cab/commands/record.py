@@ -1,0 +1,56 @@
+"""`cab record`."""
+
+from typing import Annotated
+
+import typer
+
+from cab.commands.options import CampaignPath, DataPath, examples
+from cab.terminal import counted, say, warn
+from cab_shared.errors import InputError
+
+app = typer.Typer()
+
+
+@app.command(
+    epilog=examples(
+        "cab record campaign.arrow level=4.2 response=1 serial=007",
+        "cab record campaign.arrow --data tuesday.csv",
+    )
+)
+def record(
+    path: CampaignPath,
+    pairs: Annotated[
+        list[str] | None, typer.Argument(metavar="[NAME=VALUE]...", help="One test, column by column.")
+    ] = None,
+    data: DataPath = None,
+) -> None:
+    """Add a test, or a table of tests."""
+    from cab.campaign import editing
+    from cab.tables.codes import clashing_columns
+    from cab.terminal.campaign import assignments, note_ignored_columns, size
+
+    test = _parse(pairs or [])
+    if (data is None) == (not test):
+        raise InputError("give either one test, such as level=4.2 response=1, or --data TABLE")
+    with editing(path) as (old, save):
+        new = old.record(data, **test)
+        save(new)
+    added = new.table.slice(old.table.num_rows)
+    what = assignments(added) if len(added) == 1 else f"{counted(len(added), 'row')} of {data}"
+    say(f"Recorded {what}; {path} has {size(new)}.")
+    note_ignored_columns(new, known=old.table.column_names)
+    for name in clashing_columns(new.spec):
+        if name.casefold() in map(str.casefold, test):
+            warn(f"{name} was taken as Caboum's own value, not through [codes.{name}], which is for tables")
+
+
+def _parse(pairs: list[str]) -> dict[str, str]:
+    test = {}
+    for pair in pairs:
+        name, equals, value = pair.partition("=")
+        if not (equals and name.strip()):
+            raise InputError(f"{pair!r:.80} is not NAME=VALUE; write, say, level=4.2, with no space around =")
+        if name in test:
+            raise InputError(f"{name!r:.80} is given twice; record one test at a time")
+        test[name] = value
+    return test

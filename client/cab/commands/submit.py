@@ -1,0 +1,110 @@
+"""`cab submit plan`, `fit` and `evaluate`: three jobs with the same options."""
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import typer
+
+from cab.commands.options import AsJson, DataPath, examples
+from cab.terminal import warn
+from cab_shared.errors import InputError
+
+if TYPE_CHECKING:
+    from cab_shared.campaign import Campaign
+    from cab_shared.request import JobKind
+    from cab_shared.result import Result
+
+app = typer.Typer(
+    no_args_is_help=True,
+    help="Run a job: plan, fit or evaluate.",
+    epilog=examples("cab submit plan campaign.arrow", "cab submit fit spec.toml --data tests.csv --json"),
+)
+
+Source = Annotated[
+    Path, typer.Argument(metavar="CAMPAIGN", help="A campaign file, or a spec (.toml).", readable=False)
+]
+Out = Annotated[
+    Path | None,
+    typer.Option("--out", metavar="RESULT.arrow", help="Also save the result, with its campaign."),
+]
+Seed = Annotated[int, typer.Option(metavar="N", help="The same seed gives the same result.")]
+Engine = Annotated[
+    Literal["auto", "inline", "ray"],
+    typer.Option(help="Work in this process, or on Ray; auto takes whichever would end sooner."),
+]
+Islands = Annotated[
+    int | None, typer.Option(metavar="N", help="Islands in the search, in place of the spec's.")
+]
+Search = Annotated[
+    Literal["auto", "global"],
+    typer.Option(help="With global, use the islands even where one optimum is proven."),
+]
+
+
+def _add_job(job: "JobKind", summary: str, *example_lines: str) -> None:
+    @app.command(job, help=summary, epilog=examples(*example_lines))
+    def command(
+        source: Source,
+        data: DataPath = None,
+        as_json: AsJson = False,
+        out: Out = None,
+        seed: Seed = 0,
+        engine: Engine = "auto",
+        islands: Islands = None,
+        search: Search = "auto",
+    ) -> None:
+        from cab.jobs import submit
+        from cab_shared.result import require_room_for_result
+
+        campaign = _open(source, data)
+        if out:
+            require_room_for_result(out)  # Now, not after an hour's work.
+        deliver(submit(job, campaign, engine=engine, seed=seed, islands=islands, search=search), as_json, out)
+
+
+def deliver(result: "Result", as_json: bool, out: Path | None) -> None:
+    """Save and print a result. If one of the two fails, the other still keeps the work."""
+    try:
+        if out:
+            result.save(out)
+    finally:
+        if as_json:
+            print(json.dumps(result.document, indent=2, allow_nan=False), flush=True)
+        else:
+            from cab.terminal.result import print_result
+
+            print_result(result)
+        for warning in result.document.get("warnings", ()):
+            warn(warning["message"])
+
+
+def _open(source: Path, data: Path | None) -> "Campaign":
+    from cab.campaign import Campaign
+
+    if source.suffix.lower() == ".toml":
+        from cab.terminal.campaign import note_ignored_columns
+
+        campaign = Campaign.create(source, data)
+        note_ignored_columns(campaign)
+        return campaign
+    if data:
+        raise InputError(
+            f"--data goes with a spec (.toml), which {source} is not; to add tests to a campaign, "
+            f"run `cab record {source} --data {data}`"
+        )
+    return Campaign.load(source)
+
+
+_add_job(
+    "plan", "Say where to test next.", "cab submit plan campaign.arrow", "cab submit plan spec.toml --json"
+)
+_add_job(
+    "fit",
+    "Estimate the model from the tests, with intervals.",
+    "cab submit fit campaign.arrow --out result.arrow",
+    "cab submit fit spec.toml --data tests.csv",
+)
+_add_job(
+    "evaluate", "Compare planning methods on simulated campaigns.", "cab submit evaluate spec.toml --seed 1"
+)

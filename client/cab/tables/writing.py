@@ -1,0 +1,40 @@
+"""Tests as CSV and Parquet, for other tools."""
+
+import csv
+import io
+import re
+
+import pyarrow as pa
+
+from cab.tables.cells import as_text
+from cab.tables.codes import NUMBER
+from cab_shared.arrow_arrays import is_numeric
+
+# A spreadsheet runs a cell that starts like this. Under another locale's separator, a cell also starts
+# after a semicolon, a tab or a line break, quoted or not.
+_FORMULA_START = re.compile(r'^(?=[\s"]*[=+\-@]|[\t\r])|(?<=[;\t\r\n])(?="*[=+\-@])')
+
+
+def to_csv(table: pa.Table, separator: str = ",") -> str:
+    """Numbers in full, and an apostrophe before any text that a spreadsheet would run as a formula."""
+    columns = [
+        as_text(cells).to_pylist() if is_numeric(cells.type) else map(_inert, as_text(cells).to_pylist())
+        for cells in table.columns
+    ]
+    text = io.StringIO()
+    writer = csv.writer(text, delimiter=separator)
+    writer.writerow(map(_inert, table.column_names))
+    writer.writerows(zip(*columns, strict=True))
+    return text.getvalue()
+
+
+def to_parquet(table: pa.Table) -> bytes:
+    from pyarrow import parquet
+
+    sink = pa.BufferOutputStream()
+    parquet.write_table(table, sink)
+    return bytes(sink.getvalue())
+
+
+def _inert(text: str | None) -> str | None:
+    return text if text is None or NUMBER.fullmatch(text) else _FORMULA_START.sub("'", text)

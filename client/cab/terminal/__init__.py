@@ -1,0 +1,36 @@
+"""Writing to the terminal: results on standard output, everything else on standard error.
+
+Text is never read as markup, and control characters are spelt out, so a remark in somebody's table cannot
+restyle or rewrite the screen.
+"""
+
+import os
+import re
+import sys
+
+_CONTROLS = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
+
+
+def say(text: str, *, bold: bool = False) -> None:
+    text = printable(text)
+    print(f"\x1b[1m{text}\x1b[0m" if bold and _takes_styles() else text, flush=True)
+
+
+def tell(text: str) -> None:
+    print(printable(text), file=sys.stderr, flush=True)
+
+
+def warn(text: str) -> None:
+    tell(f"warning: {text}")
+
+
+def printable(text: str) -> str:
+    return _CONTROLS.sub(lambda found: ascii(found[0])[1:-1], text)
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def _takes_styles() -> bool:
+    return sys.stdout.isatty() and os.environ.get("TERM", "dumb") != "dumb" and not os.environ.get("NO_COLOR")

@@ -1,0 +1,149 @@
+"""Any part of a result as tables, from its shape alone: a new model's keys print with no change here.
+
+A *record* is a dict. A list of records, or a dict of them, is a table with one row each. A list of two
+numbers is an interval, and a key that is `true` is a note on its row.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from cab.terminal.digits import exact_or_rounded, rounded
+from cab.terminal.grid import INDENT, grid
+
+Record = Mapping[str, Any]
+
+_DIGITS = 4
+_MAX_ROWS = 200
+_NAME = ""  # The heading over the keys of a dict of records.
+
+
+@dataclass(frozen=True)
+class Block:
+    title: str
+    lines: list[str]
+
+
+def blocks(title: str, value: Any) -> Iterator[Block]:
+    """Nothing for what is null or empty."""
+    if records := _as_records(value):
+        yield from _tables(title, records)
+    elif isinstance(value, Mapping):
+        for key, item in value.items():
+            if _as_records(item):
+                yield from blocks(f"{title}: {label(key)}", item)
+        pairs = [
+            [label(key), _cell(item, _resolution(value))]
+            for key, item in _flat(value).items()
+            if not _is_empty(item) and not _as_records(item)
+        ]
+        if pairs:
+            yield Block(title, grid(pairs))
+    elif not _is_empty(value):
+        yield Block(title, [INDENT + _cell(value, None)])
+
+
+def label(key: str) -> str:
+    """Keys are printed as `--json` spells them, bar the dots of nesting: some are users' own names."""
+    return key.replace("\0", " ")
+
+
+def _as_records(value: Any) -> list[Record]:
+    if isinstance(value, Mapping) and all(isinstance(item, Mapping) for item in value.values()):
+        return [{_NAME: name, **record} for name, record in value.items()]
+    if isinstance(value, list | tuple) and all(isinstance(item, Mapping) for item in value):
+        return list(value)
+    return []
+
+
+def _tables(title: str, records: Sequence[Record]) -> Iterator[Block]:
+    rows = [_flat(record) for record in records]
+    keys = list(dict.fromkeys(key for row in rows for key, item in row.items() if not _is_empty(item)))
+    nested = [key for key in keys if any(_as_records(row.get(key)) for row in rows)]
+    notes = [key for key in keys if all(isinstance(row.get(key, False), bool) for row in rows)]
+    columns = [key for key in keys if key not in nested and key not in notes]
+    if columns or notes:
+        cells = [
+            [*_cells(row, columns), ", ".join(key.replace("_", " ") for key in notes if row.get(key))]
+            for row in rows[:_MAX_ROWS]
+        ]
+        lines = grid([[*map(label, columns), ""], *cells])
+        if len(rows) > _MAX_ROWS:
+            lines.append(f"{INDENT}and {len(rows) - _MAX_ROWS:,} more; --json has them all")
+        yield Block(title, lines)
+    identity = _identity(rows, columns)
+    for key in nested:
+        inner = [
+            {**{_outer(name, record): row.get(name) for name in identity}, **record}
+            for row in rows
+            for record in _as_records(row.get(key))
+        ]
+        yield from _tables(f"{title}: {label(key)}", inner)
+
+
+def _identity(rows: Sequence[Record], columns: Sequence[str]) -> Sequence[str]:
+    """The fewest leading columns that tell the rows apart."""
+    for count in range(1, len(columns)):
+        if len({repr([row.get(key) for key in columns[:count]]) for row in rows}) == len(rows):
+            return columns[:count]
+    return columns
+
+
+def _outer(name: str, record: Record) -> str:
+    return f"{name}\0" if name in record else name
+
+
+def _flat(record: Record) -> dict[str, Any]:
+    """Inner dicts spread into the record; inner tables stay whole."""
+    flat = {}
+    for key, item in record.items():
+        if isinstance(item, Mapping) and not _as_records(item):
+            flat.update({f"{key}\0{inner}": value for inner, value in _flat(item).items()})
+        else:
+            flat[key] = item
+    return flat
+
+
+def _cells(row: Record, columns: Sequence[str]) -> Iterator[str]:
+    resolution = _resolution(row)
+    for key in columns:
+        value = row.get(key)
+        if key == "se" and isinstance(value, float):
+            yield rounded(value, _DIGITS - 1)
+        else:
+            yield _cell(value, resolution if key == "estimate" or _is_interval(value) else None)
+
+
+def _resolution(record: Record) -> float | None:
+    """A tenth of the uncertainty: 1000.0034 give or take 0.0002 must not print as 1000."""
+    widths = [
+        abs(item[1] - item[0]) / 4 for item in record.values() if _is_interval(item) and None not in item
+    ]
+    uncertainty = record.get("se") or min(widths, default=None)
+    return uncertainty / 10 if isinstance(uncertainty, float) else None
+
+
+def _cell(value: Any, resolution: float | None) -> str:
+    if value is None:
+        return "-"
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, float):
+        if resolution:
+            return rounded(value, _DIGITS, resolution)
+        # Hundredths, because log-likelihoods and the like are read by their differences.
+        return exact_or_rounded(value, _DIGITS, 0.01 if abs(value) < 1e9 else None)
+    if _is_interval(value):
+        return f"[{', '.join('unbounded' if end is None else _cell(end, resolution) for end in value)}]"
+    if isinstance(value, list | tuple):
+        return ", ".join(_cell(item, resolution) for item in value)
+    return str(value)
+
+
+def _is_interval(value: Any) -> bool:
+    is_pair = isinstance(value, list | tuple) and len(value) == 2
+    return is_pair and all(end is None or type(end) in (int, float) for end in value)
+
+
+def _is_empty(value: Any) -> bool:
+    return value is None or (isinstance(value, list | tuple | Mapping) and not value)
