@@ -191,15 +191,16 @@ def test_jobs_in_threads_share_the_pool():
         assert list(threads.map(job, [2, 3, 5])) == [[base**n for n in range(30)] for base in (2, 3, 5)]
 
 
-def test_urgent_calls_overtake_and_cancelled_ones_never_run_though_every_cpu_is_held(tmp_path):
+def test_calls_run_by_priority_unless_cancelled_even_where_every_cpu_is_held(engine, tmp_path):
     def note(folder, word):
         wait_until((folder / "go").exists)
         with (folder / "order").open("a") as file:
             print(word, file=file)
 
     task, shared = pack(note), ray.put(pack(tmp_path))
+    list(engine.map(pow, 2, range(200)))  # the session's pool grows to hold every CPU
     wait_until(lambda: not ray.available_resources().get("CPU"))
-    with closing(Pool.on_free_cpus()) as pool:
+    with closing(Pool.on_every_cpu()) as pool:
         wait_until(pool.submit(Call(task, shared, pack("running"))).running)
         late, cancelled, _ = (
             pool.submit(Call(task, shared, pack(word)), priority)

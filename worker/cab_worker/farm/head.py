@@ -20,7 +20,8 @@ def serve(folder: str) -> None:
     ray.init(address="local", include_dashboard=False, num_gpus=0, _temp_dir=folder)
     with parent:
         print(ray.get_runtime_context().gcs_address, file=parent)
-    signal.pause()
+    sys.stdin.read()
+    os.killpg(0, signal.SIGKILL)  # the keeper is dead, and nobody else would end this Ray
 
 
 if __name__ == "__main__":

@@ -20,7 +20,7 @@ def keep(folder: str, command: list[str]) -> None:
     if sys.platform == "linux":  # orphans become our children, so we can wait for the last of them
         ctypes.CDLL(None).prctl(PR_SET_CHILD_SUBREAPER, 1, 0, 0, 0)
     signal.signal(signal.SIGTERM, lambda *_: sys.exit())
-    child = subprocess.Popen(command, stdin=subprocess.DEVNULL, process_group=0)
+    child = subprocess.Popen(command, stdin=subprocess.PIPE, process_group=0)  # the pipe tells it if we die
     try:
         os.close(sys.stdout.fileno())  # the parent then sees the end of the output when the command dies
         os.read(sys.stdin.fileno(), 1)

@@ -33,27 +33,25 @@ class _Ticket:
 
 
 class Pool:
-    def __init__(self, size: int, cpus_per_actor: int = 1) -> None:
-        self._actor_class = ray.remote(num_cpus=cpus_per_actor)(Runner)
+    """Grows to `size` actors as calls pile up, each on a CPU of its own."""
+
+    def __init__(self, size: int) -> None:
+        self.size = size
+        self._actor_class = ray.remote(Runner)
         self._changed = threading.Condition()
         self._queue: list[_Ticket] = []
         self._arrivals = count()
+        self._running = 0
         self._actors: set[Any] = set()
+        self._threads: list[threading.Thread] = []
         self._failed_starts = 0
         self._ended: CaboumError | None = None
-        self._threads = [threading.Thread(target=self._serve, daemon=True) for _ in range(size)]
-        for thread in self._threads:
-            thread.start()
+        # Where the caller's own actors hold every CPU, a job would wait for good.
+        self._cpus_of_first_actor = int(ray.available_resources().get("CPU", 0) >= 1)
 
     @classmethod
-    def on_free_cpus(cls) -> "Pool":
-        """An actor for each free CPU. With none free, one that reserves none, or jobs would wait for good."""
-        free = int(ray.available_resources().get("CPU", 0))
-        return cls(free) if free else cls(1, cpus_per_actor=0)
-
-    @property
-    def size(self) -> int:
-        return len(self._threads)
+    def on_every_cpu(cls) -> "Pool":
+        return cls(max(1, int(ray.cluster_resources().get("CPU", 0))))
 
     def submit(self, call: Call, priority: int = 0) -> Future[Outcome]:
         """Lower priorities run first. Cancelling the future withdraws a call that has not begun."""
@@ -81,9 +79,14 @@ class Pool:
         with self._changed:
             if self._ended:
                 ticket.future.set_exception(self._ended)
-            else:
-                heappush(self._queue, ticket)
-                self._changed.notify()
+                return
+            heappush(self._queue, ticket)
+            self._changed.notify()
+            if len(self._threads) < min(self.size, self._running + len(self._queue)):
+                cpus = 1 if self._threads else self._cpus_of_first_actor
+                thread = threading.Thread(target=self._serve, args=(cpus,), daemon=True)
+                thread.start()
+                self._threads.append(thread)
 
     def _next_ticket(self) -> _Ticket | None:
         with self._changed:
@@ -93,13 +96,14 @@ class Pool:
                     continue
                 ticket = heappop(self._queue)
                 if ticket.attempts or ticket.future.set_running_or_notify_cancel():
+                    self._running += 1
                     return ticket
         return None
 
-    def _serve(self) -> None:
+    def _serve(self, cpus: int) -> None:
         """Keep one place of the pool filled."""
         try:
-            while (actor := self._new_actor()) is not None:
+            while (actor := self._new_actor(cpus)) is not None:
                 if self._starts(actor):
                     self._feed(actor)
                 with self._changed:
@@ -107,11 +111,11 @@ class Pool:
         except Exception as error:  # or the jobs would wait for this thread for good
             self._end(CaboumError(f"Ray cannot run this job: {error}"))
 
-    def _new_actor(self) -> Any | None:
+    def _new_actor(self, cpus: int) -> Any | None:
         with self._changed:
             if self._ended:
                 return None
-            actor = self._actor_class.remote()
+            actor = self._actor_class.options(num_cpus=cpus).remote()
             self._actors.add(actor)
             return actor
 
@@ -131,13 +135,21 @@ class Pool:
         while ticket := self._next_ticket():
             ticket.attempts += 1
             try:
-                ticket.future.set_result(ray.get(actor.run.remote(ticket.call)))
+                ticket.future.set_result(self._run(actor, ticket.call))
             except RayError as error:
                 self._retry(ticket, error)
                 return
             except Exception as error:
                 ticket.future.set_exception(error)
                 raise
+
+    def _run(self, actor: Any, call: Call) -> Outcome:
+        try:
+            outcome: Outcome = ray.get(actor.run.remote(call))
+            return outcome
+        finally:
+            with self._changed:
+                self._running -= 1
 
     def _retry(self, ticket: _Ticket, cause: RayError) -> None:
         if ticket.attempts < ATTEMPTS:

@@ -9,6 +9,7 @@ reaches it half started, and a job can go on while it starts.
 import logging
 import os
 import secrets
+import shutil
 import site
 import subprocess
 import sys
@@ -113,6 +114,7 @@ class PrivateRay:
     def close(self) -> None:
         # A byte, since a child forked by the caller would keep a closed pipe open.
         self._keeper.communicate(b"\n")
+        shutil.rmtree(self._folder, ignore_errors=True)  # in case the keeper was killed
 
     def _settings(self) -> dict[str, str | None]:
         """Ours in place of the caller's, which may point to another Ray."""

@@ -45,7 +45,7 @@ class Session:
                     self._starting = None
             if self._pool is None:
                 with uninterrupted():
-                    self._pool = self._cleanup.enter_context(closing(Pool.on_free_cpus()))
+                    self._pool = self._cleanup.enter_context(closing(Pool.on_every_cpu()))
             return RayEngine(self._pool, watcher)
 
 
