@@ -167,6 +167,9 @@ def test_a_kept_column_of_two_types_becomes_text():
 class WordySpec(Spec):
     """The kinds of column that a one-shot table does not have."""
 
+    def method(self):
+        return "none"
+
     def parameter_names(self):
         return ()
 

@@ -77,6 +77,15 @@ def test_parameters_intervals_and_notes():
     ]
 
 
+def test_digits_follow_the_uncertainty():
+    tight = {"estimate": 1000.003412, "se": 2e-4, "wald": [1000.003012, 1000.003812]}
+    certain = {"estimate": 1.0, "se": 1e-99, "wald": [0.7312345678, 1.0]}
+    assert [line.split() for line in lines([tight, certain])[2:]] == [
+        ["1000.00341", "0.000200", "[1000.00301,", "1000.00381]"],
+        ["1", "1.00e-99", "[0.7312,", "1]"],
+    ]
+
+
 def test_tables_inside_records_carry_what_tells_their_rows_apart():
     evaluation = [
         {

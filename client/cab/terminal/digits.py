@@ -17,7 +17,7 @@ def rounded(value: float, digits: int, resolution: float | None = None) -> str:
     if resolution and math.isfinite(resolution):
         digits = max(digits, magnitude - math.floor(math.log10(resolution)) + 1)
     if digits > _FULL:
-        return repr(value)
+        return repr(value).removesuffix(".0")
     if -5 < magnitude < 9:
         return f"{value:.{max(digits - 1 - magnitude, 0)}f}"
     return f"{value:.{digits - 1}e}"

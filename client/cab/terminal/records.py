@@ -31,21 +31,17 @@ def blocks(title: str, value: Any) -> Iterator[Block]:
     elif isinstance(value, Mapping):
         for key, item in value.items():
             if _as_records(item):
-                yield from blocks(f"{title}: {label(key)}", item)
+                yield from blocks(f"{title}: {key}", item)
+        flat = _flat(value)
         pairs = [
-            [label(key), _cell(item, _resolution(value))]
-            for key, item in _flat(value).items()
-            if not _is_empty(item) and not _as_records(item)
+            [key, _cell(flat, key)]
+            for key, item in flat.items()
+            if not (_is_empty(item) or _as_records(item))
         ]
         if pairs:
             yield Block(title, grid(pairs))
     elif not _is_empty(value):
-        yield Block(title, [INDENT + _cell(value, None)])
-
-
-def label(key: str) -> str:
-    """Keys are printed as `--json` spells them, bar the dots of nesting: some are users' own names."""
-    return key.replace("\0", " ")
+        yield Block(title, [INDENT + _plain(value)])
 
 
 def _as_records(value: Any) -> list[Record]:
@@ -64,10 +60,13 @@ def _tables(title: str, records: Sequence[Record]) -> Iterator[Block]:
     columns = [key for key in keys if key not in nested and key not in notes]
     if columns or notes:
         cells = [
-            [*_cells(row, columns), ", ".join(key.replace("_", " ") for key in notes if row.get(key))]
+            [
+                *(_cell(row, key) for key in columns),
+                ", ".join(key.replace("_", " ") for key in notes if row.get(key)),
+            ]
             for row in rows[:_MAX_ROWS]
         ]
-        lines = grid([[*map(label, columns), ""], *cells])
+        lines = grid([[*columns, ""], *cells])
         if len(rows) > _MAX_ROWS:
             lines.append(f"{INDENT}and {len(rows) - _MAX_ROWS:,} more; --json has them all")
         yield Block(title, lines)
@@ -78,7 +77,7 @@ def _tables(title: str, records: Sequence[Record]) -> Iterator[Block]:
             for row in rows
             for record in _as_records(row.get(key))
         ]
-        yield from _tables(f"{title}: {label(key)}", inner)
+        yield from _tables(f"{title}: {key}", inner)
 
 
 def _identity(rows: Sequence[Record], columns: Sequence[str]) -> Sequence[str]:
@@ -90,7 +89,8 @@ def _identity(rows: Sequence[Record], columns: Sequence[str]) -> Sequence[str]:
 
 
 def _outer(name: str, record: Record) -> str:
-    return f"{name}\0" if name in record else name
+    """A heading for the outer record's key that does not hide the inner record's."""
+    return f"{name} " if name in record else name
 
 
 def _flat(record: Record) -> dict[str, Any]:
@@ -98,45 +98,44 @@ def _flat(record: Record) -> dict[str, Any]:
     flat = {}
     for key, item in record.items():
         if isinstance(item, Mapping) and not _as_records(item):
-            flat.update({f"{key}\0{inner}": value for inner, value in _flat(item).items()})
+            flat.update({f"{key} {inner}": value for inner, value in _flat(item).items()})
         else:
             flat[key] = item
     return flat
 
 
-def _cells(row: Record, columns: Sequence[str]) -> Iterator[str]:
-    resolution = _resolution(row)
-    for key in columns:
-        value = row.get(key)
-        if key == "se" and isinstance(value, float):
-            yield rounded(value, _DIGITS - 1)
-        else:
-            yield _cell(value, resolution if key == "estimate" or _is_interval(value) else None)
+def _cell(record: Record, key: str) -> str:
+    value = record.get(key)
+    if key == "se" and isinstance(value, float):
+        return rounded(value, _DIGITS - 1)
+    if _is_interval(value):
+        return (
+            f"[{', '.join('unbounded' if end is None else _uncertain(end, record, value) for end in value)}]"
+        )
+    if key == "estimate" and isinstance(value, float):
+        return _uncertain(value, record, next(filter(_is_interval, record.values()), ()))
+    return _plain(value)
 
 
-def _resolution(record: Record) -> float | None:
-    """A tenth of the uncertainty: 1000.0034 give or take 0.0002 must not print as 1000."""
-    widths = [
-        abs(item[1] - item[0]) / 4 for item in record.values() if _is_interval(item) and None not in item
-    ]
-    uncertainty = record.get("se") or min(widths, default=None)
-    return uncertainty / 10 if isinstance(uncertainty, float) else None
+def _uncertain(value: float, record: Record, interval: Sequence[float | None]) -> str:
+    """An estimate or a bound, to a tenth of its uncertainty: 1000.0034 ± 0.0002 must not print as 1000."""
+    neighbours = [other for other in (record.get("estimate"), *interval) if isinstance(other, float)]
+    nearest = min((abs(value - other) for other in neighbours if other != value), default=0)
+    se = record.get("se") or 0
+    uncertainty = se if se and value == record.get("estimate") else max(se, nearest / 2)
+    return rounded(value, _DIGITS, uncertainty / 10) if uncertainty else _plain(value)
 
 
-def _cell(value: Any, resolution: float | None) -> str:
+def _plain(value: Any) -> str:
     if value is None:
         return "-"
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, float):
-        if resolution:
-            return rounded(value, _DIGITS, resolution)
         # Hundredths, because log-likelihoods and the like are read by their differences.
         return exact_or_rounded(value, _DIGITS, 0.01 if abs(value) < 1e9 else None)
-    if _is_interval(value):
-        return f"[{', '.join('unbounded' if end is None else _cell(end, resolution) for end in value)}]"
     if isinstance(value, list | tuple):
-        return ", ".join(_cell(item, resolution) for item in value)
+        return f"[{', '.join(map(_plain, value))}]"
     return str(value)
 
 
