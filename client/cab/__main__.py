@@ -33,6 +33,9 @@ def run(arguments: Sequence[str]) -> None:
     except CaboumError as error:
         tell(f"error: {error}")
         sys.exit(error.exit_status)
+    except OSError as error:  # Not the user's input, nor our fault: standard output on a full disk, say.
+        tell(f"error: {error}")
+        sys.exit(1)
 
 
 if __name__ == "__main__":

@@ -18,11 +18,11 @@ def sole_writer(path: PathLike) -> Iterator[None]:
 
     # Beside the real file, so that every link to a campaign shares its lock.
     target = Path(os.path.realpath(path))
-    if not target.parent.is_dir() or not target.name:
-        raise InputError(f"cannot write {path}: its folder does not exist; check the name")
-    # Open to all, or the first user's lock file would shut colleagues out of a shared folder.
-    lock = FileLock(target.with_name(f".{target.name}.lock"), mode=0o666)
     with explained("write", path):
+        if not target.parent.is_dir() or not target.name:
+            raise InputError(f"cannot write {path}: its folder does not exist; check the name")
+        # Open to all, or the first user's lock file would shut colleagues out of a shared folder.
+        lock = FileLock(target.with_name(f".{target.name}.lock"), mode=0o666)
         try:
             lock.acquire(timeout=PATIENCE_SECONDS, poll_interval=0.01)
         except Timeout:

@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from cab_shared import envelope
 from cab_shared.campaign import Campaign
-from cab_shared.durable import PathLike, read_file, write_file
+from cab_shared.durable import PathLike, explained, read_file, write_file
 from cab_shared.errors import InputError
 
 
@@ -71,15 +71,17 @@ class Result:
 def require_room_for_result(path: PathLike) -> None:
     """Refuse a path that holds anything but a result: it may be the only copy of somebody's tests."""
     target = Path(path)
-    if not target.parent.is_dir():
-        raise InputError(f"cannot write {path}: its folder does not exist; create it")
-    if target.exists() and (not target.is_file() or target.stat().st_size):
-        try:
-            envelope.unpack("result", read_file(path) if target.is_file() else b"", str(path))
-        except InputError:
-            raise InputError(
-                f"{path} exists and is not an earlier result, so it is left alone; choose another name"
-            ) from None
+    with explained("write", path):
+        if not target.parent.is_dir():
+            raise InputError(f"cannot write {path}: its folder does not exist; create it")
+        if not target.exists() or (target.is_file() and not target.stat().st_size):
+            return
+    try:
+        envelope.unpack("result", read_file(path) if target.is_file() else b"", str(path))
+    except InputError:
+        raise InputError(
+            f"{path} exists and is not an earlier result, so it is left alone; choose another name"
+        ) from None
 
 
 def _flat(record: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:

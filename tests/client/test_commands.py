@@ -123,6 +123,7 @@ def test_record_adds_columns_as_they_come(campaign, cli):
         ("level=4 response=1 count=1.5", "count = 1.5"),
         ("level=4 response=1 count=-1", "count = -1"),
         ("level=4 level=5 response=1", "given twice"),
+        ("level=4 response=1 remark=\udce9", "not UTF-8"),
         ("4.2 1", "NAME=VALUE"),
         ("", "either one test"),
         ("level=4 response=1 --data tests.csv", "either one test"),

@@ -73,6 +73,7 @@ def test_a_saved_fit_stands_alone(campaign, cli):
         ("--out tests.csv", "left alone"),
         ("--out absent/r.arrow", "folder does not exist"),
         ("--data tests.csv", "cab record c.arrow --data tests.csv"),
+        pytest.param(f"--out {'a' * 300}", "name too long", id="long name"),
         ("--seed -1", "seed = -1"),
         ("--islands 0", "islands = 0"),
         ("--engine fast", "fast"),

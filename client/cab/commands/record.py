@@ -1,5 +1,6 @@
 """`cab record`."""
 
+import re
 from typing import Annotated
 
 import typer
@@ -47,6 +48,8 @@ def record(
 def _parse(pairs: list[str]) -> dict[str, str]:
     test = {}
     for pair in pairs:
+        if re.search("[\ud800-\udfff]", pair):  # How Python passes on bytes that it could not decode.
+            raise InputError(f"{pair!r:.80} is not UTF-8 text; set the terminal to UTF-8")
         name, equals, value = pair.partition("=")
         if not (equals and name.strip()):
             raise InputError(f"{pair!r:.80} is not NAME=VALUE; write, say, level=4.2, with no space around =")

@@ -6,7 +6,7 @@ numbers is an interval, and a key that is `true` is a note on its row.
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeGuard
 
 from cab.terminal.digits import exact_or_rounded, rounded
 from cab.terminal.grid import INDENT, grid
@@ -139,7 +139,7 @@ def _plain(value: Any) -> str:
     return str(value)
 
 
-def _is_interval(value: Any) -> bool:
+def _is_interval(value: Any) -> TypeGuard[Sequence[float | None]]:
     is_pair = isinstance(value, list | tuple) and len(value) == 2
     return is_pair and all(end is None or type(end) in (int, float) for end in value)
 
