@@ -9,7 +9,7 @@ import numpy as np
 from cab_shared.errors import InputError
 from cab_shared.spec.search import SearchSettings
 from cab_worker.arrays import Floats
-from cab_worker.engine import InlineEngine
+from cab_worker.farm.engines import open_engine
 from cab_worker.search import Gene, Outcome, Problem, search
 
 _DEFAULT_BUDGET = 50_000
@@ -35,10 +35,5 @@ def minimize(
     plain = {key: value.item() if isinstance(value, np.generic) else value for key, value in given.items()}
     parsed = SearchSettings.parse(plain, "minimize")
     problem = Problem(objective, genes)
-    if engine == "inline":
-        return search(problem, parsed, InlineEngine(), seed, _DEFAULT_BUDGET)
-
-    from cab_worker.farm.engines import open_engine
-
     with open_engine(engine) as opened:
         return search(problem, parsed, opened, seed, _DEFAULT_BUDGET)

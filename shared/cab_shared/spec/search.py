@@ -6,7 +6,7 @@ from pydantic import Field, StrictBool, model_validator
 
 from cab_shared.spec.section import Few, Section, Whole
 
-Method = Literal["ga", "de", "cma", "simplex"]
+Method = Literal["ga", "de", "cma", "local-cma", "simplex"]
 
 
 class SearchSettings(Section):
@@ -33,7 +33,7 @@ class SearchSettings(Section):
     @property
     def methods(self) -> tuple[Method, ...]:
         """Those that are switched on."""
-        return tuple(method for method in get_args(Method) if getattr(self, method))
+        return tuple(method for method in get_args(Method) if getattr(self, method.removeprefix("local-")))
 
     @model_validator(mode="after")
     def _leaves_a_method(self) -> Self:

@@ -10,8 +10,9 @@ import numpy as np
 
 from cab_shared.spec.search import SearchSettings
 from cab_worker.engine import Engine
+from cab_worker.search.cube import onto_faces
 from cab_worker.search.descent import Landing
-from cab_worker.search.evaluator import Evaluator, Find
+from cab_worker.search.evaluator import ROUNDING, Evaluator, Find
 from cab_worker.search.island import Epoch, Island, Setup, live
 from cab_worker.search.mixes import deal_mixes
 from cab_worker.search.optima import distinct, shortlist, sorting_cost
@@ -58,7 +59,7 @@ class _State:
 
     @property
     def best(self) -> Find:
-        return min((island.best for island in self.islands), key=lambda find: find.value)
+        return min(island.best for island in self.islands)
 
 
 def search(
@@ -128,10 +129,7 @@ def _conclude(setup: Setup, state: _State, reserve: int, engine: Engine) -> Outc
     optima: list[Optimum] = []
     evaluations = sum(island.evaluations for island in state.islands)
     if best.value < math.inf:
-        # A descent that ended on a bound may be worse than its neighbour, by rounding alone.
-        landed = state.candidates and math.isclose(state.candidates[0].value, best.value, rel_tol=1e-12)
-        finds = state.candidates if landed else [best, *state.candidates]
-        ((optima, spent),) = engine.map(_list_optima, setup, [(finds, reserve)])
+        ((optima, spent),) = engine.map(_list_optima, setup, [(best, state.candidates, reserve)])
         evaluations += spent
     winner = optima[0] if optima else Optimum(setup.problem.canonical_values(best.point[None])[0], math.inf)
     return Outcome(
@@ -145,10 +143,15 @@ def _conclude(setup: Setup, state: _State, reserve: int, engine: Engine) -> Outc
     )
 
 
-def _list_optima(setup: Setup, item: tuple[list[Find], int]) -> tuple[list[Optimum], int]:
-    finds, reserve = item
+def _list_optima(setup: Setup, item: tuple[Find, list[Find], int]) -> tuple[list[Optimum], int]:
+    best, candidates, reserve = item
     count = setup.settings.max_optima
     evaluate = Evaluator(setup.problem, reserve)
     with np.errstate(all="ignore"):
+        # A point a hair from a bound can beat the bound itself, by rounding alone.
+        (landed,) = evaluate.finds(onto_faces(best.point[None]))
+        if landed.value <= best.value + ROUNDING * abs(best.value):
+            best = landed
+        finds = [best, *(find for find in candidates if not find < best)]
         optima = distinct(shortlist(setup.problem, finds, count), count, evaluate)
     return optima, evaluate.evaluations

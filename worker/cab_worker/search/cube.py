@@ -9,6 +9,7 @@ import numpy as np
 
 from cab_worker.arrays import Floats
 
+NEAR = 1e-4  # points this close are in the same place
 _BEND = 0.03  # how far the parabola reaches on each side of a face
 
 
@@ -16,6 +17,11 @@ def latin_hypercube(count: int, size: int, rng: np.random.Generator) -> Floats:
     """(count, size) points, one in each of `count` slices of every axis."""
     slices = rng.random((count, size)).argsort(axis=0)
     return (slices + rng.random((count, size))) / count
+
+
+def onto_faces(points: Floats) -> Floats:
+    """Move each coordinate that is near a face exactly onto it."""
+    return np.where(np.abs(points - 0.5) > 0.5 - NEAR, np.rint(points), points)
 
 
 def fold(free: Floats) -> Floats:

@@ -10,11 +10,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from cab_worker.arrays import Floats
+from cab_worker.search.cube import NEAR, onto_faces
 from cab_worker.search.evaluator import Evaluator, Find
 from cab_worker.search.genes import Space
 from cab_worker.search.simplex import Simplexes
 
-_PROBE = 1e-4  # in the cube: the length of a probe, and the reach of a bound
 _STRIDE = 5  # simplex steps between two tests of convergence
 
 
@@ -27,12 +27,14 @@ class Landing(Find):
 
 
 class Descent:
+    """Takes `elites` down within `allowance` evaluations. Without `polish`, only the probes are left."""
+
     def __init__(
-        self, elites: list[Find], edge: float, allowance: int, space: Space, simplex: bool, independent: bool
+        self, elites: list[Find], edge: float, allowance: int, space: Space, polish: bool, independent: bool
     ) -> None:
         self._waiting = [elite for elite in elites if elite.value < np.inf]
         self._edge, self._left, self._independent = edge, allowance, independent
-        self._use_simplex = simplex and space.reals.size > 0
+        self._polish = polish
         self._simplexes = Simplexes(space.size, space.reals)
 
     @property
@@ -42,11 +44,11 @@ class Descent:
     def step(self, evaluate: Evaluator, rng: np.random.Generator) -> list[Landing]:
         if self.finished:
             return []
-        if evaluate.problem.improve is not None:
+        if self._polish and evaluate.problem.improve is not None:
             return [self._land(evaluate.improve(self._waiting.pop(0), rng), settled=True)]
         before = evaluate.left
         ends, self._waiting = self._waiting, []
-        if self._use_simplex:
+        if self._polish and evaluate.space.reals.size:
             ends = self._crawl(ends, evaluate, rng)
         landings = [landing for end in ends if (landing := self._probe(end, evaluate))]
         self._left -= before - evaluate.left
@@ -68,7 +70,7 @@ class Descent:
         lowest = int(values.argmin())
         if values[lowest] < end.value - margin:
             self._waiting.append(Find(probes[lowest], float(values[lowest])))
-            self._edge = max(self._edge, 10 * _PROBE)
+            self._edge = max(self._edge, 10 * NEAR)
             return None
         if values[0] <= end.value + margin:
             end = Find(probes[0], float(values[0]))
@@ -78,7 +80,7 @@ class Descent:
         landings = [self._land(end, settled=False) for end in self._waiting]
         self._waiting = []
         if self._simplexes:
-            close = (self._simplexes.spreads() < _PROBE).tolist()
+            close = (self._simplexes.spreads() < NEAR).tolist()
             landings += map(self._land, self._simplexes.remove(np.ones(len(close), dtype=bool)), close)
         return landings
 
@@ -88,11 +90,10 @@ class Descent:
 
 def _neighbours(point: Floats, space: Space) -> Floats:
     """First the point moved onto the bounds that it almost touches, then a step each way along each axis."""
-    landed = np.where(np.abs(point - 0.5) > 0.5 - _PROBE, np.rint(point), point)
-    lengths = np.full(space.size, _PROBE)
+    lengths = np.full(space.size, NEAR)
     lengths[space.discretes] = 1 / space.cells
     steps = np.diag(lengths)
-    return np.clip(np.concatenate([landed[None], point + steps, point - steps]), 0, 1)
+    return np.clip(np.concatenate([onto_faces(point)[None], point + steps, point - steps]), 0, 1)
 
 
 def basin_leaders(points: Floats, values: Floats, count: int) -> list[Find]:

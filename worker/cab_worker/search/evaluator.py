@@ -11,14 +11,17 @@ from cab_worker.search.problem import Problem
 
 _Values = TypeVar("_Values", float, Floats)
 
-_ROUNDING = 1e-13  # relative differences under this are noise
-_RIVAL_PRECISION = 1e-7  # of its distance from the record: a rival needs fewer digits than the best
+ROUNDING = 1e-13  # relative differences under this are noise
+_RIVAL_PRECISION = 1e-6  # of its distance from the record: a rival needs fewer digits than the best
 
 
 @dataclass(frozen=True, eq=False)
 class Find:
     point: Floats  # in the unit cube
     value: float
+
+    def __lt__(self, other: "Find") -> bool:
+        return self.value < other.value
 
 
 class Evaluator:
@@ -50,6 +53,10 @@ class Evaluator:
             self.best = Find(points[lowest].copy(), float(values[lowest]))
         return values
 
+    def finds(self, points: Floats) -> list[Find]:
+        """Evaluate (n, d) points, and return them best first."""
+        return sorted(map(Find, points, self(points).tolist()))
+
     def improve(self, start: Find, rng: np.random.Generator) -> Find:
         """Run the problem's own local search, and keep `start` if that does worse."""
         assert self.problem.improve is not None
@@ -62,7 +69,7 @@ class Evaluator:
     def resolution(self, value: _Values) -> _Values:
         """The smallest gain worth pursuing from `value`, whatever the objective's unit."""
         record = min(self._record, self.best.value)
-        return _ROUNDING * abs(value) + _RIVAL_PRECISION * (value - record)
+        return ROUNDING * abs(value) + _RIVAL_PRECISION * (value - record)
 
 
 def _as_vector(values: Floats, shape: tuple[int, ...]) -> Floats:

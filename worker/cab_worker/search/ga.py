@@ -62,6 +62,21 @@ class GeneticAlgorithm(Run):
         self._values = distinct[:_POPULATION]
 
 
+def offspring(elites: list[Find], count: int, rng: np.random.Generator) -> Floats:
+    """(count, d) children of elites, for a local search to finish.
+
+    That search would undo a small mutation, so each child has a whole stretch of genes drawn afresh, and
+    some take another stretch from a second parent. Neighbouring genes often belong together.
+    """
+    points = np.array([elite.point for elite in elites])
+    size = points.shape[1]
+    mothers, fathers = points[(len(points) * rng.random((2, count)) ** 3).astype(np.intp)]
+    places = (np.arange(size) - rng.integers(size, size=(2, count, 1))) % size
+    crossed = places[0] < size * rng.uniform(-1, 0.5, (count, 1))
+    redrawn = places[1] < size * rng.uniform(0.05, 0.3, (count, 1))
+    return np.where(redrawn, rng.random((count, size)), np.where(crossed, fathers, mothers))
+
+
 def _mutate(children: Floats, space: Space, rng: np.random.Generator) -> Floats:
     """Change one gene of each child on average: a real one at any scale, a discrete one by whole cells."""
     rows, axes = (rng.random(children.shape) < 1 / space.size).nonzero()

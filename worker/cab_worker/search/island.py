@@ -15,14 +15,14 @@ from cab_worker.search.cube import latin_hypercube
 from cab_worker.search.de import DifferentialEvolution
 from cab_worker.search.descent import Descent, Landing, basin_leaders
 from cab_worker.search.evaluator import Evaluator, Find
-from cab_worker.search.ga import GeneticAlgorithm
+from cab_worker.search.ga import GeneticAlgorithm, offspring
 from cab_worker.search.optima import coincide
 from cab_worker.search.problem import Problem
 from cab_worker.search.run import Run
 
 _ELITES = 8
 _FIRST_EDGE = 0.1  # of a simplex that starts from a sample or a guess
-T = dict(de=2500, ga=400, big=16, small=16, nm=100, k=12, pol=100, loc=0.5, sig=0.2, res=40)
+T = dict(de=2500, ga=400, big=12, small=16, nm=100, k=12, pol=100, loc=0.5, sig=0.2, res=40)
 
 
 @dataclass(frozen=True)
@@ -50,15 +50,16 @@ class Island:
 
     @property
     def emigrant(self) -> Find:
-        return min([self.best, *self.elites[:1]], key=lambda find: find.value)
+        return min([self.best, *self.elites])
 
     def accepts(self, migrant: Find) -> bool:
         known = [self.best, *self.elites]
         return migrant.value < np.inf and not any(coincide(migrant, find) for find in known)
 
     def remember(self, find: Find) -> None:
-        others = [elite for elite in self.elites if not (coincide(elite, find) and find.value <= elite.value)]
-        self.elites = sorted([find, *others], key=lambda elite: elite.value)[:_ELITES]
+        twins = [elite for elite in self.elites if coincide(elite, find)]
+        others = [elite for elite in self.elites if elite not in twins]
+        self.elites = sorted([min([find, *twins]), *others])[:_ELITES]
 
 
 @dataclass(frozen=True)
@@ -84,7 +85,7 @@ def live(setup: Setup, epoch: Epoch) -> tuple[Island, list[Landing]]:
     with np.errstate(all="ignore"):  # infinite values are part of the job
         while evaluate.left > max(island.left - epoch.quota, 0):
             landings += _advance(island, setup.settings, evaluate, rng)
-    island.best = min(island.best, evaluate.best, key=lambda find: find.value)
+    island.best = min(island.best, evaluate.best)
     island.left = evaluate.left
     island.evaluations += evaluate.evaluations
     island.epochs += 1
@@ -122,9 +123,7 @@ def _begin(
     space, size, left = evaluate.space, evaluate.space.size, evaluate.left
     descent_cost = T["nm"] * size + 10 * size**2
     if len(island.starts):
-        starts, island.starts = island.starts, island.starts[:0]
-        guesses = [Find(*pair) for pair in zip(starts, evaluate(starts).tolist(), strict=True)]
-        guesses.sort(key=lambda guess: guess.value)
+        guesses, island.starts = evaluate.finds(island.starts), island.starts[:0]
         allowance = min(2 * descent_cost * len(guesses), left // 2)
         return Descent(guesses, _FIRST_EDGE, allowance, space, settings.simplex, independent=True)
 
@@ -133,12 +132,15 @@ def _begin(
     match island.mix[turn]:
         case "de":
             return DifferentialEvolution(min(T["de"] * size, left), evaluate, rng)
+        case "ga" if evaluate.problem.improve and settings.simplex and island.elites:
+            children = evaluate.finds(offspring(island.elites, 6, rng))
+            return Descent(children, _FIRST_EDGE, left, space, polish=True, independent=False)
         case "ga":
             return GeneticAlgorithm(min(T["ga"] * size, left), island.elites, evaluate, rng)
-        case "cma" if len(island.mix) == 1:
+        case "cma":
             count = min(T["big"] * size * 2 ** min(lap, 2), left // (60 + 8 * size))
             return CovarianceAdaptation(rng.uniform(0.3, 0.7, size), T["sig"], max(count, T["small"]), True)
-        case "cma":
+        case "local-cma":
             if island.elites and rng.random() < T["loc"]:
                 scale = 10 ** rng.uniform(-2.3, -1)
                 return CovarianceAdaptation(island.elites[0].point, scale, 2 * T["small"], False)

@@ -5,15 +5,24 @@ from cab_worker.search.problem import Problem
 
 Mix = tuple[Method, ...]
 
-_CONTINUOUS: tuple[Mix, ...] = (("simplex", "cma"), ("de",), ("cma",), ("cma", "ga", "cma"))
-_DISCRETE: tuple[Mix, ...] = (("simplex", "ga"), ("de",), ("ga", "de"), ("cma", "ga", "de"))
+_CONTINUOUS: tuple[Mix, ...] = (("simplex", "local-cma"), ("de",), ("cma",), ("local-cma", "ga", "local-cma"))
+_MANY_GENES: tuple[Mix, ...] = (("local-cma", "ga"), ("de",), ("cma",), ("ga", "local-cma"))
+_DISCRETE: tuple[Mix, ...] = (("simplex", "ga"), ("de",), ("ga", "de"), ("cma", "ga", "local-cma"))
 # A local search that knows the problem beats any blind method, so it gets most of the budget.
-_IMPROVED: tuple[Mix, ...] = (("simplex",), ("simplex", "de"), ("simplex",), ("simplex", "ga", "cma"))
+_IMPROVED: tuple[Mix, ...] = (("simplex",), ("simplex", "ga"), ("simplex", "ga"), ("simplex", "de", "cma"))
+_SIMPLEX_REACH = 20  # with more real genes than this, a simplex from a random start crawls
 
 
 def deal_mixes(problem: Problem, settings: SearchSettings, islands: int) -> list[Mix]:
     """A mix for each island. Extra islands repeat the list; too few take several mixes each."""
-    default = _IMPROVED if problem.improve else _DISCRETE if problem.space.discretes.size else _CONTINUOUS
     allowed = settings.methods
-    mixes = [tuple(m for m in mix if m in allowed) or allowed for mix in settings.mix or default]
+    mixes = [tuple(m for m in mix if m in allowed) or allowed for mix in settings.mix or _default(problem)]
     return [sum(mixes[number % len(mixes) :: islands], ()) for number in range(islands)]
+
+
+def _default(problem: Problem) -> tuple[Mix, ...]:
+    if problem.improve is not None:
+        return _IMPROVED
+    if problem.space.reals.size > _SIMPLEX_REACH:
+        return _MANY_GENES
+    return _DISCRETE if problem.space.discretes.size else _CONTINUOUS

@@ -9,10 +9,10 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from cab_worker.search.cube import NEAR
 from cab_worker.search.evaluator import Evaluator, Find
 from cab_worker.search.problem import Optimum, Problem
 
-_SAME_PLACE = 1e-4  # in the cube
 _SAME_VALUE = 1e-9  # relative
 # From the worse optimum to the better. Dense at first, since a shallow basin is often a small one.
 _BETWEEN = np.array([0.01, 0.05, 0.2, 0.4, 0.6, 0.85])[:, None]
@@ -20,7 +20,9 @@ _NEIGHBOURS = 2  # the better optima that each one is tested against, nearest fi
 
 
 def coincide(one: Find, other: Find) -> bool:
-    return bool(np.abs(one.point - other.point).max() < _SAME_PLACE)
+    """Whether one adds nothing to the other: it is the same place, a mirror image or the same plateau."""
+    same_value = math.isclose(one.value, other.value, rel_tol=_SAME_VALUE)
+    return same_value or bool(np.abs(one.point - other.point).max() < NEAR)
 
 
 def sorting_cost(count: int) -> int:
@@ -30,13 +32,13 @@ def sorting_cost(count: int) -> int:
 
 def shortlist(problem: Problem, finds: Iterable[Find], count: int) -> list[Find]:
     """The candidates for a list of `count` optima, best first, without repeats."""
-    ranked = sorted(finds, key=lambda find: find.value)
+    ranked = sorted(finds)
     if not ranked:
         return []
     places = problem.space.encode(problem.canonical_values(np.array([find.point for find in ranked])))
     rows: list[int] = []
     for row, find in enumerate(ranked):
-        repeat = (np.abs(places[rows] - places[row]).max(axis=1) < _SAME_PLACE).any()
+        repeat = (np.abs(places[rows] - places[row]).max(axis=1) < NEAR).any()
         # A plateau offers any number of points, which must not crowd out the rivals.
         crowded = len(rows) >= count and math.isclose(
             ranked[rows[-count]].value, find.value, rel_tol=_SAME_VALUE

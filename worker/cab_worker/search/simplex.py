@@ -73,7 +73,7 @@ class Simplexes:
     def remove(self, chosen: Mask) -> list[Find]:
         """Take out the chosen simplexes, and return the best vertex of each."""
         points = self._place(self._vertices[chosen, 0], self._bases[chosen])
-        finds = [Find(*pair) for pair in zip(points, self._values[chosen, 0].tolist(), strict=True)]
+        finds = list(map(Find, points, self._values[chosen, 0].tolist()))
         kept = ~chosen
         self._bases, self._vertices, self._values = (
             self._bases[kept],
