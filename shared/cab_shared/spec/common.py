@@ -65,6 +65,10 @@ class Spec(Section):
     codes: dict[str, dict[str, Code | Few[Code]]] = Field(default_factory=dict)
 
     @abstractmethod
+    def method(self) -> str:
+        """The planning method: the one named under [plan], or the default for this spec."""
+
+    @abstractmethod
     def parameter_names(self) -> tuple[str, ...]:
         """The model's parameters, in the order of its vectors."""
 

@@ -61,6 +61,9 @@ class OneShotSpec(Spec):
     def log_law(self) -> bool:
         return self.law in ("lognormal", "loglogistic")
 
+    def method(self) -> str:
+        return self.plan.method or ("caboum" if self.prior else "neyer")
+
     def parameter_names(self) -> tuple[str, ...]:
         return ("mu", "sigma")
 

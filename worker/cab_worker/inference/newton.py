@@ -1,0 +1,98 @@
+"""Newton's ascent within a box, for many problems at once.
+
+Each row of `points` is its own problem and stops on its own, so a row's answer does not depend on the
+company it is computed in. Where the function is not concave, curvatures are taken by their size, which
+turns Newton's step into an ascent.
+"""
+
+from dataclasses import dataclass
+from typing import Protocol, Self
+
+import numpy as np
+
+from cab_worker.arrays import Floats, Ints, Mask
+from cab_worker.differences import Derivatives
+from cab_worker.matrices import SINGULAR, equilibrate
+from cab_worker.models.parameters import Box
+
+# On the rise that a step promises. The step is still taken, which squares the error once more.
+_CONVERGED = 1e-10
+_NEARLY_CONVERGED = 1e-6
+_SHORTENINGS = 25
+
+
+class Smooth(Protocol):
+    def value(self, points: Floats) -> Floats: ...
+    def derivatives(self, points: Floats) -> Derivatives: ...
+    def select(self, sets: Ints) -> Self: ...
+
+
+@dataclass(frozen=True)
+class Ascent:
+    points: Floats
+    values: Floats  # NaN where the start was
+    converged: Mask
+
+
+@np.errstate(all="ignore")
+def maximize(function: Smooth, start: Floats, box: Box, iterations: int = 200) -> Ascent:
+    points = box.clip(start)
+    lower, upper = np.broadcast_to(box.lower, points.shape), np.broadcast_to(box.upper, points.shape)
+    values = np.full(len(points), np.nan)
+    converged = np.zeros(len(points), dtype=bool)
+    active = np.flatnonzero(np.isfinite(points).all(axis=1))
+    for _ in range(iterations):
+        if not len(active):
+            break
+        part, at = function.select(active), points[active]
+        limits = Box(lower[active], upper[active], box.stride)
+        local = part.derivatives(at)
+        step = _direction(local, at, limits)
+        promise = np.einsum("mp,mp->m", np.where(step != 0, local.gradient, 0), step)
+        noise = 4e-15 * np.abs(local.value)
+        arrived = promise < _CONVERGED + noise
+        floor = np.where(arrived, local.value - _CONVERGED - noise, local.value)
+        points[active], values[active], moved = _advance(part, at, step, limits, local.value, floor, arrived)
+        converged[active] = (arrived | (~moved & (promise < _NEARLY_CONVERGED))) & np.isfinite(local.value)
+        active = active[moved & ~arrived]
+    return Ascent(points, values, converged)
+
+
+def _direction(local: Derivatives, at: Floats, box: Box) -> Floats:
+    """Newton's step in the coordinates that a bound does not stop."""
+    on_lower, on_upper = at <= box.lower, at >= box.upper
+    held = (on_lower & ~(local.gradient > 0)) | (on_upper & ~(local.gradient < 0))
+    while True:
+        curvature, scale = equilibrate(-local.hessian, ~held)
+        sizes, axes = np.linalg.eigh(curvature)
+        along = np.einsum("mpq,mp->mq", axes, np.where(held, 0, local.gradient * scale))
+        step: Floats = scale * np.einsum("mpq,mq->mp", axes, along / np.maximum(np.abs(sizes), SINGULAR))
+        leaving = (on_lower & (step < 0)) | (on_upper & (step > 0))
+        if not leaving.any():
+            return step
+        held |= leaving
+
+
+def _advance(
+    function: Smooth, at: Floats, step: Floats, box: Box, values: Floats, floor: Floats, one_try: Mask
+) -> tuple[Floats, Floats, Mask]:
+    """Go along `step` as far as the box allows, and shorten until the value is above `floor`."""
+    wall = np.where(step > 0, box.upper, box.lower)
+    to_wall = np.where(step != 0, (wall - at) / step, np.inf)
+    share = np.minimum(np.minimum(to_wall, box.stride / np.abs(step)).min(axis=1), 1)
+    points, values, moved = at.copy(), values.copy(), np.zeros(len(at), dtype=bool)
+    trying = np.flatnonzero(np.isfinite(step).all(axis=1))
+    for _ in range(_SHORTENINGS):
+        if not len(trying):
+            break
+        # Landing exactly on a wall is what lets the next step see that it is there.
+        touches = share[trying, None] >= to_wall[trying]
+        trial = np.where(touches, wall[trying], at[trying] + share[trying, None] * step[trying])
+        reached = (function if len(trying) == len(at) else function.select(trying)).value(trial)
+        level = (reached == floor[trying]) & touches.any(axis=1)
+        better = ((reached > floor[trying]) | level) & np.isfinite(reached)
+        done = trying[better]
+        points[done], values[done], moved[done] = trial[better], reached[better], True
+        trying = trying[~better & ~one_try[trying]]
+        share[trying] *= 0.3
+    return points, values, moved

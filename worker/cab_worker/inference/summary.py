@@ -1,0 +1,148 @@
+"""A fit as the `estimate` of a result: every quantity with its intervals, and the warnings due."""
+
+import operator
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from cab_shared.spec import Spec
+from cab_worker.arrays import Floats
+from cab_worker.inference.fit import Fit, interior
+from cab_worker.inference.profile import profile_intervals
+from cab_worker.inference.wald import standard_errors
+from cab_worker.models.interface import Model, Notice, Quantity
+from cab_worker.models.observations import Tests, length
+from cab_worker.models.scales import LOG
+
+# Past this many distinct rows Wald is as good as the profile, and much cheaper.
+_PROFILE_ROWS = 20_000
+
+Entry = dict[str, Any]
+
+
+def tail_probability(spec: Spec) -> float:
+    """The probability left beyond each end of an interval."""
+    return (1 - spec.confidence) / (1 if spec.sided == "one" else 2)
+
+
+def parameter_quantities(model: Model) -> list[Quantity]:
+    pairs = enumerate(zip(model.parameters.names, model.parameters.scales, strict=True))
+    return [Quantity({"name": name}, operator.itemgetter((..., j)), scale) for j, (name, scale) in pairs]
+
+
+@np.errstate(over="ignore", invalid="ignore")
+def summarize(fit: Fit) -> tuple[dict[str, Any], list[Notice]]:
+    model, parameters = fit.model, fit.model.parameters
+    quantiles = [model.quantile(probability) for probability in model.spec.quantiles]
+    quantities = [*parameter_quantities(model), *quantiles, *model.predictions()]
+    entries, notices = _entries(fit, quantities)
+    named = {entry.pop("name"): entry for entry in entries[: len(parameters)]}
+    answers = entries[len(parameters) :]
+    for name, inside in zip(parameters.names, interior(parameters, fit.point), strict=True):
+        if name in parameters.fixed:
+            named[name] |= {"estimate": parameters.fixed[name], "fixed": True}
+        elif not inside:
+            named[name]["on_bound"] = True
+    for entry, quantity in zip(answers, quantities[len(parameters) :], strict=True):
+        if model.extrapolates(fit.tests, quantity, entry["estimate"]):
+            entry["extrapolated"] = True
+    estimate = {
+        "log_likelihood": fit.log_likelihood,
+        "aic": 2 * int(parameters.free.sum()) - 2 * fit.log_likelihood,
+        "solver": fit.solver,
+        "parameters": named,
+        "quantiles": answers[: len(quantiles)],
+        "predictions": answers[len(quantiles) :],
+        "statistics": {},
+    }
+    notices += _flags(named, answers, quantities[len(parameters) :])
+    return estimate, [*model.cautions(fit.tests, fit.point, fit.covariance), *notices]
+
+
+def _entries(fit: Fit, quantities: Sequence[Quantity]) -> tuple[list[Entry], list[Notice]]:
+    point, box = fit.point[None], fit.model.parameters.box
+    values = np.concatenate([quantity.function(point) for quantity in quantities])
+    errors = np.concatenate([standard_errors(q, point, fit.covariance[None], box.stride) for q in quantities])
+    errors[errors == 0] = np.nan
+    tail = tail_probability(fit.model.spec)
+    intervals: dict[str, Floats] = {}
+    for kind in _interval_kinds(fit.model.spec, fit.tests):
+        if kind == "wald":
+            intervals[kind] = values[:, None] + np.outer(errors, [-1, 1]) * fit.likelihood.wald_radius(tail)
+        elif kind == "profile":
+            intervals[kind] = profile_intervals(fit.likelihood, box, point, quantities, errors[None], tail)[0]
+    entries = [
+        {
+            **quantity.label,
+            "estimate": float(quantity.scale.natural(values[j])),
+            "se": float(errors[j] * quantity.scale.slope(values[j])),
+            **{
+                kind: _natural(quantity, ends[j]) if errors[j] > 0 else None
+                for kind, ends in intervals.items()
+            },
+        }
+        for j, quantity in enumerate(quantities)
+    ]
+    notices = []
+    for kind, ends in intervals.items():
+        if names := _names(quantities, np.isinf(ends).any(axis=1)):
+            message = f"The tests do not bound the {kind} interval of {names}: more tests are needed."
+            notices.append(Notice("unbounded_interval", message))
+        if names := _names(quantities, np.isnan(ends).any(axis=1) & (errors > 0)):
+            message = f"An end of the {kind} interval of {names} could not be found, and is left open."
+            notices.append(Notice("interval_not_found", message))
+    return entries, notices
+
+
+def _interval_kinds(spec: Spec, tests: Tests) -> Sequence[str]:
+    if spec.intervals is not None:
+        return spec.intervals
+    return ("wald",) if _has_many_distinct_rows(tests) else ("wald", "profile")
+
+
+def _has_many_distinct_rows(tests: Tests) -> bool:
+    if length(tests) <= _PROFILE_ROWS:
+        return False
+    # Rows with different random projections differ; a sort of whole rows would cost more than the fit.
+    weights = np.random.default_rng(0).uniform(1, 2, len(tests))
+    columns = zip(weights, tests.values(), strict=True)
+    digest = sum(weight * np.nan_to_num(column, posinf=0, neginf=0) for weight, column in columns)
+    return len(np.unique(digest)) > _PROFILE_ROWS
+
+
+def _natural(quantity: Quantity, ends: Floats) -> list[float]:
+    """A positive quantity's interval that reaches down to 0 is unbounded; a probability's just ends there."""
+    natural = quantity.scale.natural(ends)
+    return [
+        float(end)
+        for end in (np.where(np.isinf(ends), np.nan, natural) if quantity.scale == LOG else natural)
+    ]
+
+
+def _flags(named: dict[str, Entry], answers: list[Entry], quantities: Sequence[Quantity]) -> Iterator[Notice]:
+    for name, entry in named.items():
+        if entry.get("on_bound"):
+            yield Notice(
+                "on_bound",
+                f"{name} rests on its bound, {entry['estimate']:.6g}: it has no standard error, and the "
+                "other standard errors take it as known.",
+            )
+    if names := _names(quantities, [entry.get("extrapolated", False) for entry in answers]):
+        yield Notice(
+            "extrapolation",
+            f"Extrapolated beyond what the tests can show: {names}. Such values rest on the shape of the "
+            "law, and their intervals do not allow for a wrong law.",
+        )
+
+
+def _names(quantities: Sequence[Quantity], chosen: Any) -> str:
+    return ", ".join(_describe(quantity) for quantity, taken in zip(quantities, chosen, strict=True) if taken)
+
+
+def _describe(quantity: Quantity) -> str:
+    label = dict(quantity.label)
+    if "name" in label:
+        return str(label["name"])
+    name = label.pop("quantity", "quantile")
+    return f"the {name} ({', '.join(f'{key} = {value}' for key, value in label.items())})" if label else name

@@ -1,0 +1,66 @@
+"""The three jobs: a campaign in, a result out."""
+
+import math
+from pkgutil import resolve_name
+from typing import Any
+
+import numpy as np
+
+from cab_shared.campaign import Campaign
+from cab_shared.errors import InputError
+from cab_shared.request import Request
+from cab_shared.result import Result
+from cab_worker.engine import Engine
+from cab_worker.jobs.job import Job
+from cab_worker.models import build_model
+from cab_worker.run import Run
+
+_JOBS = {
+    "fit": "cab_worker.jobs.fit:fit_job",
+    "plan": "cab_worker.jobs.plan:plan_job",
+}
+
+
+def run_job(request: Request, campaign: Campaign, engine: Engine) -> Result:
+    if request.job not in _JOBS:
+        raise InputError(f"this version has no '{request.job}' job; use one of: {', '.join(_JOBS)}")
+    spec = campaign.spec
+    run = Run(request, spec.search, engine)
+    model = build_model(spec, campaign.rows)
+    job = Job(model, model.tests(campaign.rows), run)
+    # Overflow and 0/0 are met on the way to any optimum; what matters is checked where it is used.
+    with np.errstate(all="ignore"):
+        resolve_name(_JOBS[request.job])(job)
+    document = {
+        "job": request.job,
+        "model": spec.model,
+        "law": job.model.law,
+        "method": None,
+        "seed": request.seed,
+        "tests": int(job.tests["count"].sum()),
+        "confidence": spec.confidence,
+        "sided": spec.sided,
+        "estimate": None,
+        "with_prior": None,
+        "virtual_tests": [],
+        "next_tests": [],
+        "design": None,
+        "optima": [],
+        **job.answers,
+        "search": run.tally(),
+        "warnings": [
+            {"code": notice.code, "message": notice.message} for notice in dict.fromkeys(job.notices)
+        ],
+    }
+    return Result(_strict(document), _strict(job.details), campaign)
+
+
+def _strict(value: Any) -> Any:
+    """As strict JSON has it: plain lists and numbers, and null for whatever is not finite."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: _strict(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_strict(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,0 +1,18 @@
+"""A job under way: what it works on, and the result as it is filled in."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from cab_worker.models.interface import Model, Notice
+from cab_worker.models.observations import Tests
+from cab_worker.run import Run
+
+
+@dataclass
+class Job:
+    model: Model
+    tests: Tests
+    run: Run
+    answers: dict[str, Any] = field(default_factory=dict)  # keys of the result
+    details: dict[str, Any] = field(default_factory=dict)  # kept in result.arrow only
+    notices: list[Notice] = field(default_factory=list)

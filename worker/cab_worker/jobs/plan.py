@@ -1,0 +1,29 @@
+"""The plan job: the conditions of the next tests, beside the estimates so far."""
+
+import numpy as np
+
+from cab_shared.errors import InputError, NoAnswerError
+from cab_worker.jobs.fit import add_estimate, add_informed_estimate
+from cab_worker.jobs.job import Job
+from cab_worker.models.interface import Experiment
+from cab_worker.models.observations import as_sets, length
+from cab_worker.planning.methods import build_method
+from cab_worker.planning.plan import make_plan
+
+
+def plan_job(job: Job) -> None:
+    model, tests = job.model, as_sets(job.tests)
+    assert isinstance(model, Experiment)
+    found = add_estimate(job)
+    method = build_method(model.spec.method(), model, job.run)
+    state = method.replay(tests)
+    add_informed_estimate(job, method, state)
+    proposal = method.propose(state, tests)
+    if np.isnan(proposal.aim.points).any():
+        remedy = "add a [prior] to the spec (`cab template` shows one), then run `cab update`"
+        if not length(tests):
+            raise InputError(f"the first test cannot be planned without a guess of the parameters; {remedy}")
+        raise NoAnswerError(f"{found}. To plan before there is an estimate, {remedy}")
+    plan = make_plan(proposal, model.spec.plan.batch, job.run)
+    job.answers |= {"next_tests": plan.next_tests(), "design": plan.summary(), "optima": list(plan.optima())}
+    job.notices += plan.cautions()

@@ -1,0 +1,144 @@
+"""What a model provides. Fitting, intervals and planning are each written once against it."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from cab_shared.columns import Rows
+from cab_shared.spec import Spec
+from cab_worker.arrays import Floats
+from cab_worker.differences import Function
+from cab_worker.models.axes import Axis
+from cab_worker.models.information import Gain, total_information
+from cab_worker.models.likelihood import Likelihood
+from cab_worker.models.observations import Tests, length
+from cab_worker.models.parameters import Parameters
+from cab_worker.models.scales import Scale
+
+
+@dataclass(frozen=True)
+class Notice:
+    """A warning for the user."""
+
+    code: str
+    message: str
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """Something to report with intervals."""
+
+    label: Mapping[str, Any]  # the keys that open its entry in the result
+    function: Function  # of points, on the working scale
+    scale: Scale
+
+
+class Model(ABC):
+    """Enough to be fitted."""
+
+    spec: Spec
+    parameters: Parameters
+    law: str | None
+
+    @abstractmethod
+    def tests(self, rows: Rows) -> Tests:
+        """The campaign's rows as numbers."""
+
+    @abstractmethod
+    def likelihood(self, tests: Tests) -> Likelihood: ...
+
+    @abstractmethod
+    def require_estimable(self, tests: Tests) -> None:
+        """Raise NoAnswerError, with the cause, if these tests are seen to admit no estimate."""
+
+    @abstractmethod
+    def quantile(self, probability: float) -> Quantity: ...
+
+    @abstractmethod
+    def predictions(self) -> Sequence[Quantity]:
+        """What the spec asks for under [[predict]]."""
+
+    def extrapolates(self, tests: Tests, quantity: Quantity, estimate: float) -> bool:
+        """Whether that estimate rests on the law's shape more than on the tests."""
+        return False
+
+    def cautions(self, tests: Tests, point: Floats, covariance: Floats) -> Iterator[Notice]:
+        """What the user should know about this estimate."""
+        return iter(())
+
+
+@dataclass(frozen=True)
+class VirtualFamily:
+    """Sets of virtual tests, indexed by a few free numbers that planning solves for."""
+
+    preferred: Floats  # (d,): of all the solutions, the one nearest to this is taken
+    lower: Floats
+    upper: Floats
+    # (free numbers (m, d), points (m, p), how many real tests are done) -> m sets of tests
+    tests: Callable[[Floats, Floats, int], Tests]
+
+
+class Experiment(Model):
+    """A model whose tests can be planned and simulated, one unit at a time.
+
+    `conditions` are (..., n, k): n tests, with one value an axis, in the user's units. The `points` that
+    go with them are (..., p).
+    """
+
+    axes: tuple[Axis, ...]
+
+    @abstractmethod
+    def prior(self) -> Floats | None:
+        """The expert's point, if the spec gives one."""
+
+    @abstractmethod
+    def information_root(self, points: Floats, conditions: Floats) -> Floats:
+        """R of shape (..., n, p, r), such that R R' is the expected information of each test."""
+
+    @abstractmethod
+    def sample(self, points: Floats, conditions: Floats, uniforms: Floats) -> Tests:
+        """The outcomes of those tests, from one uniform number (..., n) each."""
+
+    @abstractmethod
+    def virtual_family(self, optimal_conditions: Callable[[int], Floats]) -> VirtualFamily:
+        """`optimal_conditions(n)` gives the D-optimal plan (n, k) at the prior, should the model want it."""
+
+    @abstractmethod
+    def records(self, tests: Tests) -> list[dict[str, Any]]:
+        """One set of tests as rows of the campaign's table."""
+
+    def conditions(self, tests: Tests) -> Floats:
+        conditions = np.empty((*tests["count"].shape, len(self.axes)))
+        for j, axis in enumerate(self.axes):
+            conditions[..., j] = tests[axis.name]
+        return conditions
+
+    def information(self, points: Floats, tests: Tests) -> Floats:
+        """The expected information (..., p, p) of tests that are done."""
+        if not length(tests):
+            return np.zeros((*points.shape, len(self.parameters)))
+        return total_information(self.information_root(points, self.conditions(tests)), tests["count"])
+
+    def units(self, points: Floats) -> Floats:
+        """For each working parameter, a change of order one, whatever units the user works in."""
+        return np.ones_like(points)
+
+    def restraint(self) -> Floats:
+        """The most that Caboum's working point may move in one test, (p,)."""
+        return np.full(len(self.parameters), np.inf)
+
+    def window(self, points: Floats) -> tuple[Floats, Floats]:
+        """The conditions (..., k) outside which a test teaches nothing."""
+        everywhere = np.full((*points.shape[:-1], len(self.axes)), np.inf)
+        return -everywhere, everywhere
+
+    def plan_cautions(self, point: Floats, conditions: Floats) -> Iterator[Notice]:
+        """What the user should know before running the tests (n, k)."""
+        return iter(())
+
+    def peaks(self, points: Floats, gain: Gain) -> Floats | None:
+        """The best allowed conditions (m, peaks, k) for one more test, best first, if there is a shortcut."""
+        return None

@@ -1,0 +1,99 @@
+"""The likelihood of shots, at points (mu, ln sigma)."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from cab_worker.arrays import Floats, Ints, Mask
+from cab_worker.differences import Derivatives
+from cab_worker.models.likelihood import Likelihood, Region
+from cab_worker.models.one_shot.links import Link
+from cab_worker.models.one_shot.shots import Shots
+
+
+@dataclass
+class ShotLikelihood(Likelihood):
+    """Concave in (mu/sigma, 1/sigma), hence unimodal."""
+
+    shots: Shots
+    link: Link
+    direction: float  # the median stimulus is direction * mu
+    fixed: Mapping[str, float]
+
+    def __post_init__(self) -> None:
+        self.rows = self.shots.count.shape[-1]
+        self.location_scale = (0, 1)
+
+    def value(self, points: Floats) -> Floats:
+        return _total(self.shots.count, self.link.log_cdf(self.shots.sign * self._standard(points)))
+
+    def derivatives(self, points: Floats) -> Derivatives:
+        count, sign = self.shots.count, self.shots.sign
+        margin = sign * self._standard(points)
+        slope, bend = self.link.slopes(margin)
+        per_mu = self.direction * np.exp(-points[:, 1])
+        mixed = bend * margin + slope
+        gradient = -np.stack([per_mu * _total(count * sign, slope), _total(count, slope * margin)], axis=-1)
+        hessian = _symmetric(
+            per_mu**2 * _total(count, bend),
+            per_mu * _total(count * sign, mixed),
+            _total(count, mixed * margin),
+        )
+        return Derivatives(_total(count, self.link.log_cdf(margin)), gradient, hessian)
+
+    def information(self, points: Floats) -> Floats:
+        """The expected information, as is usual for these tests."""
+        z = self._standard(points)
+        weight = self.shots.count * np.exp(self.link.log_weight(z))
+        per_mu = self.direction * np.exp(-points[:, 1])
+        return _symmetric(per_mu**2 * weight.sum(-1), per_mu * _total(weight, z), _total(weight, z * z))
+
+    def select(self, sets: Ints) -> Self:
+        return self if len(self.shots.count) == 1 else replace(self, shots=self.shots.select(sets))
+
+    def estimable(self) -> Mask:
+        shots = self.shots
+        if "mu" in self.fixed and "sigma" in self.fixed:
+            return np.full(len(shots.count), self.rows > 0)
+        if "mu" in self.fixed:
+            median = self.direction * self.fixed["mu"]
+            return shots.contradict(median) & shots.rise_through(median)
+        return shots.mixed if "sigma" in self.fixed else shots.overlap & shots.rising
+
+    def start(self) -> Floats:
+        """The middle of the mixed results, and their width: far shots say little about either."""
+        points = np.full((len(self.shots.count), 2), np.nan)
+        estimable = self.estimable()
+        shots = self.shots.select(estimable)
+        ends = np.stack([shots.lowest_response, shots.highest_non_response])
+        ends = np.clip(ends, shots.lowest, shots.highest)
+        width = np.maximum(np.abs(ends[0] - ends[1]), shots.span / 8)
+        points[estimable, 0] = self.direction * ends.mean(0)
+        points[estimable, 1] = np.log(np.where(width > 0, width, 1))
+        return points
+
+    def region(self) -> Region:
+        """The z of the middle level, and ln sigma over the span of the levels."""
+        middle, span = (self.shots.lowest + self.shots.highest)[0] / 2, self.shots.span[0] or 1.0
+
+        def points(coordinates: Floats) -> Floats:
+            sigma = span * np.exp(coordinates[:, 1])
+            median = middle - coordinates[:, 0] * np.maximum(sigma, span / 8)
+            return np.stack([self.direction * median, np.log(sigma)], axis=-1)
+
+        return Region(np.array([-8.0, -12.0]), np.array([8.0, 6.0]), points)
+
+    def _standard(self, points: Floats) -> Floats:
+        z: Floats = (self.shots.stimulus - self.direction * points[:, :1]) * np.exp(-points[:, 1:])
+        return z
+
+
+def _total(weights: Floats, terms: Floats) -> Floats:
+    total: Floats = np.einsum("...n,...n->...", weights, terms)
+    return total
+
+
+def _symmetric(first: Floats, cross: Floats, second: Floats) -> Floats:
+    return np.stack([first, cross, cross, second], axis=-1).reshape(-1, 2, 2)

@@ -1,0 +1,175 @@
+"""The one-shot model: P(response) = F(±(x - mu)/sigma), where x is the level or its logarithm."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from cab_shared.columns import Rows
+from cab_shared.spec.one_shot import OneShotSpec
+from cab_worker.arrays import Floats
+from cab_worker.models.axes import Axis
+from cab_worker.models.information import Gain
+from cab_worker.models.interface import Experiment, Notice, Quantity, VirtualFamily
+from cab_worker.models.observations import Tests, as_sets
+from cab_worker.models.one_shot.likelihood import ShotLikelihood
+from cab_worker.models.one_shot.links import LINKS
+from cab_worker.models.one_shot.peaks import ShotGain
+from cab_worker.models.one_shot.refusals import refusal
+from cab_worker.models.one_shot.shots import Shots
+from cab_worker.models.parameters import Parameter, Parameters
+from cab_worker.models.scales import LINEAR, LOG, LOGIT
+
+# Wald's theory wants both: many tests, and a sigma known to about 15%.
+_ENOUGH_TESTS = 100
+_WELL_KNOWN_SIGMA = 0.15
+_WIDE_LOG_SIGMA = 2
+# Peaks whose gains differ by less than this ratio are tied, and the stronger stimulus is taken.
+_TIE = 1e-9
+# The third virtual shot, in sigmas: near the D-optimal level, and an unsurprising response.
+_VIRTUAL_ANCHOR = 1.5
+
+
+class OneShot(Experiment):
+    spec: OneShotSpec
+
+    def __init__(self, spec: OneShotSpec, rows: Rows | None = None) -> None:
+        self.spec, self.law, self.link = spec, spec.law, LINKS[spec.law]
+        self.level_scale = LOG if spec.log_law else LINEAR
+        self.direction = 1.0 if spec.direction == "increasing" else -1.0
+        self.parameters = Parameters([Parameter("mu"), Parameter("sigma", LOG)], spec.fixed, spec.bounds)
+        self.axes = (Axis.of(spec.factor[0], log=spec.log_law),)
+
+    def stimulus(self, levels: Floats) -> Floats:
+        return self.direction * self.level_scale.working(levels)
+
+    def level(self, stimulus: Floats) -> Floats:
+        reach = self.level_scale.reach
+        return self.level_scale.natural(np.clip(self.direction * stimulus, -reach, reach))
+
+    def z(self, points: Floats, levels: Floats) -> Floats:
+        """Levels (..., n) in sigmas from the median, towards more responses."""
+        z: Floats = (self.stimulus(levels) - self.direction * points[..., :1]) * np.exp(-points[..., 1:])
+        return z
+
+    def level_at(self, points: Floats, z: Floats) -> Floats:
+        return self.level(self.direction * points[..., :1] + z * np.exp(points[..., 1:]))
+
+    def shots(self, tests: Tests) -> Shots:
+        tests = as_sets(tests)
+        return Shots(self.stimulus(tests["level"]), 2 * tests["response"] - 1, tests["count"])
+
+    def tests(self, rows: Rows) -> Tests:
+        return {name: rows[name][rows["count"] > 0] for name in ("level", "response", "count")}
+
+    def records(self, tests: Tests) -> list[dict[str, Any]]:
+        pairs = zip(tests["level"].tolist(), tests["response"].tolist(), strict=True)
+        return [{"level": level, "response": int(response)} for level, response in pairs]
+
+    def likelihood(self, tests: Tests) -> ShotLikelihood:
+        return ShotLikelihood(self.shots(tests), self.link, self.direction, self.spec.fixed)
+
+    def require_estimable(self, tests: Tests) -> None:
+        likelihood = self.likelihood(tests)
+        if not likelihood.estimable()[0]:
+            raise refusal(self.spec, tests, likelihood.shots)
+
+    def quantile(self, probability: float) -> Quantity:
+        offset = self.direction * self.link.quantile(np.array(probability))
+        return Quantity(
+            {"p": probability}, lambda at: at[..., 0] + offset * np.exp(at[..., 1]), self.level_scale
+        )
+
+    def probability(self, level: float) -> Quantity:
+        def log_odds(points: Floats) -> Floats:
+            z = self.z(points, np.array([level]))[..., 0]
+            return self.link.log_cdf(z) - self.link.log_cdf(-z)
+
+        return Quantity({"quantity": "probability", "level": level}, log_odds, LOGIT)
+
+    def predictions(self) -> Sequence[Quantity]:
+        return [self.probability(prediction.level) for prediction in self.spec.predict]
+
+    def extrapolates(self, tests: Tests, quantity: Quantity, estimate: float) -> bool:
+        """Beyond the levels tested, or further into a tail than so many tests can see."""
+        level, probability = quantity.label.get("level", estimate), quantity.label.get("p", estimate)
+        unseen = min(probability, 1 - probability) * tests["count"].sum() < 1
+        return bool(unseen or not tests["level"].min() <= level <= tests["level"].max())
+
+    def cautions(self, tests: Tests, point: Floats, covariance: Floats) -> Iterator[Notice]:
+        count = tests["count"].sum()
+        if count < _ENOUGH_TESTS or covariance[1, 1] > _WELL_KNOWN_SIGMA**2:
+            yield Notice(
+                "few_tests",
+                f"{count:.0f} tests tell too little for Wald intervals to be trusted: they are too narrow, "
+                "above all in the tails. Profile intervals are better, though also somewhat narrow.",
+            )
+
+    def prior(self) -> Floats | None:
+        if not self.spec.prior:
+            return None
+        return self.parameters.box.clip(np.array([self.spec.prior_mu(), math.log(self.spec.prior_sigma())]))
+
+    def information_root(self, points: Floats, conditions: Floats) -> Floats:
+        z = self.z(points, conditions[..., 0])
+        root = np.exp(self.link.log_weight(z) / 2)
+        return np.stack([root * self.direction * np.exp(-points[..., 1:]), root * z], axis=-1)[..., None]
+
+    def sample(self, points: Floats, conditions: Floats, uniforms: Floats) -> Tests:
+        levels = conditions[..., 0]
+        responses = (self.link.quantile(uniforms) <= self.z(points, levels)).astype(float)
+        levels = np.broadcast_to(levels, responses.shape)
+        return {"level": levels, "response": responses, "count": np.ones(responses.shape)}
+
+    def units(self, points: Floats) -> Floats:
+        return np.stack([np.exp(points[..., 1]), np.ones(points.shape[:-1])], axis=-1)
+
+    def restraint(self) -> Floats:
+        return np.array([np.inf, math.log(self.spec.plan.sigma_change)])
+
+    def window(self, points: Floats) -> tuple[Floats, Floats]:
+        ends = np.sort(self.level_at(points, np.array([-self.link.reach, self.link.reach])), axis=-1)
+        return ends[..., :1], ends[..., 1:]
+
+    def plan_cautions(self, point: Floats, conditions: Floats) -> Iterator[Notice]:
+        axis, median = self.axes[0], float(self.level_at(point, np.zeros(1))[0])
+        if self.spec.log_law and (sigma := math.exp(point[1])) > _WIDE_LOG_SIGMA:
+            yield Notice(
+                "wide_sigma",
+                f"This plan takes sigma = {sigma:.3g}. Under the {self.law} law sigma is the spread of "
+                "ln level (0.1 is about 10%), so that spans orders of magnitude: check the prior and the "
+                "direction.",
+            )
+        if not axis.lower <= median <= axis.upper:
+            yield Notice(
+                "range_limit",
+                f"The median seems to lie near {median:.6g}, outside the levels allowed ({axis.lower:g} to "
+                f"{axis.upper:g}), where tests teach little. Widen the factor's range if you can.",
+            )
+
+    def peaks(self, points: Floats, gain: Gain) -> Floats:
+        per_unit = np.array([self.direction, 1]) / self.units(points)
+        to_sigmas = per_unit[:, :, None] * per_unit[:, None, :]
+        focus = None if gain.focus is None else gain.focus * to_sigmas
+        log_gain = ShotGain(self.link, gain.covariance * to_sigmas, focus)
+        # The best allowed level of a peak is one of its two neighbours; the stronger stimulus comes first.
+        sides = self.axes[0].neighbours(self.level_at(points, log_gain.summits()))
+        weaker, levels = sides if self.direction > 0 else sides[::-1]
+        gains = log_gain(self.z(points, levels))
+        if not self.axes[0].continuous:
+            weaker_gains = log_gain(self.z(points, weaker))
+            levels = np.where(weaker_gains > gains + _TIE, weaker, levels)
+            gains = np.maximum(gains, weaker_gains)
+        return np.where(gains[:, 1:] > gains[:, :1] + _TIE, levels[:, ::-1], levels)[..., None]
+
+    def virtual_family(self, optimal_conditions: Callable[[int], Floats]) -> VirtualFamily:
+        """Response, non-response, response: the fewest shots that overlap. Two levels are solved for."""
+        return VirtualFamily(np.array([0.0, 0.5]), np.full(2, -1.5), np.full(2, 1.5), self._virtual_shots)
+
+    def _virtual_shots(self, free: Floats, points: Floats, done: int) -> Tests:
+        # Mirrored at every other test, or the lopsided set would always push plans to the same side.
+        side = -1 if done % 2 else 1
+        z = side * np.column_stack([free, np.full(len(free), _VIRTUAL_ANCHOR)])
+        responses = np.broadcast_to((1 + side * np.array([1.0, -1.0, 1.0])) / 2, z.shape)
+        return {"level": self.level_at(points, z), "response": responses, "count": np.ones(z.shape)}

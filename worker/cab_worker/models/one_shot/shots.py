@@ -1,0 +1,80 @@
+"""Shots in standard form, and the summaries that decide whether they admit an estimate."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from cab_worker.arrays import Floats, Ints, Mask
+
+# Relative to the span of the levels: smaller differences are rounding error.
+ROUNDING = 1e-10
+
+
+@dataclass(frozen=True)
+class Shots:
+    """Arrays (sets, n). The stimulus is the level or its log, signed so that responses grow with it."""
+
+    stimulus: Floats
+    sign: Floats  # +1 for a response, -1 for none
+    count: Floats
+
+    def select(self, sets: Ints | Mask) -> "Shots":
+        return Shots(self.stimulus[sets], self.sign[sets], self.count[sets])
+
+    @cached_property
+    def lowest(self) -> Floats:
+        return _least(self.stimulus)
+
+    @cached_property
+    def highest(self) -> Floats:
+        return -_least(-self.stimulus)
+
+    @cached_property
+    def lowest_response(self) -> Floats:
+        return _least(np.where(self.sign > 0, self.stimulus, np.inf))
+
+    @cached_property
+    def highest_non_response(self) -> Floats:
+        return -_least(np.where(self.sign < 0, -self.stimulus, np.inf))
+
+    @property
+    def span(self) -> Floats:
+        return self.highest - self.lowest
+
+    @property
+    def gap(self) -> Floats:
+        """Negative when the outcomes overlap; infinite while one outcome is missing."""
+        return self.lowest_response - self.highest_non_response
+
+    @property
+    def mixed(self) -> Mask:
+        return np.isfinite(self.gap)
+
+    @property
+    def overlap(self) -> Mask:
+        return self.gap < -ROUNDING * np.maximum(self.span, 0)
+
+    @property
+    def rising(self) -> Mask:
+        """Whether responses lie higher on average: exactly when the best slope is positive, for any law."""
+        above = self.stimulus - self.lowest[:, None]
+        responses, others = self.count * (self.sign > 0), self.count * (self.sign < 0)
+        shift = (responses * above).sum(-1) * others.sum(-1) - (others * above).sum(-1) * responses.sum(-1)
+        rising: Mask = shift > ROUNDING * np.maximum(self.span, 0) * responses.sum(-1) * others.sum(-1)
+        return rising
+
+    def contradict(self, median: float) -> Mask:
+        """Whether some outcome lies on the wrong side of a known median."""
+        return (self.lowest_response < median) | (self.highest_non_response > median)
+
+    def rise_through(self, median: float) -> Mask:
+        """`rising`, for a curve that must pass through a known median."""
+        agreement = self.count * self.sign * (self.stimulus - median)
+        rising: Mask = agreement.sum(-1) > ROUNDING * np.abs(agreement).sum(-1)
+        return rising
+
+
+def _least(values: Floats) -> Floats:
+    least: Floats = values.min(axis=-1, initial=np.inf)
+    return least

@@ -1,0 +1,1 @@
+"""Where to test next, for any model."""

@@ -1,0 +1,74 @@
+"""What a plan tries to achieve: a criterion on the information, at a working value of the parameters."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from cab_worker.arrays import Floats
+from cab_worker.differences import gradient
+from cab_worker.matrices import inverse, log_determinant
+from cab_worker.models.information import Gain, total_information
+from cab_worker.models.interface import Experiment
+
+# While some parameter is undetermined, its variance counts as huge rather than infinite.
+_UNDETERMINED = 1e-10
+
+
+@dataclass(frozen=True)
+class Aim:
+    """One row a campaign. Methods that take a stack of matrices need a single campaign, or one row each."""
+
+    model: Experiment
+    points: Floats  # (m, p)
+    information: Floats  # (m, p, p), of the tests already counted
+    # (m, p, q): the gradients of the quantities whose variances are summed. None for criterion D.
+    targets: Floats | None = None
+
+    @classmethod
+    def of(cls, model: Experiment, points: Floats, information: Floats) -> Self:
+        """With the spec's criterion."""
+        plan, units = model.spec.plan, model.units(points)
+        if plan.criterion == "A":
+            return cls(model, points, information, np.eye(units.shape[-1]) / units[..., None])
+        if plan.criterion == "quantile":
+            assert plan.quantile is not None
+            slope = gradient(model.quantile(plan.quantile).function, points, 1e-5 * units)
+            return cls(model, points, information, slope[..., None])
+        return cls(model, points, information)
+
+    def roots(self, conditions: Floats) -> Floats:
+        """For conditions (m, n, k)."""
+        return self.model.information_root(self.points, conditions)
+
+    def after(self, conditions: Floats, counts: Floats) -> Self:
+        return replace(self, information=self.information + total_information(self.roots(conditions), counts))
+
+    def score(self, information: Floats) -> Floats:
+        """The log determinant in the users' own parameters, or minus the log of the summed variances."""
+        parameters = self.model.parameters
+        if self.targets is None:
+            jacobian = np.log(parameters.slopes(self.points)[:, parameters.free]).sum(-1)
+            score: Floats = log_determinant(information, parameters.free) - 2 * jacobian
+            return score
+        variance = np.sum(
+            self.targets * (inverse(information, parameters.free) @ self.targets), axis=(-2, -1)
+        )
+        return np.where(variance > 0, -np.log(np.fmax(variance, 1e-300)), -np.inf)
+
+    def sensitivity(self, information: Floats) -> Floats:
+        """The derivative of `score` in the information matrix."""
+        gain = self.gain(information)
+        if gain.focus is None or self.targets is None:
+            return gain.covariance
+        variance = np.sum(self.targets * (gain.covariance @ self.targets), axis=(-2, -1), keepdims=True)
+        sensitivity: Floats = gain.focus / variance
+        return sensitivity
+
+    def gain(self, information: Floats, units: float = 1) -> Gain:
+        """From adding `units` identical tests to `information`."""
+        covariance = inverse(information / units, self.model.parameters.free, floor=_UNDETERMINED)
+        if self.targets is None:
+            return Gain(covariance, None)
+        influence = covariance @ self.targets
+        return Gain(covariance, influence @ influence.swapaxes(-2, -1))

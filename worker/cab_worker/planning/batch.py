@@ -1,0 +1,106 @@
+"""The best batch of tests, searched by the islands with the exchange as their local search.
+
+The genes are the shares of each slot along each axis. A small batch has a slot a unit. A large one needs
+few distinct conditions, so it has fewer slots, each with one more gene for its part of the units: the cost
+of a plan then hardly grows with its size.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cab_worker.arrays import Floats
+from cab_worker.models.information import total_information
+from cab_worker.planning.aim import Aim
+from cab_worker.planning.design import Design
+from cab_worker.planning.exchange import Exchange
+from cab_worker.planning.space import Space
+from cab_worker.run import Run
+from cab_worker.search import Problem, Real
+
+_FEWEST_SLOTS = 12
+_EXCHANGE_COST = 200  # evaluations
+_SAME_SCORE = 1e-7
+
+
+def best_batches(aim: Aim, size: int, run: Run) -> list[Design]:
+    """The distinct local optima that were found, best first; none if every plan is singular."""
+    free = int(aim.model.parameters.free.sum())
+    # An optimal design needs no more conditions than its information matrix has distinct entries.
+    slots = min(size, max(_FEWEST_SLOTS, free * (free + 1) // 2))
+    genome = _Genome(Exchange(aim, Space.of(aim.model, aim.points), slots), size)
+    genes = [Real(0, 1)] * (slots * genome.width)
+    problem = Problem(genome.loss, genes, genome.sorted, improve=genome.improve, improve_cost=_EXCHANGE_COST)
+    exchanges = 12 + slots * len(aim.model.axes) // 2
+    outcome = run.search(problem, 2 * exchanges * _EXCHANGE_COST, "batch")
+    # Once more, since a tight budget can end the search before any exchange.
+    designs = [genome.exchange.improve(genome.design(outcome.x), np.random.default_rng(0))]
+    designs += [genome.design(optimum.x) for optimum in outcome.optima]
+    return _ranked(designs, genome.exchange)
+
+
+def _ranked(designs: list[Design], exchange: Exchange) -> list[Design]:
+    """One design a score. Of mirror images, the one that lies higher on the first axis where they differ."""
+    scored = sorted(((exchange.score(design), design) for design in designs), key=lambda pair: -pair[0])
+    ties: list[tuple[float, list[Design]]] = []
+    for score, design in scored:
+        if ties and score > ties[-1][0] - _SAME_SCORE:
+            ties[-1][1].append(design)
+        elif score > -np.inf:
+            ties.append((score, [design]))
+
+    def height(design: Design) -> list[float]:
+        centre = np.average(exchange.space.shares(design.conditions[None])[0], axis=0, weights=design.counts)
+        return [*np.round(centre, 4), -len(design.counts)]
+
+    return [max(tied, key=height) for _, tied in ties]
+
+
+@dataclass(frozen=True)
+class _Genome:
+    exchange: Exchange
+    size: int
+
+    @property
+    def weighted(self) -> bool:
+        return self.size > self.exchange.slots
+
+    @property
+    def width(self) -> int:
+        return len(self.exchange.space.axes) + self.weighted
+
+    def loss(self, genes: Floats) -> Floats:
+        aim = self.exchange.aim
+        conditions, counts = self._decode(genes)
+        roots = aim.roots(conditions.reshape(1, counts.size, -1))[0]
+        roots = roots.reshape(*counts.shape, *roots.shape[1:])
+        return -aim.score(aim.information + total_information(roots, counts))
+
+    def sorted(self, genes: Floats) -> Floats:
+        slots = genes.reshape(len(genes), -1, self.width)
+        order = np.lexsort(np.round(slots, 3).transpose(2, 0, 1)[::-1])
+        return np.take_along_axis(slots, order[..., None], axis=1).reshape(genes.shape)
+
+    def improve(self, genes: Floats, rng: np.random.Generator) -> Floats:
+        design = self.exchange.improve(self.design(genes), rng)
+        if not self.weighted:
+            return self.exchange.space.shares(design.units[None]).ravel()
+        slots = np.zeros((self.exchange.slots, self.width))
+        slots[: len(design.counts), :-1] = self.exchange.space.shares(design.conditions[None])[0]
+        slots[: len(design.counts), -1] = design.counts / design.counts.max()
+        return slots.ravel()
+
+    def design(self, genes: Floats) -> Design:
+        conditions, counts = self._decode(genes[None])
+        return Design.of(conditions[0], counts[0])
+
+    def _decode(self, genes: Floats) -> tuple[Floats, Floats]:
+        space = self.exchange.space
+        slots = genes.reshape(len(genes), -1, self.width)
+        shares = slots[..., : len(space.axes)]
+        conditions = space.at(shares.reshape(1, slots[..., 0].size, -1)).reshape(shares.shape)
+        if not self.weighted:
+            return conditions, np.ones(slots.shape[:2])
+        # Rounding the running total keeps the sum exact.
+        running = np.cumsum(slots[..., -1] + 1e-12, axis=1)
+        return conditions, np.diff(np.rint(self.size * running / running[:, -1:]), axis=1, prepend=0)

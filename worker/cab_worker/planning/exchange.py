@@ -1,0 +1,146 @@
+"""Local search on a design: move units between conditions, then slide the conditions themselves."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from cab_worker.arrays import Floats
+from cab_worker.models.information import total_information
+from cab_worker.planning.aim import Aim
+from cab_worker.planning.design import Design
+from cab_worker.planning.space import Space
+
+_CANDIDATES = 250
+_ROUNDS = 40
+_WORTHWHILE = 1e-9  # on the score
+_TWINS = 2e-3  # conditions this close, in shares of the range, are tried as one
+_DIFFERENCE = 1e-6
+
+
+@dataclass(frozen=True)
+class Exchange:
+    """For one campaign. A design never grows past `slots` distinct conditions."""
+
+    aim: Aim
+    space: Space
+    slots: int
+
+    def score(self, design: Design) -> float:
+        return float(self.aim.score(self._information(self._roots(design.conditions), design.counts))[0])
+
+    def improve(self, design: Design, rng: np.random.Generator) -> Design:
+        design = self._reallocate(design, rng)
+        for _ in range(_ROUNDS):
+            slid = self._merge_twins(self.slide(design))
+            design = self._reallocate(slid, rng)
+            if design is slid:
+                break
+        return design
+
+    def slide(self, design: Design) -> Design:
+        """The nearest maximum in the continuous factors, landing exactly on the ends of their ranges."""
+        from scipy.optimize import minimize
+
+        sliding = np.array([axis.continuous for axis in self.space.axes])
+        if not sliding.any() or self.score(design) == -np.inf:
+            return design
+        start = self.space.shares(design.conditions[None])[0]
+        moves = np.eye(len(sliding))[sliding] * _DIFFERENCE
+        stencil = np.vstack([np.zeros(len(sliding)), moves, -moves])
+
+        def placed(variables: Floats) -> Floats:
+            shares: Floats = start.copy()
+            shares[:, sliding] = variables.reshape(len(start), -1)
+            return shares
+
+        def loss(variables: Floats) -> tuple[float, Floats]:
+            shares = np.clip(placed(variables)[:, None] + stencil, 0, 1)
+            roots = self.aim.roots(self.space.at(shares.reshape(1, -1, len(sliding))))[0]
+            roots = roots.reshape(*shares.shape[:2], *roots.shape[1:])
+            information = self._information(roots[:, 0], design.counts)
+            worth = np.sum(roots * (self.aim.sensitivity(information)[0] @ roots), axis=(-2, -1))
+            up, down = np.split(worth[:, 1:], 2, axis=1)
+            ahead, behind = np.split(shares[:, 1:], 2, axis=1)
+            slope = design.counts[:, None] * (up - down) / (ahead - behind).sum(-1)
+            return min(-float(self.aim.score(information)[0]), 1e6), -slope.ravel()
+
+        variables = start[:, sliding].ravel()
+        best = minimize(
+            loss,
+            variables,
+            jac=True,
+            method="L-BFGS-B",
+            bounds=[(0, 1)] * len(variables),
+            options={"ftol": 1e-14, "gtol": 1e-8, "maxiter": 300},
+        )
+        slid = Design.of(self.space.at(placed(best.x)[None])[0], design.counts)
+        return slid if self.score(slid) >= self.score(design) else design
+
+    def _reallocate(self, design: Design, rng: np.random.Generator) -> Design:
+        """Sweep until no move of units gains; `design` itself if none did."""
+        for _ in range(_ROUNDS):
+            swept = self._sweep(design, rng)
+            if swept is None:
+                break
+            design = swept
+        return design
+
+    def _sweep(self, design: Design, rng: np.random.Generator) -> Design | None:
+        """From each condition in turn, move all its units, or half, or a quarter... to the best place."""
+        nearby = self.space.moved(design.conditions[None], self._moves).reshape(-1, len(self.space.axes))
+        own = np.vstack([design.conditions, nearby])
+        places = np.vstack([own, self._candidates[0]])
+        roots = np.concatenate([self._roots(own), self._candidates[1]])
+        counts = np.pad(design.counts, (0, len(places) - len(design.counts)))
+        information = self._information(roots[: len(design.counts)], design.counts)
+        score, moved = self.aim.score(information)[0], False
+        for source in rng.permutation(len(design.counts)):
+            units = 2 * counts[source]
+            while units := min(units // 2, counts[source]):
+                rest = information - units * roots[source] @ roots[source].T
+                gains = self.aim.gain(rest, units)(roots[None])[0]
+                if units < counts[source] and np.count_nonzero(counts) >= self.slots:
+                    gains[counts == 0] = -np.inf
+                target = gains.argmax()
+                if gains[target] <= gains[source]:
+                    continue
+                trial = rest + units * roots[target] @ roots[target].T
+                reached = self.aim.score(trial)[0]
+                if reached > score + _WORTHWHILE or score == -np.inf:
+                    counts[source] -= units
+                    counts[target] += units
+                    information, score, moved = trial, reached, True
+        return Design.of(places, counts) if moved and score > -np.inf else None
+
+    def _merge_twins(self, design: Design) -> Design:
+        shares = self.space.shares(design.conditions[None])[0]
+        elder = (np.abs(shares[:, None] - shares).max(-1) < _TWINS).argmax(axis=1)
+        merged = Design.of(design.conditions[elder], design.counts)
+        if len(merged.counts) == len(design.counts):
+            return design
+        merged = self.slide(merged)
+        return merged if self.score(merged) > self.score(design) - _WORTHWHILE else design
+
+    @cached_property
+    def _candidates(self) -> tuple[Floats, Floats]:
+        conditions = np.unique(self.space.at(self.space.grid(_CANDIDATES)[None])[0], axis=0)
+        return conditions, self._roots(conditions)
+
+    @cached_property
+    def _moves(self) -> Floats:
+        """Along one axis at a time: long ones that the grid may lack, and short ones where nothing slides."""
+        moves = [
+            sign * 0.5**halvings * direction
+            for direction, axis in zip(np.eye(len(self.space.axes)), self.space.axes, strict=True)
+            for halvings in ((0, 1) if axis.continuous else (0, 1, 3, 5, 7, 10, 16))
+            for sign in (1, -1)
+        ]
+        return np.array(moves).reshape(-1, len(self.space.axes))
+
+    def _roots(self, conditions: Floats) -> Floats:
+        roots: Floats = self.aim.roots(conditions[None])[0]
+        return roots
+
+    def _information(self, roots: Floats, counts: Floats) -> Floats:
+        return self.aim.information + total_information(roots, counts)

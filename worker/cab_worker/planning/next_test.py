@@ -1,0 +1,94 @@
+"""The best single test.
+
+A simulation asks this for thousands of campaigns at once, by a quick search. A real plan also asks the
+islands, and keeps the quick answer unless they beat it, so the method simulated is the method run.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from cab_worker.arrays import Floats
+from cab_worker.models.information import Gain
+from cab_worker.planning.aim import Aim
+from cab_worker.planning.space import Space
+from cab_worker.run import Run
+from cab_worker.search import Problem, Real
+
+_GRID = 125
+_STARTS = 3
+_FIRST_MOVE, _LAST_MOVE = 1 / 16, 1e-6  # in shares of the range
+_SAME_PLACE = 1e-3
+_SAME_GAIN = 1e-7
+_EVALUATIONS_A_FACTOR = 1_600
+
+
+@dataclass(frozen=True)
+class NextTest:
+    aim: Aim
+
+    @cached_property
+    def space(self) -> Space:
+        return Space.of(self.aim.model, self.aim.points)
+
+    @cached_property
+    def _gain(self) -> Gain:
+        return self.aim.gain(self.aim.information)
+
+    def log_gain(self, conditions: Floats) -> Floats:
+        """(m, n, k) -> (m, n)."""
+        return self._gain(self.aim.roots(conditions))
+
+    def quick(self) -> Floats:
+        """A few peaks (m, peaks, k) for each campaign, best first."""
+        shortcut = self.aim.model.peaks(self.aim.points, self._gain)
+        if shortcut is not None:
+            return shortcut
+        grid = self.space.at(self.space.grid(_GRID)[None])
+        peaks = self._climb(_best_first(grid, self.log_gain(grid))[:, :_STARTS])
+        return _best_first(peaks, self.log_gain(peaks))
+
+    def thorough(self, run: Run) -> Floats:
+        """For one campaign, its distinct peaks (peaks, k), best first."""
+        genes = [Real(0, 1)] * len(self.space.axes)
+        outcome = run.search(Problem(self._loss, genes), _EVALUATIONS_A_FACTOR * len(genes), "next test")
+        found = self.space.at(np.array([outcome.x, *(optimum.x for optimum in outcome.optima)])[None])
+        starts = np.concatenate([self.quick(), found], axis=1)
+        climbed = self._climb(starts)
+        improved = self.log_gain(climbed) > self.log_gain(starts) + _SAME_GAIN
+        peaks = np.where(improved[..., None], climbed, starts)
+        shares = self.space.shares(peaks)[0]
+        repeats = np.tril(np.abs(shares[:, None] - shares).max(-1) < _SAME_PLACE, -1).any(axis=1)
+        gains = self.log_gain(peaks)
+        # Far in a tail the gain underflows, and every point passes for a peak.
+        kept = ~repeats & (gains[0] > gains[0, ~repeats].max() - 30)
+        distinct: Floats = _best_first(peaks[:, kept], gains[:, kept])[0]
+        return distinct
+
+    def _loss(self, shares: Floats) -> Floats:
+        loss: Floats = -self.log_gain(self.space.at(shares[None]))[0]
+        return loss
+
+    def _climb(self, conditions: Floats) -> Floats:
+        """Compass search: move along the best axis, or shorten the moves if none gains."""
+        axes = np.eye(conditions.shape[-1])
+        compass = np.vstack([axes, -axes])
+        gains = self.log_gain(conditions)
+        lengths = np.full(gains.shape, _FIRST_MOVE)
+        while (climbing := lengths > _LAST_MOVE).any():
+            trials = self.space.moved(conditions, lengths[..., None, None] * compass)
+            reached = self.log_gain(trials.reshape(len(trials), -1, len(axes))).reshape(trials.shape[:-1])
+            best = np.take_along_axis(trials, reached.argmax(-1)[..., None, None], axis=2)[:, :, 0]
+            better = climbing & (reached.max(-1) > gains + 1e-11)
+            conditions = np.where(better[..., None], best, conditions)
+            gains = np.where(better, reached.max(-1), gains)
+            lengths = np.where(better, lengths, lengths / 4)
+        return conditions
+
+
+def _best_first(conditions: Floats, gains: Floats) -> Floats:
+    """Those tied with the best keep their order, so that rounding error decides nothing."""
+    shortfall = gains.max(axis=-1, keepdims=True) - gains
+    order = np.argsort(np.where(shortfall < _SAME_GAIN, 0, shortfall), axis=-1, kind="stable")
+    return np.take_along_axis(conditions, order[..., None], axis=1)

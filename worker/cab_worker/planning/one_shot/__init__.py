@@ -1,0 +1,1 @@
+"""Sequential methods that only make sense for one-shot tests."""

@@ -1,0 +1,46 @@
+"""One run of a job: its engine, its seeds, and the tally of its searches."""
+
+import time
+import zlib
+from collections import Counter
+from typing import Any
+
+import numpy as np
+
+from cab_shared.request import Request
+from cab_shared.spec.search import SearchSettings
+from cab_worker.engine import Engine
+from cab_worker.search import Outcome, Problem, search
+
+
+class Run:
+    def __init__(self, request: Request, settings: SearchSettings, engine: Engine) -> None:
+        self.engine = engine
+        self.insists_on_islands = request.search == "global"
+        self._seed = request.seed
+        self._settings = settings.model_copy(update={"islands": request.islands or settings.islands})
+        self._draws: Counter[str] = Counter()
+        self._outcomes: list[Outcome] = []
+        self._started = time.perf_counter()
+
+    def seed(self, purpose: str) -> np.random.SeedSequence:
+        """A fresh stream. Keyed by purpose, so that asking for one more interval moves no plan."""
+        self._draws[purpose] += 1
+        key = (zlib.crc32(purpose.encode()), self._draws[purpose])
+        return np.random.SeedSequence(self._seed, spawn_key=key)
+
+    def search(self, problem: Problem, budget: int, label: str) -> Outcome:
+        """Minimize on the islands, with `budget` evaluations unless the spec says otherwise."""
+        outcome = search(problem, self._settings, self.engine, self.seed(label), budget, label)
+        self._outcomes.append(outcome)
+        return outcome
+
+    def tally(self) -> dict[str, Any]:
+        return {
+            "engine": self.engine.name,
+            "islands": self._settings.islands,
+            "nodes": self.engine.nodes,
+            "evaluations": sum(outcome.evaluations for outcome in self._outcomes),
+            "migrations": sum(outcome.migrations for outcome in self._outcomes),
+            "seconds": round(time.perf_counter() - self._started, 3),
+        }
