@@ -10,12 +10,11 @@ import numpy as np
 
 from cab_shared.spec.search import SearchSettings
 from cab_worker.engine import Engine
-from cab_worker.search.cube import onto_faces
 from cab_worker.search.descent import Landing
-from cab_worker.search.evaluator import ROUNDING, Evaluator, Find
+from cab_worker.search.evaluator import Evaluator, Find
 from cab_worker.search.island import Epoch, Island, Setup, live
 from cab_worker.search.mixes import deal_mixes
-from cab_worker.search.optima import distinct, shortlist, sorting_cost
+from cab_worker.search.optima import list_optima, shortlist, sorting_cost
 from cab_worker.search.problem import Optimum, Outcome, Problem
 
 _FEWEST_EPOCHS = 4  # so that elites travel even on a small budget
@@ -129,7 +128,7 @@ def _conclude(setup: Setup, state: _State, reserve: int, engine: Engine) -> Outc
     optima: list[Optimum] = []
     evaluations = sum(island.evaluations for island in state.islands)
     if best.value < math.inf:
-        ((optima, spent),) = engine.map(_list_optima, setup, [(best, state.candidates, reserve)])
+        ((optima, spent),) = engine.map(_final_task, setup, [(best, state.candidates, reserve)])
         evaluations += spent
     winner = optima[0] if optima else Optimum(setup.problem.canonical_values(best.point[None])[0], math.inf)
     return Outcome(
@@ -143,15 +142,8 @@ def _conclude(setup: Setup, state: _State, reserve: int, engine: Engine) -> Outc
     )
 
 
-def _list_optima(setup: Setup, item: tuple[Find, list[Find], int]) -> tuple[list[Optimum], int]:
+def _final_task(setup: Setup, item: tuple[Find, list[Find], int]) -> tuple[list[Optimum], int]:
     best, candidates, reserve = item
-    count = setup.settings.max_optima
     evaluate = Evaluator(setup.problem, reserve)
     with np.errstate(all="ignore"):
-        # A point a hair from a bound can beat the bound itself, by rounding alone.
-        (landed,) = evaluate.finds(onto_faces(best.point[None]))
-        if landed.value <= best.value + ROUNDING * abs(best.value):
-            best = landed
-        finds = [best, *(find for find in candidates if not find < best)]
-        optima = distinct(shortlist(setup.problem, finds, count), count, evaluate)
-    return optima, evaluate.evaluations
+        return list_optima(best, candidates, setup.settings.max_optima, evaluate), evaluate.evaluations

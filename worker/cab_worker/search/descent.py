@@ -93,7 +93,8 @@ def _neighbours(point: Floats, space: Space) -> Floats:
     lengths = np.full(space.size, NEAR)
     lengths[space.discretes] = 1 / space.cells
     steps = np.diag(lengths)
-    return np.clip(np.concatenate([onto_faces(point)[None], point + steps, point - steps]), 0, 1)
+    probes: Floats = np.concatenate([onto_faces(point)[None], point + steps, point - steps])
+    return probes.clip(0, 1)
 
 
 def basin_leaders(points: Floats, values: Floats, count: int) -> list[Find]:

@@ -69,7 +69,8 @@ class Evaluator:
     def resolution(self, value: _Values) -> _Values:
         """The smallest gain worth pursuing from `value`, whatever the objective's unit."""
         record = min(self._record, self.best.value)
-        return ROUNDING * abs(value) + _RIVAL_PRECISION * (value - record)
+        resolution: _Values = ROUNDING * abs(value) + _RIVAL_PRECISION * (value - record)
+        return resolution
 
 
 def _as_vector(values: Floats, shape: tuple[int, ...]) -> Floats:

@@ -53,7 +53,8 @@ class GeneticAlgorithm(Run):
         mothers, fathers = self._points.take(winners, 0)
         swapped = np.where(rng.random(mothers.shape) < 0.5, mothers, fathers)
         blended = mothers + (2 * draws[4, :, None] - 0.5) * (fathers - mothers)
-        return np.where(draws[5, :, None] < _BLEND_RATE, blended, swapped)
+        children: Floats = np.where(draws[5, :, None] < _BLEND_RATE, blended, swapped)
+        return children
 
     def _admit(self, points: Floats, values: Floats) -> None:
         """Keep the best, one for each value: clones cannot take over, and newcomers drift across plateaus."""

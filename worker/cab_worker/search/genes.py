@@ -94,8 +94,8 @@ class Space:
             x[:, axes] = np.where(along <= 0, lo, np.where(along >= 1, hi, inside))
         if self.discretes.size:
             x[:, self.discretes] = self._lo[self.discretes] + np.floor(points[:, self.discretes] * self.cells)
-        np.minimum(x, self._hi, out=x)
-        return np.maximum(x, self._lo, out=x)
+        np.minimum(np.maximum(x, self._lo), self._hi, out=x)
+        return x
 
     def encode(self, x: Floats) -> Floats:
         """Values outside a range go to its nearest end, and NaN to its start."""

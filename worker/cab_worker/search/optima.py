@@ -9,8 +9,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from cab_worker.search.cube import NEAR
-from cab_worker.search.evaluator import Evaluator, Find
+from cab_worker.arrays import Floats
+from cab_worker.search.cube import NEAR, onto_faces
+from cab_worker.search.evaluator import ROUNDING, Evaluator, Find
 from cab_worker.search.problem import Optimum, Problem
 
 _SAME_VALUE = 1e-9  # relative
@@ -35,7 +36,7 @@ def shortlist(problem: Problem, finds: Iterable[Find], count: int) -> list[Find]
     ranked = sorted(finds)
     if not ranked:
         return []
-    places = problem.space.encode(problem.canonical_values(np.array([find.point for find in ranked])))
+    places = _places(problem, ranked)
     rows: list[int] = []
     for row, find in enumerate(ranked):
         repeat = (np.abs(places[rows] - places[row]).max(axis=1) < NEAR).any()
@@ -48,10 +49,25 @@ def shortlist(problem: Problem, finds: Iterable[Find], count: int) -> list[Find]
     return [ranked[row] for row in rows[: 4 * count]]
 
 
-def distinct(candidates: list[Find], count: int, evaluate: Evaluator) -> list[Optimum]:
+def list_optima(best: Find, candidates: list[Find], count: int, evaluate: Evaluator) -> list[Optimum]:
+    """Up to `count` distinct optima, led by the best point ever evaluated."""
+    problem = evaluate.problem
+    (landed,) = evaluate.finds(onto_faces(best.point[None]))
+    if not _beats(best, landed):  # a point a hair from a bound can beat the bound by rounding alone
+        best = landed
+    rivals = [find for find in candidates if not find < best]
+    finds = _distinct(shortlist(problem, [best, *rivals], count), count, evaluate)
+    if _beats(evaluate.best, best):  # the test itself met a better point, which stands for its basin
+        distances = np.square(_places(problem, finds) - evaluate.best.point).sum(axis=1)
+        del finds[distances.argmin()]
+        finds.insert(0, evaluate.best)
+    x = problem.canonical_values(np.array([find.point for find in finds]))
+    return [Optimum(row, find.value) for row, find in zip(x, finds, strict=True)]
+
+
+def _distinct(candidates: list[Find], count: int, evaluate: Evaluator) -> list[Find]:
     """Up to `count` of a shortlist, each parted from its better neighbours by a ridge."""
-    x = evaluate.problem.canonical_values(np.array([find.point for find in candidates]))
-    places = evaluate.space.encode(x)
+    places = _places(evaluate.problem, candidates)
     rows = [0]
     for row, find in enumerate(candidates[1:], start=1):
         offsets = places[rows] - places[row]
@@ -62,4 +78,13 @@ def distinct(candidates: list[Find], count: int, evaluate: Evaluator) -> list[Op
         ridges = evaluate(between.reshape(-1, evaluate.space.size)).reshape(len(nearest), -1).max(axis=1)
         if ridges.min() > find.value + _SAME_VALUE * abs(find.value):
             rows.append(row)
-    return [Optimum(x[row], candidates[row].value) for row in rows]
+    return [candidates[row] for row in rows]
+
+
+def _places(problem: Problem, finds: list[Find]) -> Floats:
+    """Points of the cube that can be compared: parts in order, discrete genes in the middle of their cells."""
+    return problem.space.encode(problem.canonical_values(np.array([find.point for find in finds])))
+
+
+def _beats(one: Find, other: Find) -> bool:
+    return one.value + ROUNDING * abs(one.value) < other.value
