@@ -2,7 +2,7 @@
 
 The score is the share of 51 targets, from 1e2 to 1e-8 above the optimum, reached in 10,000 evaluations a
 dimension. Own cost is the CPU time spent outside the objective. Run it in an environment that has
-`ioh cma pygmo scipy numpy pydantic`, with `worker` and `shared` on PYTHONPATH:
+`ioh cma pygmo scipy numpy pydantic threadpoolctl`, with `worker` and `shared` on PYTHONPATH:
 
     python benchmarks/bbob.py caboum scipy pygmo bipop
     python benchmarks/bbob.py caboum no-ga no-de no-cma no-simplex no-migration --instances 3 4

@@ -10,19 +10,15 @@ import numpy as np
 
 from cab_shared.spec.search import Method, SearchSettings
 from cab_worker.arrays import Floats
-from cab_worker.search.cma import CovarianceAdaptation
-from cab_worker.search.cube import latin_hypercube
-from cab_worker.search.de import DifferentialEvolution
-from cab_worker.search.descent import Descent, Landing, basin_leaders
+from cab_worker.search.descent import Descent, Landing
 from cab_worker.search.evaluator import Evaluator, Find
-from cab_worker.search.ga import GeneticAlgorithm, offspring
 from cab_worker.search.optima import coincide
 from cab_worker.search.problem import Problem
+from cab_worker.search.restarts import begin, descend_from_guesses, descend_from_run
 from cab_worker.search.run import Run
 
 _ELITES = 8
-_FIRST_EDGE = 0.1  # of a simplex that starts from a sample or a guess
-T = dict(de=2500, ga=400, big=12, small=16, nm=100, k=12, pol=100, loc=0.5, sig=0.2, res=40)
+_LAST_POLISH = 40  # evaluations a gene: a run is cut short to leave this much for its descent
 
 
 @dataclass(frozen=True)
@@ -95,7 +91,8 @@ def live(setup: Setup, epoch: Epoch) -> tuple[Island, list[Landing]]:
 def _advance(
     island: Island, settings: SearchSettings, evaluate: Evaluator, rng: np.random.Generator
 ) -> list[Landing]:
-    space = evaluate.space
+    """One step of the descent under way, or of the run under way, or the start of the next."""
+    size = evaluate.space.size
     if island.descent is not None:
         landings = island.descent.step(evaluate, rng)
         for landing in landings:
@@ -103,51 +100,16 @@ def _advance(
         if island.descent.finished:
             island.descent = None
         return landings
-    if (run := island.run) is not None:
-        run.step(evaluate, rng)
-        if run.finished or evaluate.left < min(T["res"] * space.size, island.evaluations // 10):
-            edge = min(max(run.spread, 1e-10), _FIRST_EDGE)
-            allowance = T["pol"] * space.size
-            island.descent = Descent([run.best], edge, allowance, space, settings.simplex, run.independent)
-            island.run = None
+    if island.run is not None:
+        island.run.step(evaluate, rng)
+        if island.run.finished or evaluate.left < min(_LAST_POLISH * size, island.evaluations // 10):
+            island.run, island.descent = None, descend_from_run(island.run, settings, evaluate)
+    elif len(island.starts):
+        island.descent = descend_from_guesses(island.starts, settings, evaluate)
+        island.starts = island.starts[:0]
     else:
-        begun = _begin(island, settings, evaluate, rng)
+        lap, turn = divmod(island.runs, len(island.mix))
+        begun = begin(island.mix[turn], lap, island.elites, settings, evaluate, rng)
         island.run, island.descent = (begun, None) if isinstance(begun, Run) else (None, begun)
+        island.runs += 1
     return []
-
-
-def _begin(
-    island: Island, settings: SearchSettings, evaluate: Evaluator, rng: np.random.Generator
-) -> Run | Descent:
-    """The island's next piece of work: its guesses first, then each method of its mix in turn."""
-    space, size, left = evaluate.space, evaluate.space.size, evaluate.left
-    descent_cost = T["nm"] * size + 10 * size**2
-    if len(island.starts):
-        guesses, island.starts = evaluate.finds(island.starts), island.starts[:0]
-        allowance = min(2 * descent_cost * len(guesses), left // 2)
-        return Descent(guesses, _FIRST_EDGE, allowance, space, settings.simplex, independent=True)
-
-    lap, turn = divmod(island.runs, len(island.mix))
-    island.runs += 1
-    match island.mix[turn]:
-        case "de":
-            return DifferentialEvolution(min(T["de"] * size, left), evaluate, rng)
-        case "ga" if evaluate.problem.improve and settings.simplex and island.elites:
-            children = evaluate.finds(offspring(island.elites, 6, rng))
-            return Descent(children, _FIRST_EDGE, left, space, polish=True, independent=False)
-        case "ga":
-            return GeneticAlgorithm(min(T["ga"] * size, left), island.elites, evaluate, rng)
-        case "cma":
-            count = min(T["big"] * size * 2 ** min(lap, 2), left // (60 + 8 * size))
-            return CovarianceAdaptation(rng.uniform(0.3, 0.7, size), T["sig"], max(count, T["small"]), True)
-        case "local-cma":
-            if island.elites and rng.random() < T["loc"]:
-                scale = 10 ** rng.uniform(-2.3, -1)
-                return CovarianceAdaptation(island.elites[0].point, scale, 2 * T["small"], False)
-            return CovarianceAdaptation(rng.random(size), 10 ** rng.uniform(-2, -0.7), T["small"], True)
-        case "simplex":
-            cost = evaluate.problem.improve_cost + 1 if evaluate.problem.improve else descent_cost
-            count = min(max(left // cost, 3), T["k"])
-            sample = latin_hypercube(8 * count, size, rng)
-            elites = basin_leaders(sample, evaluate(sample), count)
-            return Descent(elites, _FIRST_EDGE / 2, 2 * descent_cost * count, space, True, independent=True)
