@@ -56,6 +56,12 @@ def test_a_small_budget_lists_both_wells(islands, seed):
     assert (best.migrations > 0) == (islands > 1)
 
 
+@pytest.mark.parametrize("seed", range(20))
+def test_close_wells_in_a_wide_range_are_both_listed(seed):
+    best = minimize(two_wells, [Real(-25, 20)], seed, 2000)
+    assert [optimum.x[0] for optimum in best.optima] == pytest.approx([2, -1], abs=5e-3)
+
+
 def test_equal_minima_are_all_listed_once():
     best = minimize(himmelblau, [Real(-5, 5)] * 2, max_evaluations=20_000)
     published = [(-3.779310, -3.283186), (-2.805118, 3.131312), (3, 2), (3.584428, -1.848126)]

@@ -97,11 +97,9 @@ def _neighbours(point: Floats, space: Space) -> Floats:
     return probes.clip(0, 1)
 
 
-def basin_leaders(points: Floats, values: Floats, count: int) -> list[Find]:
-    """Up to `count` points of a sample that are good and far from any better one: one for each basin."""
-    order = values.argsort(kind="stable")[: max(len(values) // 2, 1)]
-    points, values = points[order], values[order]
+def basin_leaders(ranked: list[Find], count: int) -> list[Find]:
+    """The `count` points of a sample, given best first, that lie farthest from any better one."""
+    points = np.array([find.point for find in ranked])
     distances = np.square(points[:, None] - points).sum(axis=2)
     isolation = np.where(np.tri(len(points), k=-1, dtype=bool), distances, np.inf).min(axis=1)
-    chosen = np.sort((-isolation).argsort(kind="stable")[:count])
-    return [Find(points[row], float(values[row])) for row in chosen]
+    return [ranked[row] for row in sorted((-isolation).argsort(kind="stable")[:count])]

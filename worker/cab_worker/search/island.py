@@ -103,7 +103,8 @@ def _advance(
     if island.run is not None:
         island.run.step(evaluate, rng)
         if island.run.finished or evaluate.left < min(_LAST_POLISH * size, island.evaluations // 10):
-            island.run, island.descent = None, descend_from_run(island.run, settings, evaluate)
+            island.descent = descend_from_run(island.run, settings, evaluate)
+            island.run = None
     elif len(island.starts):
         island.descent = descend_from_guesses(island.starts, settings, evaluate)
         island.starts = island.starts[:0]

@@ -82,7 +82,7 @@ def _distinct(candidates: list[Find], count: int, evaluate: Evaluator) -> list[F
 
 
 def _places(problem: Problem, finds: list[Find]) -> Floats:
-    """Points of the cube that can be compared: parts in order, discrete genes in the middle of their cells."""
+    """Points of the cube that can be compared: parts in order, discrete genes in mid-cell."""
     return problem.space.encode(problem.canonical_values(np.array([find.point for find in finds])))
 
 

@@ -20,7 +20,7 @@ _POLISH_ALLOWANCE = 100
 _SMALL_CLOUD = 16  # fewer points a generation, and NumPy's cost for each call would dominate
 _BROOD = 6
 _MOST_SIMPLEXES = 12
-_SAMPLE_A_SIMPLEX = 8
+_HALF_SAMPLE = 48
 _WIDEST_EDGE = 0.1
 
 
@@ -70,11 +70,20 @@ def descend_from_guesses(points: Floats, settings: SearchSettings, evaluate: Eva
 
 
 def _descend_from_sample(evaluate: Evaluator, rng: np.random.Generator) -> Descent:
-    cost = _descent_cost(evaluate)
+    """Sample the cube, sample again where it was best, and descend from the leader of each basin."""
+    size, cost = evaluate.space.size, _descent_cost(evaluate)
     count = min(max(evaluate.left // cost, 3), _MOST_SIMPLEXES)
-    sample = latin_hypercube(_SAMPLE_A_SIMPLEX * count, evaluate.space.size, rng)
-    leaders = basin_leaders(sample, evaluate(sample), count)
-    return Descent(leaders, _WIDEST_EDGE / 2, 2 * cost * count, evaluate.space, polish=True, independent=True)
+    half = max(min(evaluate.left // 8, _HALF_SAMPLE), _SMALL_CLOUD)
+    coarse = evaluate.finds(latin_hypercube(half, size, rng))
+    promising = np.array([find.point for find in coarse[: half // 3]])
+    low, high = promising.min(axis=0), promising.max(axis=0)
+    if (high - low).max() > 0.5:  # too little to gain for the basins that it would leave out
+        low, high = np.zeros(size), np.ones(size)
+    fine = evaluate.finds(low + (high - low) * latin_hypercube(half, size, rng))
+    leaders = basin_leaders(sorted(coarse[: 2 * half // 3] + fine[: half // 2]), count)
+    # Shorter than the gaps in the sample, or a first step could cross into the next basin.
+    edge = min(float((high - low).max()) * half ** (-1 / size), _WIDEST_EDGE) / 2
+    return Descent(leaders, edge, 2 * cost * count, evaluate.space, polish=True, independent=True)
 
 
 def _descent_cost(evaluate: Evaluator) -> int:
