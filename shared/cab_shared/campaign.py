@@ -28,7 +28,9 @@ class Campaign:
         source: str = "campaign",
     ) -> None:
         self._spec_json = spec_to_json(spec, source)
-        self._spec = parse_spec(self.given_spec, source)
+        self._spec = parse_spec(self.given_spec, source).with_headings(
+            () if table is None else table.column_names
+        )
         self._table = empty_table(self._spec) if table is None else table
         self._rows = checked_rows(self._spec, self._table, Origin(source))
         self._batches = tuple(batches)

@@ -49,8 +49,8 @@ def check_codes(spec: Spec, source: str) -> None:
 
 def append(table: pa.Table, added: pa.Table, spec: Spec) -> pa.Table:
     """One table after the other. A column that one of them lacks is empty there, or at its default."""
-    declared = {column.name: column for column in spec.table_columns()}
     present = [*table.column_names, *added.column_names]
+    declared = {column.name: column for column in spec.with_headings(present).table_columns()}
     names = dict.fromkeys([name for name in declared if name in present] + present)
     return _table({name: _joined(name, (table, added), declared.get(name)) for name in names})
 
@@ -79,6 +79,7 @@ def _absent(column: Column | None, arrow_type: pa.DataType, length: int) -> pa.A
 def _interpret(sheet: Sheet, spec: Spec, settled: Collection[str] = ()) -> pa.Table:
     """`settled` columns already hold the model's values under the model's names."""
     sheet = sheet.tidied()
+    spec = spec.with_headings(sheet.table.column_names)
     headings = find_columns(sheet, spec, settled)
     origin = Origin(sheet.name, sheet.row_numbers, headings)
     declared = [column for column in spec.table_columns() if column.name in headings]

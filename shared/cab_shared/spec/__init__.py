@@ -10,6 +10,8 @@ from cab_shared.spec.common import Spec
 # Named, not imported: a command pays only for the model that it uses.
 _SPECS = {
     "one-shot": "cab_shared.spec.one_shot:OneShotSpec",
+    "life": "cab_shared.spec.life:LifeSpec",
+    "curve": "cab_shared.spec.curve:CurveSpec",
 }
 
 

@@ -1,13 +1,15 @@
 """The parts of a spec that every model shares."""
 
+import math
 from abc import abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Annotated, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, StrictBool, model_validator
 
 from cab_shared.columns import Column, Rows, Rule
 from cab_shared.errors import suggest
+from cab_shared.spec.evaluate import Evaluate
 from cab_shared.spec.search import SearchSettings
 from cab_shared.spec.section import Few, Number, Positive, Probability, Range, Section, Whole
 
@@ -22,14 +24,56 @@ class Factor(Section):
     column: str
     range: Range | None = None
     step: Positive | None = None
-    levels: Annotated[tuple[Number, ...], Field(min_length=1, max_length=10_000)] | None = None
+    levels: Annotated[tuple[Number | str, ...], Field(min_length=1, max_length=10_000)] | None = None
+
+    @property
+    def categories(self) -> tuple[str, ...]:
+        """The `levels`, if they are words."""
+        return tuple(dict.fromkeys(level for level in self.levels or () if isinstance(level, str)))
+
+    def require_value(self, value: float | str, table: str) -> None:
+        """Refuse a word for a number, or an unknown category."""
+        if self.categories and value not in self.categories:
+            raise ValueError(
+                f"{table}: {self.column} = {value!r:.80}; {suggest(str(value), self.categories)}"
+            )
+        if isinstance(value, str) and (self.range or self.step or self.levels) and not self.categories:
+            raise ValueError(f"{table}: {self.column} = {value!r:.80}; it should be a number, unquoted")
 
     @model_validator(mode="after")
     def _one_way_to_restrict(self) -> Self:
+        if self.categories and not all(isinstance(level, str) for level in self.levels or ()):
+            raise ValueError("`levels` mixes numbers and words; quote them all, or none")
         if self.levels is not None and (self.range or self.step):
             raise ValueError("give either `levels`, or `range` and `step`, not both")
         if self.range and self.step and self.step > (self.range[1] - self.range[0]) * (1 + 1e-9):
             raise ValueError(f"step = {self.step:g} is wider than the range; use a smaller step")
+        return self
+
+
+class Constraint(Section):
+    """A limit on a weighted sum of factors, which every planned test obeys."""
+
+    terms: Annotated[dict[str, Number], Field(min_length=1)]
+    at_least: Number | None = None
+    at_most: Number | None = None
+    equals: Number | None = None
+
+    @property
+    def ends(self) -> tuple[float, float]:
+        if self.equals is not None:
+            return self.equals, self.equals
+        return (
+            -math.inf if self.at_least is None else self.at_least,
+            math.inf if self.at_most is None else self.at_most,
+        )
+
+    @model_validator(mode="after")
+    def _limits_something(self) -> Self:
+        if (self.equals is None) == (self.at_least is None and self.at_most is None):
+            raise ValueError("give `at_least`, `at_most` or both, or else `equals`")
+        if not any(self.terms.values()):
+            raise ValueError("every weight under `terms` is 0; correct them")
         return self
 
 
@@ -38,6 +82,8 @@ class Plan(Section):
     batch: Whole = Field(default=1, ge=1, le=MAX_BATCH)
     criterion: Literal["D", "A", "quantile"] = "D"
     quantile: Probability | None = None
+    # The user's own plan, to be scored: each factor's value, and `units`.
+    given: Annotated[tuple[dict[str, Number | str], ...], Field(max_length=MAX_BATCH)] = ()
 
     @model_validator(mode="after")
     def _quantile_is_named(self) -> Self:
@@ -49,20 +95,30 @@ class Plan(Section):
 class Spec(Section):
     """A model's spec adds its own keys, and says what its table holds."""
 
+    interval_kinds: ClassVar[tuple[str, ...]] = ("wald", "profile")
+
     model: str
     confidence: Annotated[Number, Field(ge=0.5, lt=1)] = 0.95
     sided: Literal["one", "two"] = "two"
     # None: Wald and profile, or Wald alone on a very large table.
-    intervals: Few[Literal["wald", "profile"]] | None = None
+    intervals: Few[str] | None = None
+    # Simulated data sets behind a bootstrap or calibrated interval, or a bootstrap test.
+    replicates: Whole = Field(default=1000, ge=50, le=1_000_000)
     quantiles: Few[Probability] = ()
     factor: Few[Factor] = ()
+    constraint: Few[Constraint] = ()
     fixed: dict[str, Number] = Field(default_factory=dict)
     bounds: dict[str, Range] = Field(default_factory=dict)
     plan: Plan = Field(default_factory=Plan)
+    evaluate: Evaluate | None = None
     search: SearchSettings = Field(default_factory=SearchSettings)
     # How users' own tables are read: our column -> their heading; our column -> our value -> their codes.
     columns: dict[str, str] = Field(default_factory=dict)
     codes: dict[str, dict[str, Code | Few[Code]]] = Field(default_factory=dict)
+
+    def with_headings(self, headings: Sequence[str]) -> Self:
+        """This spec, for a table with these headings: a formula's variables depend on them."""
+        return self
 
     @abstractmethod
     def method(self) -> str:
@@ -94,6 +150,29 @@ class Spec(Section):
             raise ValueError(f"the column '{repeated}' is declared twice; rename or remove a factor")
         if self.sided == "one" and self.confidence == 0.5:
             raise ValueError("a one-sided bound at confidence = 0.5 is the estimate; raise the confidence")
+        for kind in set(self.intervals or ()) - set(self.interval_kinds):
+            raise ValueError(
+                f"intervals: this model has no {kind!r:.80}; {suggest(kind, self.interval_kinds)}"
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _plans_name_factors(self) -> Self:
+        factors = {factor.column: factor for factor in self.factor}
+        numeric = [name for name, factor in factors.items() if not factor.categories]
+        for constraint in self.constraint:
+            require_known("constraint.terms", constraint.terms, numeric)
+        for test in self.plan.given:
+            require_known("plan.given", test, [*factors, "units"])
+            for name, factor in factors.items():
+                if name not in test:
+                    raise ValueError(f"a test under [[plan.given]] has no '{name}'; give every factor")
+                factor.require_value(test[name], "plan.given")
+            units = test.get("units", 1)
+            if isinstance(units, str) or units != int(units) or units < 1:
+                raise ValueError(f"plan.given: units = {units!r:.80}; it should be a whole number, 1 or more")
+        if sum(float(test.get("units", 1)) for test in self.plan.given) > MAX_BATCH:
+            raise ValueError(f"[[plan.given]] has more than {MAX_BATCH:,} units; scale it down")
         return self
 
 

@@ -111,6 +111,8 @@ class OneShotSpec(Spec):
                 'a one-shot test has one [[factor]], with column = "level"; '
                 "name your table's own heading under [columns]"
             )
+        if self.factor[0].categories or self.constraint:
+            raise ValueError("a level is a number, limited by the factor's `range`, `step` or `levels` alone")
         if min([self.fixed.get("sigma", 1), *self.bounds.get("sigma", ())]) <= 0:
             raise ValueError("sigma is positive; correct it under [fixed] or [bounds]")
         if self.plan.method == "caboum" and not self.prior:
@@ -127,7 +129,7 @@ class OneShotSpec(Spec):
         prior, factor = self.prior, self.factor[0]
         levels = {
             "factor.range": factor.range,
-            "factor.levels": factor.levels,
+            "factor.levels": [float(level) for level in factor.levels or ()],
             "predict.level": [prediction.level for prediction in self.predict],
             "prior.median": [prior.median] if prior and prior.median is not None else None,
             "prior.median_range": prior.median_range if prior else None,

@@ -11,8 +11,8 @@ from typing import Self
 import numpy as np
 
 from cab_worker.arrays import Floats, Ints
-from cab_worker.differences import Derivatives
-from cab_worker.inference.newton import Smooth
+from cab_worker.numerics.differences import Derivatives
+from cab_worker.numerics.newton import Smooth
 
 
 @dataclass(frozen=True)

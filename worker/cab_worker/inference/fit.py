@@ -6,16 +6,18 @@ import numpy as np
 
 from cab_shared.errors import NoAnswerError
 from cab_worker.arrays import Floats, Mask
-from cab_worker.inference.newton import Ascent, maximize
-from cab_worker.matrices import inverse
 from cab_worker.models.interface import Model
 from cab_worker.models.likelihood import Likelihood, Region
 from cab_worker.models.observations import Tests
-from cab_worker.models.parameters import Box, Parameters
+from cab_worker.models.parameters import Parameters
+from cab_worker.numerics.box import Box
+from cab_worker.numerics.matrices import inverse
+from cab_worker.numerics.newton import Ascent, maximize
 from cab_worker.run import Run
 from cab_worker.search import Problem, Real
 
-_EVALUATIONS_A_PARAMETER = 2_000
+_EVALUATIONS_A_PARAMETER = 5_000
+_POLISH_COST = 200  # evaluations
 _BLOCK = 1 << 18  # points times rows, evaluated at once
 
 
@@ -89,13 +91,21 @@ class _Deviance:
         parts = np.array_split(self.points(coordinates), blocks)
         return -np.concatenate([self.likelihood.value(points) for points in parts])
 
+    @np.errstate(all="ignore")
+    def improve(self, coordinates: Floats, rng: np.random.Generator) -> Floats:
+        polished = self.likelihood.polish(self.points(coordinates[None])[0], self.box)
+        improved: Floats = self.region.coordinates(polished[None])[0]
+        return np.clip(improved, self.region.lower, self.region.upper)
+
 
 def _search(likelihood: Likelihood, box: Box, run: Run) -> Floats:
     deviance = _Deviance(likelihood, likelihood.region(), box)
     ends = zip(deviance.region.lower, deviance.region.upper, strict=True)
-    genes = [Real(lower, upper, log=False) for lower, upper in ends]
-    outcome = run.search(Problem(deviance, genes), _EVALUATIONS_A_PARAMETER * len(genes), "fit")
-    return deviance.points(np.array([optimum.x for optimum in outcome.optima]))
+    genes = [Real(lower, upper, log=deviance.region.log) for lower, upper in ends]
+    problem = Problem(deviance, genes, improve=deviance.improve, improve_cost=_POLISH_COST)
+    outcome = run.search(problem, _EVALUATIONS_A_PARAMETER * len(genes), "fit")
+    found = deviance.points(np.array([outcome.x, *(optimum.x for optimum in outcome.optima[1:])]))
+    return np.array([likelihood.polish(point, box) for point in found])
 
 
 def _distinct(ascent: Ascent) -> tuple[Maximum, ...]:

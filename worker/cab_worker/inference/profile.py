@@ -15,12 +15,12 @@ from typing import Self
 import numpy as np
 
 from cab_worker.arrays import Floats, Ints, Mask
-from cab_worker.differences import Derivatives, Function, derivatives
 from cab_worker.inference.chart import Standardised
-from cab_worker.inference.newton import Smooth, maximize
 from cab_worker.models.interface import Quantity
 from cab_worker.models.likelihood import Likelihood
-from cab_worker.models.parameters import Box
+from cab_worker.numerics.box import Box
+from cab_worker.numerics.differences import Derivatives, Function, derivatives
+from cab_worker.numerics.newton import Smooth, maximize
 
 # Times (radius/distance)²: stiff enough to hold where the profile is convex, soft enough for long steps.
 _STIFFNESS = 4.0
@@ -96,7 +96,8 @@ def profile_intervals(
     estimates = np.stack([function(points) for function in functions], axis=1)[sets, which]
     side, errors_of_ends, unset = 2.0 * upper - 1, errors[sets, which], np.zeros(len(sets))
     reach = np.array([quantity.scale.reach for quantity in quantities])[which] - side * estimates
-    reach = np.minimum(reach, _ENDLESS * errors_of_ends)
+    room = side * (np.array([quantity.limits for quantity in quantities])[which, upper] - estimates)
+    reach = np.minimum(np.minimum(reach, room), _ENDLESS * errors_of_ends)
 
     surface: Smooth = likelihood
     pair = likelihood.location_scale
@@ -144,6 +145,7 @@ def _pull(
     for _ in range(_PULLS):
         if not len(hunt.row):
             break
+        hunt.aim = np.minimum(hunt.aim, reach[hunt.row])
         stiffness = _STIFFNESS * np.maximum((radius / hunt.aim) ** 2 * 10**hunt.stalls, hunt.firmness)
         anchor = hunt.aim + hunt.tension / stiffness
         pulled = replace(ends.select(hunt.row), anchor=anchor, stiffness=stiffness)
@@ -177,7 +179,7 @@ def _pull(
         hit = settled & (np.abs(root - radius) < _TOLERANCE)
         closed = hunt.outside - hunt.inside < 1e-7 * hunt.inside
         flat = ~stalled & (slope * distance < _FLAT * (radius**2 - root**2) / 2) & settled
-        endless = short & np.isinf(far) & (flat | (hunt.inside > reach[hunt.row]))
+        endless = short & np.isinf(far) & (flat | (hunt.inside > 0.999 * reach[hunt.row]))
         stuck = hunt.stalls >= _STALLS
         walled = (
             ((ascent.points <= box.lower) | (ascent.points >= box.upper)) & (box.lower < box.upper)

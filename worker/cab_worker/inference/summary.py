@@ -9,11 +9,12 @@ import numpy as np
 from cab_shared.spec import Spec
 from cab_worker.arrays import Floats
 from cab_worker.inference.fit import Fit, interior
-from cab_worker.inference.profile import profile_intervals
+from cab_worker.inference.intervals import LIKELIHOOD_INTERVALS, Makers, Question
 from cab_worker.inference.wald import standard_errors
 from cab_worker.models.interface import Model, Notice, Quantity
 from cab_worker.models.observations import Tests, length
 from cab_worker.models.scales import LOG
+from cab_worker.run import Run
 
 # Past this many distinct rows Wald is as good as the profile, and much cheaper.
 _PROFILE_ROWS = 20_000
@@ -32,11 +33,13 @@ def parameter_quantities(model: Model) -> list[Quantity]:
 
 
 @np.errstate(over="ignore", invalid="ignore")
-def summarize(fit: Fit) -> tuple[dict[str, Any], list[Notice]]:
+def summarize(
+    fit: Fit, run: Run, makers: Makers = LIKELIHOOD_INTERVALS
+) -> tuple[dict[str, Any], list[Notice]]:
     model, parameters = fit.model, fit.model.parameters
     quantiles = [model.quantile(probability) for probability in model.spec.quantiles]
     quantities = [*parameter_quantities(model), *quantiles, *model.predictions()]
-    entries, notices = _entries(fit, quantities)
+    entries, notices = _entries(fit, quantities, run, makers)
     named = {entry.pop("name"): entry for entry in entries[: len(parameters)]}
     answers = entries[len(parameters) :]
     for name, inside in zip(parameters.names, interior(parameters, fit.point), strict=True):
@@ -56,40 +59,36 @@ def summarize(fit: Fit) -> tuple[dict[str, Any], list[Notice]]:
         "predictions": answers[len(quantiles) :],
         "statistics": {},
     }
+    model.amend(estimate, fit.tests, fit.point)
     notices += _flags(named, answers, quantities[len(parameters) :])
     return estimate, [*model.cautions(fit.tests, fit.point, fit.covariance), *notices]
 
 
-def _entries(fit: Fit, quantities: Sequence[Quantity]) -> tuple[list[Entry], list[Notice]]:
+def _entries(
+    fit: Fit, quantities: Sequence[Quantity], run: Run, makers: Makers
+) -> tuple[list[Entry], list[Notice]]:
     point, box = fit.point[None], fit.model.parameters.box
     values = np.concatenate([quantity.function(point) for quantity in quantities])
     errors = np.concatenate([standard_errors(q, point, fit.covariance[None], box.stride) for q in quantities])
-    errors[errors == 0] = np.nan
     tail = tail_probability(fit.model.spec)
-    intervals: dict[str, Floats] = {}
-    for kind in _interval_kinds(fit.model.spec, fit.tests):
-        if kind == "wald":
-            intervals[kind] = values[:, None] + np.outer(errors, [-1, 1]) * fit.likelihood.wald_radius(tail)
-        elif kind == "profile":
-            intervals[kind] = profile_intervals(fit.likelihood, box, point, quantities, errors[None], tail)[0]
-    entries = [
-        {
-            **quantity.label,
-            "estimate": float(quantity.scale.natural(values[j])),
-            "se": float(errors[j] * quantity.scale.slope(values[j])),
-            **{
-                kind: _natural(quantity, ends[j]) if errors[j] > 0 else None
-                for kind, ends in intervals.items()
-            },
-        }
-        for j, quantity in enumerate(quantities)
+    errors[(errors == 0) | np.isnan(fit.likelihood.wald_radius(tail))] = np.nan
+    entries: list[Entry] = [
+        {**q.label, "estimate": float(q.scale.natural(value)), "se": float(error * q.scale.slope(value))}
+        for q, value, error in zip(quantities, values, errors, strict=True)
     ]
-    notices = []
-    for kind, ends in intervals.items():
-        if names := _names(quantities, np.isinf(ends).any(axis=1)):
+    notices: list[Notice] = []
+    question = Question(fit, quantities, values, errors, tail, run)
+    for kind in (kind for kind in _interval_kinds(fit.model.spec, fit.tests) if kind in makers):
+        intervals = makers[kind](question)
+        for entry, quantity, ends, offered in zip(
+            entries, quantities, intervals.ends, intervals.offered, strict=True
+        ):
+            entry[kind] = _natural(quantity, np.clip(ends, *quantity.limits)) if offered else None
+        notices += intervals.notices
+        if names := _names(quantities, np.isinf(intervals.ends).any(axis=1) & intervals.offered):
             message = f"The tests do not bound the {kind} interval of {names}: more tests are needed."
             notices.append(Notice("unbounded_interval", message))
-        if names := _names(quantities, np.isnan(ends).any(axis=1) & (errors > 0)):
+        if names := _names(quantities, np.isnan(intervals.ends).any(axis=1) & intervals.offered):
             message = f"An end of the {kind} interval of {names} could not be found, and is left open."
             notices.append(Notice("interval_not_found", message))
     return entries, notices
@@ -128,11 +127,13 @@ def _flags(named: dict[str, Entry], answers: list[Entry], quantities: Sequence[Q
                 f"{name} rests on its bound, {entry['estimate']:.6g}: it has no standard error, and the "
                 "other standard errors take it as known.",
             )
+    if names := _names(quantities, [not np.isfinite(entry["estimate"]) for entry in answers]):
+        yield Notice("no_value", f"At this estimate there is no finite value for {names}.")
     if names := _names(quantities, [entry.get("extrapolated", False) for entry in answers]):
         yield Notice(
             "extrapolation",
             f"Extrapolated beyond what the tests can show: {names}. Such values rest on the shape of the "
-            "law, and their intervals do not allow for a wrong law.",
+            "model, and their intervals do not allow for a wrong one.",
         )
 
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from cab_worker.arrays import Floats
-from cab_worker.differences import gradient
 from cab_worker.models.interface import Quantity
+from cab_worker.numerics.differences import gradient
 
 _STEP = 1e-4  # in standard errors, so that it suits any unit
 

@@ -18,12 +18,11 @@ from cab_worker.run import Run
 _JOBS = {
     "fit": "cab_worker.jobs.fit:fit_job",
     "plan": "cab_worker.jobs.plan:plan_job",
+    "evaluate": "cab_worker.jobs.evaluate:evaluate_job",
 }
 
 
 def run_job(request: Request, campaign: Campaign, engine: Engine) -> Result:
-    if request.job not in _JOBS:
-        raise InputError(f"this version has no '{request.job}' job; use one of: {', '.join(_JOBS)}")
     spec = campaign.spec
     run = Run(request, spec.search, engine)
     model = build_model(spec, campaign.rows)

@@ -6,6 +6,7 @@ from cab_shared.errors import NoAnswerError
 from cab_worker.arrays import Floats
 from cab_worker.inference.fit import Fit, fit
 from cab_worker.inference.summary import summarize
+from cab_worker.jobs.intervals import INTERVALS
 from cab_worker.jobs.job import Job
 from cab_worker.models.interface import Experiment, Notice
 from cab_worker.models.observations import as_sets
@@ -17,7 +18,7 @@ def fit_job(job: Job) -> None:
     found = add_estimate(job)
     if isinstance(job.model, Experiment) and job.model.prior() is not None:
         method = build_method(job.model.spec.method(), job.model, job.run)
-        add_informed_estimate(job, method, method.replay(as_sets(job.tests)))
+        add_informed_estimate(job, method, replay(job, method, found))
     if isinstance(found, Fit):
         named = found.model.parameters.named
         job.answers["optima"] = [
@@ -34,7 +35,7 @@ def add_estimate(job: Job) -> Fit | NoAnswerError:
     except NoAnswerError as refusal:
         job.notices.append(Notice(refusal.code, f"No estimate from the real tests: {refusal}."))
         return refusal
-    job.answers["estimate"], notices = summarize(found)
+    job.answers["estimate"], notices = summarize(found, job.run, INTERVALS)
     job.notices += notices
     parameters = found.model.parameters
     slopes = parameters.slopes(found.point)
@@ -43,6 +44,10 @@ def add_estimate(job: Job) -> Fit | NoAnswerError:
         "matrix": found.covariance * np.outer(slopes, slopes),
     }
     return found
+
+
+def replay(job: Job, method: Method, found: Fit | NoAnswerError) -> Floats:
+    return method.replay(as_sets(job.tests), found.point if isinstance(found, Fit) else None)
 
 
 def add_informed_estimate(job: Job, method: Method, state: Floats) -> None:

@@ -3,10 +3,11 @@
 import numpy as np
 
 from cab_shared.errors import InputError, NoAnswerError
-from cab_worker.jobs.fit import add_estimate, add_informed_estimate
+from cab_worker.jobs.fit import add_estimate, add_informed_estimate, replay
 from cab_worker.jobs.job import Job
 from cab_worker.models.interface import Experiment
 from cab_worker.models.observations import as_sets, length
+from cab_worker.planning.account import account, cautions
 from cab_worker.planning.methods import build_method
 from cab_worker.planning.plan import make_plan
 
@@ -14,9 +15,11 @@ from cab_worker.planning.plan import make_plan
 def plan_job(job: Job) -> None:
     model, tests = job.model, as_sets(job.tests)
     assert isinstance(model, Experiment)
+    if not model.axes:
+        raise InputError("there is nothing to plan: add a [[factor]], with the `range` that a test may take")
     found = add_estimate(job)
     method = build_method(model.spec.method(), model, job.run)
-    state = method.replay(tests)
+    state = replay(job, method, found)
     add_informed_estimate(job, method, state)
     proposal = method.propose(state, tests)
     if np.isnan(proposal.aim.points).any():
@@ -24,6 +27,6 @@ def plan_job(job: Job) -> None:
         if not length(tests):
             raise InputError(f"the first test cannot be planned without a guess of the parameters; {remedy}")
         raise NoAnswerError(f"{found}. To plan before there is an estimate, {remedy}")
-    plan = make_plan(proposal, model.spec.plan.batch, job.run)
-    job.answers |= {"next_tests": plan.next_tests(), "design": plan.summary(), "optima": list(plan.optima())}
-    job.notices += plan.cautions()
+    plan = make_plan(proposal, job.run)
+    job.answers |= account(plan, tests)
+    job.notices += cautions(plan)

@@ -9,6 +9,8 @@ from cab_worker.models.interface import Model
 # Named, not imported: a job pays only for the model that it uses.
 _MODELS = {
     "one-shot": "cab_worker.models.one_shot.model:OneShot",
+    "life": "cab_worker.models.life.model:Life",
+    "curve": "cab_worker.models.curve.model:Curve",
 }
 
 

@@ -2,9 +2,10 @@
 
 import math
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cab_shared.spec.common import Factor
 from cab_worker.arrays import Floats
@@ -21,11 +22,17 @@ class Axis:
     step: float | None = None  # counted from `lower`, or from 0 if there is none
     levels: tuple[float, ...] | None = None  # sorted
     log: bool = False  # values are positive, and spread by ratios
+    categories: tuple[str, ...] = ()  # if any, a value is an index among them
 
     @classmethod
-    def of(cls, factor: Factor, log: bool = False) -> Self:
+    def of(cls, factor: Factor, log: bool = False, categories: tuple[str, ...] = ()) -> Self:
+        """`categories` are all those that the model knows, if the factor's `levels` are only some."""
+        if categories := categories or factor.categories:
+            allowed = factor.categories or categories
+            levels = tuple(float(index) for index, name in enumerate(categories) if name in allowed)
+            return cls(factor.column, levels[0], levels[-1], levels=levels, categories=categories)
         if factor.levels:
-            levels = tuple(sorted(set(factor.levels)))
+            levels = tuple(sorted(set(map(float, factor.levels))))
             return cls(factor.column, levels[0], levels[-1], levels=levels, log=log)
         lower, upper = factor.range or ((factor.step or 0) if log else -math.inf, math.inf)
         if factor.step and factor.range:
@@ -36,6 +43,19 @@ class Axis:
     @property
     def continuous(self) -> bool:
         return not (self.step or self.levels)
+
+    def shown(self, value: float) -> float | str:
+        """As the user writes it."""
+        return self.categories[round(value)] if self.categories else value
+
+    def coded(self, value: float | str) -> float:
+        return float(self.categories.index(str(value)) if self.categories else value)
+
+    def coded_column(self, column: NDArray[Any]) -> Floats:
+        if not self.categories:
+            return column
+        codes = {name: float(index) for index, name in enumerate(self.categories)}
+        return np.array([codes[name] for name in column.tolist()])
 
     def neighbours(self, values: Floats) -> tuple[Floats, Floats]:
         """The allowed values just under and just over each of `values`, or twice the nearer end."""

@@ -49,3 +49,9 @@ def _sandwich(matrices: Floats, roots: Floats) -> Floats:
     applied = (rows.reshape(len(rows), -1, rows.shape[-1]) @ matrices).reshape(len(matrices), *rows.shape[1:])
     product: Floats = np.einsum("mnrp,mnsp->mnrs", applied, rows)
     return product
+
+
+def worth(roots: Floats, sensitivity: Floats) -> Floats:
+    """How fast a score rises with the units at each test (m, n), from its derivative in the information."""
+    trace: Floats = np.einsum("mnrr->mn", _sandwich(sensitivity, roots))
+    return trace

@@ -9,14 +9,14 @@ import numpy as np
 
 from cab_shared.columns import Rows
 from cab_shared.spec import Spec
-from cab_worker.arrays import Floats
-from cab_worker.differences import Function
+from cab_worker.arrays import Floats, Mask
 from cab_worker.models.axes import Axis
 from cab_worker.models.information import Gain, total_information
 from cab_worker.models.likelihood import Likelihood
 from cab_worker.models.observations import Tests, length
 from cab_worker.models.parameters import Parameters
 from cab_worker.models.scales import Scale
+from cab_worker.numerics.differences import Function
 
 
 @dataclass(frozen=True)
@@ -34,6 +34,7 @@ class Quantity:
     label: Mapping[str, Any]  # the keys that open its entry in the result
     function: Function  # of points, on the working scale
     scale: Scale
+    limits: tuple[float, float] = (-np.inf, np.inf)  # that it cannot pass, on the working scale
 
 
 class Model(ABC):
@@ -60,6 +61,10 @@ class Model(ABC):
     @abstractmethod
     def predictions(self) -> Sequence[Quantity]:
         """What the spec asks for under [[predict]]."""
+
+    def amend(self, estimate: dict[str, Any], tests: Tests, point: Floats) -> None:
+        """Add the model's own figures to the result's `estimate`."""
+        return
 
     def extrapolates(self, tests: Tests, quantity: Quantity, estimate: float) -> bool:
         """Whether that estimate rests on the law's shape more than on the tests."""
@@ -89,6 +94,13 @@ class Experiment(Model):
     """
 
     axes: tuple[Axis, ...]
+    # Whether the information is the same at every point, so that a plan needs no prior.
+    linear: bool = False
+
+    @property
+    def planned(self) -> Mask:
+        """The parameters that plans serve: the free ones, less any nuisance."""
+        return self.parameters.free
 
     @abstractmethod
     def prior(self) -> Floats | None:
@@ -116,6 +128,13 @@ class Experiment(Model):
             conditions[..., j] = tests[axis.name]
         return conditions
 
+    def named(self, conditions: Floats) -> list[dict[str, Any]]:
+        """Conditions (n, k) as the user writes them."""
+        return [
+            {axis.name: axis.shown(value) for axis, value in zip(self.axes, row, strict=True)}
+            for row in conditions.tolist()
+        ]
+
     def information(self, points: Floats, tests: Tests) -> Floats:
         """The expected information (..., p, p) of tests that are done."""
         if not length(tests):
@@ -134,6 +153,14 @@ class Experiment(Model):
         """The conditions (..., k) outside which a test teaches nothing."""
         everywhere = np.full((*points.shape[:-1], len(self.axes)), np.inf)
         return -everywhere, everywhere
+
+    def outlook(self, point: Floats, conditions: Floats) -> Mapping[str, Floats]:
+        """What to expect of each of the tests (n, k), by name."""
+        return {}
+
+    def dispersion(self, point: Floats) -> float:
+        """What turns the inverse of `information` into a covariance."""
+        return 1.0
 
     def plan_cautions(self, point: Floats, conditions: Floats) -> Iterator[Notice]:
         """What the user should know before running the tests (n, k)."""

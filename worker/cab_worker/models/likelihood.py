@@ -8,7 +8,9 @@ from typing import Self
 from scipy.special import ndtri
 
 from cab_worker.arrays import Floats, Ints
-from cab_worker.differences import Derivatives
+from cab_worker.numerics.box import Box
+from cab_worker.numerics.differences import Derivatives
+from cab_worker.numerics.newton import maximize
 
 
 @dataclass(frozen=True)
@@ -18,6 +20,8 @@ class Region:
     lower: Floats
     upper: Floats
     points: Callable[[Floats], Floats]  # coordinates (m, d) -> points (m, p)
+    coordinates: Callable[[Floats], Floats]  # and back
+    log: bool | None = False  # None: wide ranges of one sign are searched on a log scale
 
 
 class Likelihood(ABC):
@@ -48,12 +52,17 @@ class Likelihood(ABC):
     def region(self) -> Region:
         """Where the islands search, for a single data set."""
 
+    def polish(self, point: Floats, box: Box) -> Floats:
+        """The nearest maximum to `point` (p,), for a single data set."""
+        polished: Floats = maximize(self, point[None], box).points[0]
+        return polished
+
     def information(self, points: Floats) -> Floats:
         """The matrix (m, p, p) whose inverse is the covariance: the observed one unless overridden."""
         return -self.derivatives(points).hessian
 
     def wald_radius(self, tail: float) -> float:
-        """How many standard errors leave the probability `tail` beyond a bound."""
+        """How many standard errors leave the probability `tail` beyond a bound; NaN if none can be had."""
         return float(-ndtri(tail))
 
     def profile_radius(self, tail: float) -> float:

@@ -11,6 +11,7 @@ import numpy as np
 from cab_shared.errors import InputError
 from cab_worker.arrays import Floats
 from cab_worker.models.scales import LINEAR, Scale
+from cab_worker.numerics.box import Box
 
 
 @dataclass(frozen=True)
@@ -20,26 +21,6 @@ class Parameter:
     # The model's own limits, in natural units; the spec's [bounds] replace them.
     lower: float = -np.inf
     upper: float = np.inf
-
-
-@dataclass(frozen=True)
-class Box:
-    """Where points may go, as (p,) or a row a point; equal ends hold a coordinate."""
-
-    lower: Floats
-    upper: Floats
-    stride: Floats  # (p,): the longest step of a local search
-
-    def holding(self, held: Sequence[bool] | np.ndarray, points: Floats) -> "Box":
-        return Box(np.where(held, points, self.lower), np.where(held, points, self.upper), self.stride)
-
-    def around(self, points: Floats, radius: Floats) -> "Box":
-        lower, upper = np.maximum(self.lower, points - radius), np.minimum(self.upper, points + radius)
-        return Box(lower, upper, self.stride)
-
-    def clip(self, points: Floats) -> Floats:
-        clipped: Floats = np.clip(points, self.lower, self.upper)
-        return clipped
 
 
 class Parameters:

@@ -6,10 +6,10 @@ from typing import Self
 import numpy as np
 
 from cab_worker.arrays import Floats
-from cab_worker.differences import gradient
-from cab_worker.matrices import inverse, log_determinant
 from cab_worker.models.information import Gain, total_information
 from cab_worker.models.interface import Experiment
+from cab_worker.numerics.differences import gradient
+from cab_worker.numerics.matrices import inverse, log_determinant
 
 # While some parameter is undetermined, its variance counts as huge rather than infinite.
 _UNDETERMINED = 1e-10
@@ -46,14 +46,12 @@ class Aim:
 
     def score(self, information: Floats) -> Floats:
         """The log determinant in the users' own parameters, or minus the log of the summed variances."""
-        parameters = self.model.parameters
+        parameters, planned = self.model.parameters, self.model.planned
         if self.targets is None:
-            jacobian = np.log(parameters.slopes(self.points)[:, parameters.free]).sum(-1)
-            score: Floats = log_determinant(information, parameters.free) - 2 * jacobian
+            jacobian = np.log(parameters.slopes(self.points)[:, planned]).sum(-1)
+            score: Floats = log_determinant(information, planned) - 2 * jacobian
             return score
-        variance = np.sum(
-            self.targets * (inverse(information, parameters.free) @ self.targets), axis=(-2, -1)
-        )
+        variance = np.sum(self.targets * (inverse(information, planned) @ self.targets), axis=(-2, -1))
         return np.where(variance > 0, -np.log(np.fmax(variance, 1e-300)), -np.inf)
 
     def sensitivity(self, information: Floats) -> Floats:
@@ -67,7 +65,7 @@ class Aim:
 
     def gain(self, information: Floats, units: float = 1) -> Gain:
         """From adding `units` identical tests to `information`."""
-        covariance = inverse(information / units, self.model.parameters.free, floor=_UNDETERMINED)
+        covariance = inverse(information / units, self.model.planned, floor=_UNDETERMINED)
         if self.targets is None:
             return Gain(covariance, None)
         influence = covariance @ self.targets

@@ -25,7 +25,7 @@ _SAME_SCORE = 1e-7
 
 def best_batches(aim: Aim, size: int, run: Run) -> list[Design]:
     """The distinct local optima that were found, best first; none if every plan is singular."""
-    free = int(aim.model.parameters.free.sum())
+    free = int(aim.model.planned.sum())
     # An optimal design needs no more conditions than its information matrix has distinct entries.
     slots = min(size, max(_FEWEST_SLOTS, free * (free + 1) // 2))
     genome = _Genome(Exchange(aim, Space.of(aim.model, aim.points), slots), size)

@@ -14,10 +14,10 @@ from cab_shared.spec.search import SearchSettings
 from cab_worker.arrays import Floats
 from cab_worker.engine import InlineEngine
 from cab_worker.inference.fit import fit
-from cab_worker.inference.newton import maximize
 from cab_worker.inference.summary import summarize
 from cab_worker.models.interface import Experiment, Notice
 from cab_worker.models.observations import Tests, joined, take_sets
+from cab_worker.numerics.newton import maximize
 from cab_worker.planning.aim import Aim
 from cab_worker.planning.batch import best_batches
 from cab_worker.planning.method import Informed, Method, Proposal
@@ -59,7 +59,7 @@ class Caboum(Method):
         virtual = self._virtual.at(state, _done(tests))
         records = self.model.records(take_sets(virtual, 0))
         try:
-            estimate, _ = summarize(fit(self.model, take_sets(joined(virtual, tests), 0), run))
+            estimate, _ = summarize(fit(self.model, take_sets(joined(virtual, tests), 0), run), run)
         except NoAnswerError as error:
             message = f"The tests contradict the prior. Even with the virtual tests, {error}."
             return Informed(None, records, [Notice("prior_contradicted", message)])

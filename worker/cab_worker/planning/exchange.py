@@ -9,13 +9,13 @@ from cab_worker.arrays import Floats
 from cab_worker.models.information import total_information
 from cab_worker.planning.aim import Aim
 from cab_worker.planning.design import Design
+from cab_worker.planning.slide import slide
 from cab_worker.planning.space import Space
 
 _CANDIDATES = 250
 _ROUNDS = 40
 _WORTHWHILE = 1e-9  # on the score
 _TWINS = 2e-3  # conditions this close, in shares of the range, are tried as one
-_DIFFERENCE = 1e-6
 
 
 @dataclass(frozen=True)
@@ -32,50 +32,18 @@ class Exchange:
     def improve(self, design: Design, rng: np.random.Generator) -> Design:
         design = self._reallocate(design, rng)
         for _ in range(_ROUNDS):
-            slid = self._merge_twins(self.slide(design))
+            slid = self._merge_twins(self._slide(design))
             design = self._reallocate(slid, rng)
             if design is slid:
                 break
         return design
 
-    def slide(self, design: Design) -> Design:
-        """The nearest maximum in the continuous factors, landing exactly on the ends of their ranges."""
-        from scipy.optimize import minimize
-
-        sliding = np.array([axis.continuous for axis in self.space.axes])
-        if not sliding.any() or self.score(design) == -np.inf:
+    def _slide(self, design: Design) -> Design:
+        score = self.score(design)
+        if not self.space.continuous.any() or score == -np.inf:
             return design
-        start = self.space.shares(design.conditions[None])[0]
-        moves = np.eye(len(sliding))[sliding] * _DIFFERENCE
-        stencil = np.vstack([np.zeros(len(sliding)), moves, -moves])
-
-        def placed(variables: Floats) -> Floats:
-            shares: Floats = start.copy()
-            shares[:, sliding] = variables.reshape(len(start), -1)
-            return shares
-
-        def loss(variables: Floats) -> tuple[float, Floats]:
-            shares = np.clip(placed(variables)[:, None] + stencil, 0, 1)
-            roots = self.aim.roots(self.space.at(shares.reshape(1, -1, len(sliding))))[0]
-            roots = roots.reshape(*shares.shape[:2], *roots.shape[1:])
-            information = self._information(roots[:, 0], design.counts)
-            worth = np.sum(roots * (self.aim.sensitivity(information)[0] @ roots), axis=(-2, -1))
-            up, down = np.split(worth[:, 1:], 2, axis=1)
-            ahead, behind = np.split(shares[:, 1:], 2, axis=1)
-            slope = design.counts[:, None] * (up - down) / (ahead - behind).sum(-1)
-            return min(-float(self.aim.score(information)[0]), 1e6), -slope.ravel()
-
-        variables = start[:, sliding].ravel()
-        best = minimize(
-            loss,
-            variables,
-            jac=True,
-            method="L-BFGS-B",
-            bounds=[(0, 1)] * len(variables),
-            options={"ftol": 1e-14, "gtol": 1e-8, "maxiter": 300},
-        )
-        slid = Design.of(self.space.at(placed(best.x)[None])[0], design.counts)
-        return slid if self.score(slid) >= self.score(design) else design
+        slid = slide(design, self.aim, self.space)
+        return slid if self.score(slid) >= score else design
 
     def _reallocate(self, design: Design, rng: np.random.Generator) -> Design:
         """Sweep until no move of units gains; `design` itself if none did."""
@@ -119,7 +87,7 @@ class Exchange:
         merged = Design.of(design.conditions[elder], design.counts)
         if len(merged.counts) == len(design.counts):
             return design
-        merged = self.slide(merged)
+        merged = self._slide(merged)
         return merged if self.score(merged) > self.score(design) - _WORTHWHILE else design
 
     @cached_property

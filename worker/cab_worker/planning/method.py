@@ -62,8 +62,8 @@ class Method(ABC):
         """For one campaign."""
         return Informed(None, [], [])
 
-    def replay(self, tests: Tests) -> Floats:
-        """The state of one campaign. A row with a count is so many tests in succession."""
+    def replay(self, tests: Tests, estimate: Floats | None) -> Floats:
+        """The state of one campaign, whose thorough fit gave `estimate`. A count is so many tests."""
         state, done = self.begin(1), 0
         ends = np.cumsum(tests["count"][0])
         total = int(tests["count"].sum())

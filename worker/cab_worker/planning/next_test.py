@@ -18,7 +18,6 @@ from cab_worker.search import Problem, Real
 
 _GRID = 125
 _STARTS = 3
-_FIRST_MOVE, _LAST_MOVE = 1 / 16, 1e-6  # in shares of the range
 _SAME_PLACE = 1e-3
 _SAME_GAIN = 1e-7
 _EVALUATIONS_A_FACTOR = 1_600
@@ -46,7 +45,7 @@ class NextTest:
         if shortcut is not None:
             return shortcut
         grid = self.space.at(self.space.grid(_GRID)[None])
-        peaks = self._climb(_best_first(grid, self.log_gain(grid))[:, :_STARTS])
+        peaks = self.space.climb(_best_first(grid, self.log_gain(grid))[:, :_STARTS], self.log_gain)
         return _best_first(peaks, self.log_gain(peaks))
 
     def thorough(self, run: Run) -> Floats:
@@ -55,7 +54,7 @@ class NextTest:
         outcome = run.search(Problem(self._loss, genes), _EVALUATIONS_A_FACTOR * len(genes), "next test")
         found = self.space.at(np.array([outcome.x, *(optimum.x for optimum in outcome.optima)])[None])
         starts = np.concatenate([self.quick(), found], axis=1)
-        climbed = self._climb(starts)
+        climbed = self.space.climb(starts, self.log_gain)
         improved = self.log_gain(climbed) > self.log_gain(starts) + _SAME_GAIN
         peaks = np.where(improved[..., None], climbed, starts)
         shares = self.space.shares(peaks)[0]
@@ -69,22 +68,6 @@ class NextTest:
     def _loss(self, shares: Floats) -> Floats:
         loss: Floats = -self.log_gain(self.space.at(shares[None]))[0]
         return loss
-
-    def _climb(self, conditions: Floats) -> Floats:
-        """Compass search: move along the best axis, or shorten the moves if none gains."""
-        axes = np.eye(conditions.shape[-1])
-        compass = np.vstack([axes, -axes])
-        gains = self.log_gain(conditions)
-        lengths = np.full(gains.shape, _FIRST_MOVE)
-        while (climbing := lengths > _LAST_MOVE).any():
-            trials = self.space.moved(conditions, lengths[..., None, None] * compass)
-            reached = self.log_gain(trials.reshape(len(trials), -1, len(axes))).reshape(trials.shape[:-1])
-            best = np.take_along_axis(trials, reached.argmax(-1)[..., None, None], axis=2)[:, :, 0]
-            better = climbing & (reached.max(-1) > gains + 1e-11)
-            conditions = np.where(better[..., None], best, conditions)
-            gains = np.where(better, reached.max(-1), gains)
-            lengths = np.where(better, lengths, lengths / 4)
-        return conditions
 
 
 def _best_first(conditions: Floats, gains: Floats) -> Floats:

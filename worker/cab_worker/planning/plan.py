@@ -1,14 +1,11 @@
 """From a method's proposal to the tests to run."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
 from cab_shared.errors import NoAnswerError
 from cab_worker.arrays import Floats
-from cab_worker.models.interface import Notice
 from cab_worker.planning.aim import Aim
 from cab_worker.planning.batch import best_batches
 from cab_worker.planning.design import Design
@@ -21,7 +18,7 @@ from cab_worker.run import Run
 class Plan:
     aim: Aim
     rule: str
-    imposed: Floats  # (0 or 1, k): the test that the method's rule dictates
+    imposed: Floats  # (n, k): the tests that a rule, or the user, dictates
     designs: list[Design]  # rival choices for the other tests, best first
 
     def units(self, rank: int = 0) -> Floats:
@@ -29,56 +26,43 @@ class Plan:
         return np.vstack([self.imposed, *(design.units for design in self.designs[rank : rank + 1])])
 
     def information(self, rank: int = 0) -> Floats:
-        units = self.units(rank)
-        return self.aim.after(units[None], np.ones(len(units))).information
-
-    def next_tests(self, rank: int = 0) -> list[dict[str, Any]]:
-        axes = self.aim.model.axes
-        return [
-            {axis.name: value for axis, value in zip(axes, row, strict=True)}
-            for row in self.units(rank).tolist()
-        ]
-
-    def optima(self) -> Iterator[dict[str, Any]]:
-        for rank in range(len(self.designs)):
-            tests = self.next_tests(rank)
-            objective = float(self.aim.score(self.information(rank))[0])
-            yield {"objective": objective, "point": tests[0] if len(tests) == 1 else {"tests": tests}}
-
-    def summary(self) -> dict[str, Any]:
-        model = self.aim.model
-        return {
-            "log_det": float(replace(self.aim, targets=None).score(self.information())[0]),
-            "criterion": model.spec.plan.criterion,
-            "rule": self.rule,
-            "at": model.parameters.named(self.aim.points[0]),
-        }
-
-    def cautions(self) -> Iterator[Notice]:
-        model, points = self.aim.model, self.aim.points
-        yield from model.plan_cautions(points[0], self.units())
+        """Of all that the method counts, once the plan is run."""
+        design = Design.of(self.units(rank))
+        return self.aim.after(design.conditions[None], design.counts).information
 
 
-def make_plan(proposal: Proposal, size: int, run: Run) -> Plan:
-    """For one campaign."""
-    aim, rule = proposal.aim, str(proposal.rule[0])
-    imposed: Floats = np.empty((0, len(aim.model.axes)))
+def make_plan(proposal: Proposal, run: Run) -> Plan:
+    """For one campaign: the spec's batch, or the plan that the spec gives."""
+    aim, model = proposal.aim, proposal.aim.model
+    if given := model.spec.plan.given:
+        conditions = [[axis.coded(test[axis.name]) for axis in model.axes] for test in given]
+        units = np.repeat(conditions, [int(test.get("units", 1)) for test in given], axis=0)
+        return _regular(Plan(aim, "given", units, []), "the plan under [[plan.given]] does not determine")
+    imposed: Floats = np.empty((0, len(model.axes)))
     if proposal.imposed is not None and not np.isnan(proposal.imposed).any():
         imposed = proposal.imposed
+    size = model.spec.plan.batch
     left = size - len(imposed)
-    if not left:
-        return Plan(aim, rule, imposed, [])
     rest = aim.after(imposed[None], np.ones(1)) if len(imposed) else aim
+    designs = []
     if left == 1:
         designs = [Design.of(peak[None]) for peak in NextTest(rest).thorough(run)]
-    else:
+    elif left:
         designs = best_batches(rest, left, run)
-    plan = Plan(aim, rule, imposed, designs)
-    if not designs or (proposal.imposed is None and aim.score(plan.information())[0] == -np.inf):
+    plan = Plan(aim, str(proposal.rule[0]), imposed, designs)
+    # The opening tests of a rule-based method cannot be expected to determine anything yet.
+    if proposal.imposed is not None and len(plan.units()) == size:
+        return plan
+    return _regular(plan, f"no plan of {size} more test{'s' * (size > 1)} determines", bool(designs))
+
+
+def _regular(plan: Plan, complaint: str, complete: bool = True) -> Plan:
+    model = plan.aim.model
+    if not complete or plan.aim.score(plan.information())[0] == -np.inf:
+        names = ", ".join(np.array(model.parameters.names)[model.planned])
         raise NoAnswerError(
-            f"no plan of {size} more test{'s' * (size > 1)} determines the model's "
-            f"{int(aim.model.parameters.free.sum())} parameters; raise `batch` under [plan], allow more "
-            "levels or wider ranges, or fix a parameter",
+            f"{complaint} all of {names}; raise `batch` under [plan], let every factor vary more, "
+            "or set a parameter under [fixed]",
             "singular",
         )
     return plan

@@ -1,14 +1,18 @@
 """The conditions that a plan may choose from, as a unit cube."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
 from cab_shared.errors import InputError
-from cab_worker.arrays import Floats
+from cab_worker.arrays import Floats, Mask
 from cab_worker.models.axes import Axis
 from cab_worker.models.interface import Experiment
+from cab_worker.planning.constraints import Constraints
+
+_FIRST_MOVE = 1 / 16  # of the range
 
 
 @dataclass(frozen=True)
@@ -18,6 +22,8 @@ class Space:
     axes: tuple[Axis, ...]
     lower: Floats
     upper: Floats
+    constraints: Constraints | None = None
+    refuge: Floats | None = None  # (k,): an allowed test, to stand in for one that cannot be repaired
 
     @classmethod
     def of(cls, model: Experiment, points: Floats) -> Self:
@@ -30,16 +36,48 @@ class Space:
                     "give its [[factor]] a `range = [low, high]` or a list of `levels`"
                 )
             lower[..., j], upper[..., j] = axis.snap(lower[..., j], -1), axis.snap(upper[..., j], 1)
-        return cls(model.axes, lower, upper)
+        if not model.spec.constraint:
+            return cls(model.axes, lower, upper)
+        space = cls(model.axes, lower, upper, Constraints.of(model.spec.constraint, model.axes))
+        for size in (30, 30_000):
+            trials = space.at(space.grid(size)[None])[0]
+            if (allowed := space.allows(trials)).any():
+                return replace(space, refuge=trials[allowed.argmax()])
+        raise InputError(
+            "no test within the factors' ranges, steps and levels meets every [[constraint]]; "
+            "relax one of them"
+        )
+
+    def allows(self, conditions: Floats) -> Mask:
+        """(..., k) -> (...)."""
+        allowed = np.ones(conditions.shape[:-1], dtype=bool)
+        for j, axis in enumerate(self.axes):
+            allowed &= np.isclose(axis.snap(conditions[..., j]), conditions[..., j], rtol=1e-9, atol=0)
+        return allowed & self.constraints.allow(conditions) if self.constraints else allowed
 
     def at(self, shares: Floats, towards: Floats | None = None) -> Floats:
         """The allowed conditions nearest to those shares, or next in the directions `towards`."""
+        conditions = self.spread(shares)
+        if not self.constraints:
+            return self._snap(conditions, towards)
+        numeric = np.array([not axis.categories for axis in self.axes])
+        conditions = self._snap(self.constraints.repair(conditions, self.lower, self.upper, numeric), towards)
+        conditions = self.constraints.repair(conditions, self.lower, self.upper, self.continuous)
+        if self.refuge is None:
+            return conditions
+        return np.where(self.constraints.allow(conditions)[..., None], conditions, self.refuge)
+
+    def spread(self, shares: Floats) -> Floats:
+        """The conditions at those shares, allowed or not."""
         shares = np.clip(shares, 0, 1)
         conditions = np.empty((len(self.lower), *shares.shape[1:]))
         for j, axis in enumerate(self.axes):
-            values = axis.spread(shares[..., j], self.lower[..., j], self.upper[..., j])
-            conditions[..., j] = axis.snap(values, 0 if towards is None else towards[..., j])
+            conditions[..., j] = axis.spread(shares[..., j], self.lower[..., j], self.upper[..., j])
         return conditions
+
+    @property
+    def continuous(self) -> Mask:
+        return np.array([axis.continuous for axis in self.axes])
 
     def shares(self, conditions: Floats) -> Floats:
         shares = np.empty(conditions.shape)
@@ -56,7 +94,23 @@ class Space:
         flat = (len(targets), -1, len(self.axes))
         moves = np.broadcast_to(moves, targets.shape)
         reached = self.at(targets.reshape(flat), moves.reshape(flat)).reshape(targets.shape)
-        return np.where(moves == 0, conditions[:, :, None], reached)
+        return reached if self.constraints else np.where(moves == 0, conditions[:, :, None], reached)
+
+    def climb(self, conditions: Floats, height: Callable[[Floats], Floats], shortest: float = 1e-6) -> Floats:
+        """Compass search from each of `conditions`: move along the best axis, or shorten the moves."""
+        axes = np.eye(len(self.axes))
+        compass = np.vstack([axes, -axes])
+        heights = height(conditions)
+        lengths = np.full(heights.shape, _FIRST_MOVE)
+        while (climbing := lengths > shortest).any():
+            trials = self.moved(conditions, lengths[..., None, None] * compass)
+            reached = height(trials.reshape(len(trials), -1, len(axes))).reshape(trials.shape[:-1])
+            best = np.take_along_axis(trials, reached.argmax(-1)[..., None, None], axis=2)[:, :, 0]
+            better = climbing & (reached.max(-1) > heights + 1e-11)
+            conditions = np.where(better[..., None], best, conditions)
+            heights = np.where(better, reached.max(-1), heights)
+            lengths = np.where(better, np.minimum(1.5 * lengths, _FIRST_MOVE), lengths / 4)
+        return conditions
 
     def grid(self, size: int) -> Floats:
         """Shares (n, k) that cover the cube with about `size` points, the ends and the middle among them."""
@@ -72,3 +126,11 @@ class Space:
             cells = np.indices(counts).reshape(len(counts), -1).T
         shares: Floats = cells / np.maximum(np.array(counts) - 1, 1)
         return shares
+
+    def _snap(self, conditions: Floats, towards: Floats | None) -> Floats:
+        conditions = np.clip(conditions, self.lower, self.upper)
+        for j in np.flatnonzero(~self.continuous):
+            conditions[..., j] = self.axes[j].snap(
+                conditions[..., j], 0 if towards is None else towards[..., j]
+            )
+        return conditions

@@ -12,9 +12,9 @@ import numpy as np
 
 from cab_shared.errors import NoAnswerError
 from cab_worker.arrays import Floats
-from cab_worker.inference.newton import maximize
 from cab_worker.models.interface import Experiment, VirtualFamily
 from cab_worker.models.observations import Tests
+from cab_worker.numerics.newton import maximize
 from cab_worker.run import Run
 from cab_worker.search import Problem, Real
 
@@ -89,5 +89,5 @@ class VirtualTests:
         tests = self.family.tests(free, points, done)
         slope = self.model.likelihood(tests).derivatives(points).gradient
         information = np.diagonal(self.model.information(points, tests), axis1=1, axis2=2)
-        score: Floats = (slope / np.sqrt(information))[:, self.model.parameters.free]
+        score: Floats = (slope / np.sqrt(information))[:, self.model.planned]
         return score

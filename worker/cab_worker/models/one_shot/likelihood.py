@@ -7,10 +7,10 @@ from typing import Self
 import numpy as np
 
 from cab_worker.arrays import Floats, Ints, Mask
-from cab_worker.differences import Derivatives
 from cab_worker.models.likelihood import Likelihood, Region
 from cab_worker.models.one_shot.links import Link
 from cab_worker.models.one_shot.shots import Shots
+from cab_worker.numerics.differences import Derivatives
 
 
 @dataclass
@@ -83,7 +83,12 @@ class ShotLikelihood(Likelihood):
             median = middle - coordinates[:, 0] * np.maximum(sigma, span / 8)
             return np.stack([self.direction * median, np.log(sigma)], axis=-1)
 
-        return Region(np.array([-8.0, -12.0]), np.array([8.0, 6.0]), points)
+        def coordinates(points: Floats) -> Floats:
+            sigma = np.exp(points[:, 1])
+            z = (middle - self.direction * points[:, 0]) / np.maximum(sigma, span / 8)
+            return np.stack([z, np.log(sigma / span)], axis=-1)
+
+        return Region(np.array([-8.0, -12.0]), np.array([8.0, 6.0]), points, coordinates)
 
     def _standard(self, points: Floats) -> Floats:
         z: Floats = (self.shots.stimulus - self.direction * points[:, :1]) * np.exp(-points[:, 1:])

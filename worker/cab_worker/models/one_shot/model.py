@@ -1,7 +1,7 @@
 """The one-shot model: P(response) = F(±(x - mu)/sigma), where x is the level or its logarithm."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -131,6 +131,9 @@ class OneShot(Experiment):
     def window(self, points: Floats) -> tuple[Floats, Floats]:
         ends = np.sort(self.level_at(points, np.array([-self.link.reach, self.link.reach])), axis=-1)
         return ends[..., :1], ends[..., 1:]
+
+    def outlook(self, point: Floats, conditions: Floats) -> Mapping[str, Floats]:
+        return {"response_probability": np.exp(self.link.log_cdf(self.z(point, conditions[:, 0])))}
 
     def plan_cautions(self, point: Floats, conditions: Floats) -> Iterator[Notice]:
         axis, median = self.axes[0], float(self.level_at(point, np.zeros(1))[0])

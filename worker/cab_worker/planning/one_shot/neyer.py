@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cab_worker.arrays import Floats
-from cab_worker.inference.newton import maximize
 from cab_worker.models.observations import Tests, take_rows, take_sets
 from cab_worker.models.one_shot.model import OneShot
 from cab_worker.models.one_shot.shots import Shots
+from cab_worker.numerics.newton import maximize
 from cab_worker.planning.aim import Aim
 from cab_worker.planning.method import Method, Proposal
 

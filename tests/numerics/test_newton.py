@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from cab_worker.differences import derivatives, gradient
-from cab_worker.inference.newton import maximize
-from cab_worker.models.parameters import Box
+from cab_worker.numerics.box import Box
+from cab_worker.numerics.differences import derivatives, gradient
+from cab_worker.numerics.newton import maximize
 
 
 class Numerical:

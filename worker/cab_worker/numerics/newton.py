@@ -11,9 +11,9 @@ from typing import Protocol, Self
 import numpy as np
 
 from cab_worker.arrays import Floats, Ints, Mask
-from cab_worker.differences import Derivatives
-from cab_worker.matrices import SINGULAR, equilibrate
-from cab_worker.models.parameters import Box
+from cab_worker.numerics.box import Box
+from cab_worker.numerics.differences import Derivatives
+from cab_worker.numerics.matrices import SINGULAR, equilibrate
 
 # On the rise that a step promises. The step is still taken, which squares the error once more.
 _CONVERGED = 1e-10

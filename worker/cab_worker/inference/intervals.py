@@ -1,0 +1,53 @@
+"""Kinds of interval, behind one signature."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from cab_worker.arrays import Floats, Mask
+from cab_worker.inference.fit import Fit
+from cab_worker.inference.profile import profile_intervals
+from cab_worker.models.interface import Notice, Quantity
+from cab_worker.run import Run
+
+
+@dataclass(frozen=True)
+class Question:
+    """Values and errors are on the quantities' working scales; an error is NaN where there is none."""
+
+    fit: Fit
+    quantities: Sequence[Quantity]
+    values: Floats
+    errors: Floats
+    tail: float  # the probability beyond each end
+    run: Run
+
+
+@dataclass(frozen=True)
+class Intervals:
+    ends: Floats  # (q, 2), on the working scales: infinite if unbounded, NaN if not found
+    offered: Mask  # (q,): the quantities that have such an interval
+    notices: Sequence[Notice] = ()
+
+
+Makers = Mapping[str, Callable[[Question], Intervals]]
+
+
+def wald(question: Question) -> Intervals:
+    radius = question.fit.likelihood.wald_radius(question.tail)
+    return Intervals(
+        question.values[:, None] + radius * np.outer(question.errors, [-1, 1]), question.errors > 0
+    )
+
+
+def profile(question: Question) -> Intervals:
+    fit, errors = question.fit, question.errors
+    box = fit.model.parameters.box
+    ends = profile_intervals(
+        fit.likelihood, box, fit.point[None], question.quantities, errors[None], question.tail
+    )
+    return Intervals(ends[0], errors > 0)
+
+
+LIKELIHOOD_INTERVALS: Makers = {"wald": wald, "profile": profile}

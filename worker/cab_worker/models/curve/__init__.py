@@ -1,0 +1,1 @@
+"""Response curves: a formula of the test conditions, observed with Gaussian noise."""

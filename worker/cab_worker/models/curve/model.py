@@ -1,0 +1,175 @@
+"""The curve model: response = formula(coefficients, conditions) + Gaussian noise."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtri
+
+from cab_shared.columns import Rows
+from cab_shared.errors import InputError, NoAnswerError
+from cab_shared.formula import degree
+from cab_shared.spec.curve import CurveSpec
+from cab_worker.arrays import Floats, Mask
+from cab_worker.models.axes import Axis
+from cab_worker.models.curve.likelihood import LeastSquares
+from cab_worker.models.curve.questions import Questions
+from cab_worker.models.curve.surface import Surface
+from cab_worker.models.interface import Experiment, Notice, Quantity, VirtualFamily
+from cab_worker.models.observations import Tests, as_sets, length
+from cab_worker.models.parameters import Parameter, Parameters
+from cab_worker.models.scales import LOG
+
+
+class Curve(Experiment):
+    spec: CurveSpec
+
+    def __init__(self, spec: CurveSpec, rows: Rows) -> None:
+        self.spec, self.law = spec, None
+        coefficients = spec.parameter_names()[:-1]
+        declared = [*map(Parameter, coefficients), Parameter("noise", LOG)]
+        self.parameters = Parameters(declared, spec.fixed, spec.bounds)
+        self.axes = tuple(Axis.of(factor) for factor in spec.factors())
+        self.surface = Surface(spec.tree, coefficients, self.axes)
+        self.linear = degree(spec.tree, frozenset(coefficients) - set(spec.fixed)) <= 1
+        if not self.planned.any():
+            raise InputError(
+                "the formula has no free parameter: each of its names is a column, a factor or fixed"
+            )
+        guess = {"noise": 1.0, **(spec.prior or {}), **spec.fixed}
+        self._guess = np.array(
+            [*(guess.get(name, np.nan) for name in coefficients), math.log(guess["noise"])]
+        )
+        tested = self.conditions(self.tests(rows))
+        ranges = np.array([[axis.lower, axis.upper] for axis in self.axes]).reshape(-1, 2).T
+        seen = [tested.min(axis=0, initial=np.inf), tested.max(axis=0, initial=-np.inf)]
+        self._questions = Questions(spec, self.surface, *np.where(np.isfinite(ranges), ranges, seen))
+
+    @property
+    def planned(self) -> Mask:
+        return np.append(self.parameters.free[:-1], False)
+
+    def tests(self, rows: Rows) -> Tests:
+        conditions = {axis.name: axis.coded_column(rows[axis.name]) for axis in self.axes}
+        return {**conditions, "response": rows["response"], "count": np.ones(len(rows["response"]))}
+
+    def records(self, tests: Tests) -> list[dict[str, Any]]:
+        pairs = zip(self.named(self.conditions(tests)), tests["response"].tolist(), strict=True)
+        return [{**conditions, "response": response} for conditions, response in pairs]
+
+    def likelihood(self, tests: Tests) -> LeastSquares:
+        tests = as_sets(tests)
+        conditions, responses = self.conditions(tests), tests["response"]
+        return LeastSquares(self.surface, self.parameters, self._guess, conditions, responses, self.linear)
+
+    def require_estimable(self, tests: Tests) -> None:
+        names, conditions = np.array(self.parameters.names)[self.planned], self.conditions(tests)
+        distinct = len(np.unique(conditions[:10_000], axis=0)) if self.axes else min(length(tests), 1)
+        if distinct < len(names) and length(tests) <= 10_000:
+            raise NoAnswerError(
+                f"the {len(names)} parameters ({', '.join(names)}) need tests at as many distinct "
+                f"conditions, and there are {distinct}; add tests, fix a parameter, or give a column to any "
+                "of those names that is a variable",
+                "too_few_tests" if distinct else "no_tests",
+            )
+        if self.linear:
+            self._require_defined(conditions)
+
+    def quantile(self, probability: float) -> Quantity:
+        raise InputError("a curve has no quantiles; ask for [[predict]], [[extremum]] or [[crossing]]")
+
+    def predictions(self) -> Sequence[Quantity]:
+        return list(self._questions)
+
+    def amend(self, estimate: dict[str, Any], tests: Tests, point: Floats) -> None:
+        """The log-likelihood reported is the plain Gaussian one, which other tools give."""
+        likelihood, count = self.likelihood(tests), length(tests)
+        squares, known = likelihood.squares(point[None])[0], self.parameters.fixed.get("noise")
+        variance = known**2 if known else squares / count if likelihood.freedom else np.nan
+        log_likelihood = -(count * np.log(2 * np.pi * variance) + squares / variance) / 2
+        estimate["aic"] += 2 * (estimate["log_likelihood"] - log_likelihood)
+        estimate["log_likelihood"] = log_likelihood
+        estimate["statistics"] |= {
+            "residual_sum_of_squares": squares,
+            "degrees_of_freedom": likelihood.freedom,
+            "r_squared": 1 - squares / (count * np.var(tests["response"])),
+        }
+        if not (known or likelihood.freedom):
+            estimate["parameters"]["noise"]["estimate"] = None
+
+    def extrapolates(self, tests: Tests, quantity: Quantity, estimate: float) -> bool:
+        place = {**quantity.label, quantity.label.get("factor", ""): estimate}
+        values = (
+            (tests[axis.name], axis.coded(place[axis.name])) for axis in self.axes if axis.name in place
+        )
+        return any(value < tested.min() or np.inf > value > tested.max() for tested, value in values)
+
+    def cautions(self, tests: Tests, point: Floats, covariance: Floats) -> Iterator[Notice]:
+        if length(tests) == self.planned.sum() and self.parameters.free[-1]:
+            yield Notice(
+                "no_degrees_of_freedom",
+                "The curve passes through every test, so nothing is left to measure the noise, and there "
+                "are no intervals. Add a test, or give `noise` under [fixed].",
+            )
+        for quantity in self._questions:
+            if quantity.function(point[None])[0] in quantity.limits and np.isfinite(quantity.limits).all():
+                yield Notice(
+                    "extremum_on_edge",
+                    f"The {quantity.label['quantity'].split('_')[0]} lies at an end of the range of "
+                    f"{quantity.label['factor']}, so that position has no interval, and the curve may go "
+                    "further beyond it.",
+                )
+
+    def prior(self) -> Floats | None:
+        if not self.spec.prior:
+            return None
+        return self.parameters.box.clip(
+            self.parameters.point({"noise": 1.0, **self.spec.fixed, **self.spec.prior}, "prior")
+        )
+
+    def information_root(self, points: Floats, conditions: Floats) -> Floats:
+        """For a noise of 1. Where the formula has no value, a test is worth nothing."""
+        means, slopes = self.surface.with_slopes(points, conditions, self.parameters.names)
+        usable = np.isfinite(means + slopes.sum(-1))
+        return (slopes if usable.all() else np.where(usable[..., None], slopes, 0))[..., None]
+
+    def dispersion(self, point: Floats) -> float:
+        return math.exp(2 * point[-1])
+
+    def sample(self, points: Floats, conditions: Floats, uniforms: Floats) -> Tests:
+        return self._with_errors(points, conditions, ndtri(uniforms))
+
+    def restraint(self) -> Floats:
+        """Virtual tests lie on the curve, so a noise fitted with them would only shrink."""
+        return np.append(np.full(len(self.parameters) - 1, np.inf), 0)
+
+    def outlook(self, point: Floats, conditions: Floats) -> Mapping[str, Floats]:
+        return {"response": self.surface(point, conditions)}
+
+    def virtual_family(self, optimal_conditions: Callable[[int], Floats]) -> VirtualFamily:
+        """One test a coefficient, at the D-optimal conditions. Their errors are solved for, and come to 0."""
+        conditions = optimal_conditions(int(self.planned.sum()))
+        zeros = np.zeros(len(conditions))
+        return VirtualFamily(zeros, zeros - 3, zeros + 3, partial(self._virtual_tests, conditions))
+
+    def _virtual_tests(self, conditions: Floats, free: Floats, points: Floats, done: int) -> Tests:
+        return self._with_errors(points, conditions, free)
+
+    def _with_errors(self, points: Floats, conditions: Floats, errors: Floats) -> Tests:
+        responses = self.surface(points, conditions) + errors * np.exp(points[..., -1:])
+        columns = {
+            axis.name: np.broadcast_to(conditions[..., j], responses.shape)
+            for j, axis in enumerate(self.axes)
+        }
+        return {**columns, "response": responses, "count": np.ones(responses.shape)}
+
+    def _require_defined(self, conditions: Floats) -> None:
+        point = self.parameters.box.clip(np.zeros(len(self.parameters)))
+        means, slopes = self.surface.with_slopes(point, conditions, self.surface.coefficients)
+        for row in np.flatnonzero(~np.isfinite(means + slopes[:, self.planned[:-1]].sum(-1))):
+            where = ", ".join(f"{name} = {value}" for name, value in self.named(conditions[[row]])[0].items())
+            raise InputError(
+                f"row {row + 1}: the formula has no finite value at {where}; correct the row or the formula"
+            )

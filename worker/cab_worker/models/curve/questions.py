@@ -1,0 +1,85 @@
+"""What a spec asks of a curve, as quantities."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from cab_shared.errors import InputError
+from cab_shared.spec.curve import Crossing, CurveSpec, Extremum
+from cab_worker.arrays import Floats
+from cab_worker.models.curve.features import Passage, Summit
+from cab_worker.models.curve.surface import Surface
+from cab_worker.models.interface import Quantity
+from cab_worker.models.scales import LINEAR, LOG
+
+# By default a crossing is looked for up to this many times the variable's span.
+_HORIZON = 1e6
+
+
+@dataclass(frozen=True)
+class Questions:
+    spec: CurveSpec
+    surface: Surface
+    # Each variable's range: the factor's, or else that of the tests.
+    lower: Floats
+    upper: Floats
+
+    def __iter__(self) -> Iterator[Quantity]:
+        for conditions in self.spec.predict:
+            response = partial(_response, self.surface, self._vector(conditions, self.lower))
+            yield Quantity({"quantity": "response", **conditions}, response, LINEAR)
+        for extremum in self.spec.extremum:
+            yield from self._extremum(extremum)
+        for crossing in self.spec.crossing:
+            yield self._crossing(crossing)
+
+    def _extremum(self, extremum: Extremum) -> Iterator[Quantity]:
+        lower, upper = self._vector(extremum.at, self.lower), self._vector(extremum.at, self.upper)
+        summit = Summit(self.surface, 1 if extremum.kind == "maximum" else -1, lower, upper)
+        yield Quantity({"quantity": extremum.kind, **extremum.at}, summit.response, LINEAR)
+        for j in np.flatnonzero(upper > lower).tolist():
+            label = {
+                "quantity": f"{extremum.kind}_position",
+                "factor": self.surface.axes[j].name,
+                **extremum.at,
+            }
+            yield Quantity(label, partial(summit.coordinate, j), LINEAR, (lower[j], upper[j]))
+
+    def _crossing(self, crossing: Crossing) -> Quantity:
+        j = [axis.name for axis in self.surface.axes].index(crossing.along)
+        if crossing.within:
+            start, end = crossing.within
+        else:
+            lower, upper = self._vector(crossing.at, self.lower)[j], self.upper[j]
+            start = min(lower, 0)
+            end = upper + _HORIZON * (upper - start)
+        conditions = self._vector({**crossing.at, crossing.along: start}, self.lower)
+        passage = Passage(self.surface, crossing.threshold, conditions, j, start, end)
+        scale = LOG if start >= 0 else LINEAR
+        label = {
+            "quantity": "crossing",
+            "factor": crossing.along,
+            "threshold": crossing.threshold,
+            **crossing.at,
+        }
+        return Quantity(label, lambda points: scale.working(passage(points)), scale)
+
+    def _vector(self, given: Mapping[str, float | str], others: Floats) -> Floats:
+        axes = self.surface.axes
+        vector = np.array(
+            [
+                axis.coded(given[axis.name]) if axis.name in given else other
+                for axis, other in zip(axes, others, strict=True)
+            ]
+        )
+        for j in np.flatnonzero(~np.isfinite(vector)):
+            raise InputError(
+                f"an extremum or a crossing needs the range of '{axes[j].name}'; give it a [[factor]]"
+            )
+        return vector
+
+
+def _response(surface: Surface, conditions: Floats, points: Floats) -> Floats:
+    return surface(points, conditions[None])[..., 0]

@@ -1,0 +1,1 @@
+"""Derivatives, small matrices and Newton ascent, each for many problems at once."""

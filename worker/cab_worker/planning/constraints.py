@@ -1,0 +1,58 @@
+"""Linear constraints between the factors of one test."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from cab_shared.spec.common import Constraint
+from cab_worker.arrays import Floats, Mask
+from cab_worker.models.axes import Axis
+
+_SLACK = 1e-10  # of the terms' sizes: 0.1 + 0.2 is at most 0.3
+_PASSES = 100
+
+
+@dataclass(frozen=True)
+class Constraints:
+    """least <= weights @ conditions <= most, row by row."""
+
+    weights: Floats  # (c, k)
+    least: Floats
+    most: Floats
+
+    @classmethod
+    def of(cls, constraints: Sequence[Constraint], axes: Sequence[Axis]) -> Self:
+        weights = np.array(
+            [[each.terms.get(axis.name, 0) for axis in axes] for each in constraints], dtype=float
+        )
+        least, most = np.array([each.ends for each in constraints]).T
+        return cls(weights, least, most)
+
+    def allow(self, conditions: Floats) -> Mask:
+        """(..., k) -> (...)."""
+        allowed: Mask = (self._excess(conditions, _SLACK) == 0).all(axis=-1)
+        return allowed
+
+    def repair(self, conditions: Floats, lower: Floats, upper: Floats, movable: Mask) -> Floats:
+        """Project on each broken constraint in turn, within the box and along the `movable` axes."""
+        metric = np.where(movable, (upper - lower) ** 2, 0)
+        for _ in range(_PASSES):
+            before = conditions
+            for row, weights in enumerate(self.weights):
+                excess = self._excess(conditions, _SLACK / 100)[..., row, None]
+                stopped = np.where(excess * weights > 0, conditions <= lower, conditions >= upper)
+                direction = np.where(stopped, 0, metric * weights)
+                grip = (direction @ weights)[..., None]
+                conditions = np.clip(
+                    conditions - direction * excess / np.where(grip > 0, grip, 1), lower, upper
+                )
+            if np.array_equal(before, conditions):
+                break
+        return conditions
+
+    def _excess(self, conditions: Floats, slack: float) -> Floats:
+        sums = conditions @ self.weights.T
+        excess = sums - np.clip(sums, self.least, self.most)
+        return np.where(np.abs(excess) > slack * (np.abs(conditions) @ np.abs(self.weights.T)), excess, 0)

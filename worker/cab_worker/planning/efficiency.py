@@ -1,0 +1,63 @@
+"""How far a plan is from the best that any plan of its size could be.
+
+The best *approximate* design spreads the units in any proportions, whole or not. The score is concave in
+those proportions, so at any of them the optimum is at most the score plus the steepest rise towards a
+single condition (the equivalence theorem). The efficiency is taken against that ceiling, and so is a
+guarantee rather than an estimate.
+"""
+
+import numpy as np
+
+from cab_worker.arrays import Floats
+from cab_worker.models.information import total_information, worth
+from cab_worker.planning.aim import Aim
+from cab_worker.planning.design import Design
+from cab_worker.planning.space import Space
+
+_GRID = 500
+_ROUNDS = 6
+_ITERATIONS = 100
+_CLIMBED = 30
+_CLOSE_ENOUGH = 5e-4
+
+
+def efficiency(aim: Aim, design: Design) -> float:
+    """With what `aim` already counts: the p-th root of a ratio of determinants, or a ratio of variances."""
+    space, size = Space.of(aim.model, aim.points), design.counts.sum()
+    dimensions = int(aim.model.planned.sum()) if aim.targets is None else 1
+    own = space.at(space.shares(design.conditions[None]))[0]
+    places = np.vstack([own, space.at(space.grid(_GRID)[None])[0]])
+    counts = np.concatenate([design.counts, np.full(len(places) - len(own), size / len(places))])
+    ceiling = np.inf
+    for _ in range(_ROUNDS):
+        counts, information = _reweight(aim, aim.roots(places[None])[0], counts * size / counts.sum())
+        score, sensitivity = aim.score(information)[0], aim.sensitivity(information)
+
+        def height(conditions: Floats, sensitivity: Floats = sensitivity) -> Floats:
+            return worth(aim.roots(conditions), sensitivity)
+
+        worths = height(places[None])[0]
+        peaks = space.climb(places[None, np.argsort(-worths)[:_CLIMBED]], height, shortest=1e-4)
+        rise = size * height(peaks).max() - counts @ worths
+        ceiling = min(ceiling, score + rise)
+        if rise < _CLOSE_ENOUGH * dimensions:
+            break
+        # Each of the best places gives half its units to the peak beside it.
+        best = np.argsort(-worths)[:_CLIMBED]
+        counts[best] /= 2
+        places, counts = (
+            np.vstack([places, peaks[0]]),
+            np.concatenate([counts, counts[best] + 1e-3 * size / _CLIMBED]),
+        )
+    reached = aim.score(aim.after(design.conditions[None], design.counts).information)[0]
+    return float(np.exp((reached - ceiling) / dimensions))
+
+
+def _reweight(aim: Aim, roots: Floats, counts: Floats) -> tuple[Floats, Floats]:
+    """The multiplicative algorithm: each place grows with what one more unit there is worth."""
+    size, power = counts.sum(), 1 if aim.targets is None else 0.5
+    for _ in range(_ITERATIONS):
+        information = aim.information + total_information(roots, counts)
+        counts = counts * np.maximum(worth(roots[None], aim.sensitivity(information))[0], 1e-300) ** power
+        counts *= size / counts.sum()
+    return counts, aim.information + total_information(roots, counts)
