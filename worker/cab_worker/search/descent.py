@@ -97,9 +97,15 @@ def _neighbours(point: Floats, space: Space) -> Floats:
     return probes.clip(0, 1)
 
 
-def basin_leaders(ranked: list[Find], count: int) -> list[Find]:
-    """The `count` points of a sample, given best first, that lie farthest from any better one."""
-    points = np.array([find.point for find in ranked])
-    distances = np.square(points[:, None] - points).sum(axis=2)
-    isolation = np.where(np.tri(len(points), k=-1, dtype=bool), distances, np.inf).min(axis=1)
-    return [ranked[row] for row in sorted((-isolation).argsort(kind="stable")[:count])]
+def basin_leaders(ranked: list[Find], count: int, evaluate: Evaluator) -> list[Find]:
+    """From a sample given best first, the `count` points most likely to lead a basin each.
+
+    Those are the farthest from any better point, and first of all if there is a ridge halfway to it.
+    """
+    points, values = np.array([find.point for find in ranked]), np.array([find.value for find in ranked])
+    better = np.tri(len(points), k=-1, dtype=bool)
+    distances = np.where(better, np.square(points[:, None] - points).sum(axis=2), np.inf)
+    lonely = (-distances.min(axis=1)).argsort(kind="stable")[1 : 6 * count]  # the first is the best of all
+    halfway = (points[lonely] + points[distances[lonely].argmin(axis=1)]) / 2
+    parted = evaluate(halfway) > values[lonely]
+    return [ranked[row] for row in sorted([0, *lonely[parted], *lonely[~parted]][:count])]

@@ -80,7 +80,8 @@ def _descend_from_sample(evaluate: Evaluator, rng: np.random.Generator) -> Desce
     if (high - low).max() > 0.5:  # too little to gain for the basins that it would leave out
         low, high = np.zeros(size), np.ones(size)
     fine = evaluate.finds(low + (high - low) * latin_hypercube(half, size, rng))
-    leaders = basin_leaders(sorted(coarse[: 2 * half // 3] + fine[: half // 2]), count)
+    kept = 3 * half // 4
+    leaders = basin_leaders(sorted(coarse[:kept] + fine[:kept]), count, evaluate)
     # Shorter than the gaps in the sample, or a first step could cross into the next basin.
     edge = min(float((high - low).max()) * half ** (-1 / size), _WIDEST_EDGE) / 2
     return Descent(leaders, edge, 2 * cost * count, evaluate.space, polish=True, independent=True)
