@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from cab_shared.campaign import Campaign
-from cab_shared.errors import InputError
 from cab_shared.request import Request
 from cab_shared.result import Result
 from cab_worker.engine import Engine

@@ -155,7 +155,8 @@ class LeastSquares(Likelihood):
     def _floor(self) -> Floats:
         """With no degree of freedom the noise is unknown, and is parked at the prior's, or at 1."""
         if self.freedom > 0:
-            return self.freedom * (_FINEST_NOISE * self._size) ** 2
+            floor: Floats = self.freedom * (_FINEST_NOISE * self._size) ** 2
+            return floor
         return np.full(len(self.responses), np.exp(2 * np.nan_to_num(self.guess[-1])))
 
     def _value(self, points: Floats, squares: Floats) -> Floats:
