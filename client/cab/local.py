@@ -20,3 +20,10 @@ def run(request: Request, campaign: Campaign, engine_name: EngineName) -> Result
 
     with ProgressBar() as bar, open_engine(engine_name, BarWatcher()) as engine:
         return run_job(request, campaign, engine)
+
+
+def simulate(campaign: Campaign, tests: int, seed: int) -> Campaign:
+    """A campaign of `tests` tests drawn from the spec's [evaluate.truth]."""
+    from cab_worker.jobs.simulate import simulate
+
+    return simulate(campaign, tests, seed)
