@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from cab.commands import export, new, record, show, simulate, submit, template, undo, update
+from cab.commands import bench, export, new, record, report, show, simulate, submit, template, undo, update
 from cab.commands.options import examples
 from cab_shared import VERSION
 
@@ -38,6 +38,6 @@ def cab(
     """Plan and analyse tests that destroy costly parts."""
 
 
-for module in (template, new, update, record, undo, show, export, simulate):
+for module in (template, new, update, record, undo, show, export, simulate, bench, report):
     app.add_typer(module.app)
 app.add_typer(submit.app, name="submit")

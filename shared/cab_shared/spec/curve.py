@@ -174,7 +174,3 @@ class CurveSpec(Spec):
         for table, conditions in asked:
             if missing := [name for name in factors if name not in conditions]:
                 raise ValueError(f"a [[{table}]] gives no value to {', '.join(missing)}; add one")
-        if self.constraint and self.extremum:
-            raise ValueError(
-                "an [[extremum]] is over the factors' whole ranges, which [[constraint]] forbids; keep one"
-            )

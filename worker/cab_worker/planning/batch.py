@@ -5,7 +5,7 @@ few distinct conditions, so it has fewer slots, each with one more gene for its 
 of a plan then hardly grows with its size.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,12 +14,17 @@ from cab_worker.models.information import total_information
 from cab_worker.planning.aim import Aim
 from cab_worker.planning.design import Design
 from cab_worker.planning.exchange import Exchange
+from cab_worker.planning.slide import Slide
 from cab_worker.planning.space import Space
 from cab_worker.run import Run
 from cab_worker.search import Problem, Real
 
 _FEWEST_SLOTS = 12
 _EXCHANGE_COST = 200  # evaluations
+_VARIANTS = 12
+_ROUGH, _FINE = 1e-4, 1e-13
+_CONTENDING = 1e-3
+_CONTENDERS = 3
 _SAME_SCORE = 1e-7
 
 
@@ -28,15 +33,22 @@ def best_batches(aim: Aim, size: int, run: Run) -> list[Design]:
     free = int(aim.model.planned.sum())
     # An optimal design needs no more conditions than its information matrix has distinct entries.
     slots = min(size, max(_FEWEST_SLOTS, free * (free + 1) // 2))
-    genome = _Genome(Exchange(aim, Space.of(aim.model, aim.points), slots), size)
+    genome = _Genome(Exchange(aim, Space.of(aim.model, aim.points), slots, _ROUGH), size)
     genes = [Real(0, 1)] * (slots * genome.width)
     problem = Problem(genome.loss, genes, genome.sorted, improve=genome.improve, improve_cost=_EXCHANGE_COST)
-    exchanges = 12 + slots * len(aim.model.axes) // 2
-    outcome = run.search(problem, 2 * exchanges * _EXCHANGE_COST, "batch")
-    # Once more, since a tight budget can end the search before any exchange.
-    designs = [genome.exchange.improve(genome.design(outcome.x), np.random.default_rng(0))]
-    designs += [genome.design(optimum.x) for optimum in outcome.optima]
-    return _ranked(designs, genome.exchange)
+    exchanges = max(8, slots * len(aim.model.axes) // 2)
+    outcome = run.search(problem, exchanges * _EXCHANGE_COST * 5 // 4, "batch")
+    # The search only tells the optima apart; the contenders among them are now taken to full precision.
+    exchange, rng = replace(genome.exchange, precision=_FINE), np.random.default_rng(0)
+    designs = [exchange.improve(genome.design(outcome.x), rng)]
+    for optimum in outcome.optima[1:]:
+        design = genome.design(optimum.x)
+        close = optimum.value < outcome.value + _CONTENDING and len(designs) < _CONTENDERS
+        if close:
+            designs.append(exchange.improve(design, rng))
+        elif optimum.value >= outcome.value + _CONTENDING:
+            designs.append(design)
+    return _ranked(designs, exchange)
 
 
 def _ranked(designs: list[Design], exchange: Exchange) -> list[Design]:
@@ -82,7 +94,7 @@ class _Genome:
         return np.take_along_axis(slots, order[..., None], axis=1).reshape(genes.shape)
 
     def improve(self, genes: Floats, rng: np.random.Generator) -> Floats:
-        design = self.exchange.improve(self.design(genes), rng)
+        design = self.exchange.improve(self.design(self._best_variant(genes, rng)), rng)
         if not self.weighted:
             return self.exchange.space.shares(design.units[None]).ravel()
         slots = np.zeros((self.exchange.slots, self.width))
@@ -93,6 +105,25 @@ class _Genome:
     def design(self, genes: Floats) -> Design:
         conditions, counts = self._decode(genes[None])
         return Design.of(conditions[0], counts[0])
+
+    def _best_variant(self, genes: Floats, rng: np.random.Generator) -> Floats:
+        """Redraw some slots, from none to all, slide each variant uphill, and keep the best.
+
+        Which optimum is best only shows once the conditions have slid, and a rough slide is far cheaper than
+        an exchange.
+        """
+        space = self.exchange.space
+        slots = np.tile(genes.reshape(-1, self.width), (_VARIANTS, 1, 1))
+        shares = slots[..., : len(space.axes)]
+        redrawn = rng.random(slots.shape[:2]) < np.linspace(0, 1, _VARIANTS)[:, None]
+        shares[redrawn] = rng.random((redrawn.sum(), len(space.axes)))
+        shares[:] = space.shares(
+            self._decode(slots.reshape(_VARIANTS, -1))[0].reshape(1, -1, len(space.axes))
+        ).reshape(shares.shape)
+        shares[:] = Slide(self.exchange.aim, space).roughly(shares, self._decode(genes[None])[1][0])
+        variants = slots.reshape(_VARIANTS, -1)
+        best: Floats = variants[self.loss(variants).argmin()]
+        return best
 
     def _decode(self, genes: Floats) -> tuple[Floats, Floats]:
         space = self.exchange.space

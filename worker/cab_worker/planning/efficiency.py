@@ -6,6 +6,8 @@ single condition (the equivalence theorem). The efficiency is taken against that
 guarantee rather than an estimate.
 """
 
+from functools import partial
+
 import numpy as np
 
 from cab_worker.arrays import Floats
@@ -15,10 +17,11 @@ from cab_worker.planning.design import Design
 from cab_worker.planning.space import Space
 
 _GRID = 500
-_ROUNDS = 6
-_ITERATIONS = 100
+_ROUNDS = 12
+_ITERATIONS = 40
 _CLIMBED = 30
-_CLOSE_ENOUGH = 5e-4
+_NEGLIGIBLE = 1e-4
+_CLOSE_ENOUGH = 1e-3
 
 
 def efficiency(aim: Aim, design: Design) -> float:
@@ -26,31 +29,33 @@ def efficiency(aim: Aim, design: Design) -> float:
     space, size = Space.of(aim.model, aim.points), design.counts.sum()
     dimensions = int(aim.model.planned.sum()) if aim.targets is None else 1
     own = space.at(space.shares(design.conditions[None]))[0]
-    places = np.vstack([own, space.at(space.grid(_GRID)[None])[0]])
-    counts = np.concatenate([design.counts, np.full(len(places) - len(own), size / len(places))])
+    grid = space.at(space.grid(_GRID)[None])[0]
+    places, counts = np.vstack([own, grid]), np.append(design.counts, np.full(len(grid), size / len(grid)))
     ceiling = np.inf
     for _ in range(_ROUNDS):
         counts, information = _reweight(aim, aim.roots(places[None])[0], counts * size / counts.sum())
-        score, sensitivity = aim.score(information)[0], aim.sensitivity(information)
-
-        def height(conditions: Floats, sensitivity: Floats = sensitivity) -> Floats:
-            return worth(aim.roots(conditions), sensitivity)
-
-        worths = height(places[None])[0]
-        peaks = space.climb(places[None, np.argsort(-worths)[:_CLIMBED]], height, shortest=1e-4)
-        rise = size * height(peaks).max() - counts @ worths
-        ceiling = min(ceiling, score + rise)
+        height = partial(_worth_at, aim, aim.sensitivity(information))
+        used = counts > _NEGLIGIBLE * counts.max()
+        mean = counts @ height(places[None])[0]
+        places, counts = places[used], counts[used]
+        starts = np.vstack([places, grid])
+        peaks = space.climb(
+            starts[None, np.argsort(-height(starts[None])[0])[:_CLIMBED]], height, shortest=1e-3
+        )
+        rise = size * height(peaks).max() - mean
+        ceiling = min(ceiling, aim.score(information)[0] + rise)
         if rise < _CLOSE_ENOUGH * dimensions:
             break
-        # Each of the best places gives half its units to the peak beside it.
-        best = np.argsort(-worths)[:_CLIMBED]
-        counts[best] /= 2
         places, counts = (
             np.vstack([places, peaks[0]]),
-            np.concatenate([counts, counts[best] + 1e-3 * size / _CLIMBED]),
+            np.append(counts, np.full(peaks.shape[1], size * min(rise / dimensions, 1) / _CLIMBED)),
         )
     reached = aim.score(aim.after(design.conditions[None], design.counts).information)[0]
     return float(np.exp((reached - ceiling) / dimensions))
+
+
+def _worth_at(aim: Aim, sensitivity: Floats, conditions: Floats) -> Floats:
+    return worth(aim.roots(conditions), sensitivity)
 
 
 def _reweight(aim: Aim, roots: Floats, counts: Floats) -> tuple[Floats, Floats]:

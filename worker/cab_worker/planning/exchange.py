@@ -6,15 +6,16 @@ from functools import cached_property
 import numpy as np
 
 from cab_worker.arrays import Floats
-from cab_worker.models.information import total_information
+from cab_worker.models.information import Gain, total_information
 from cab_worker.planning.aim import Aim
 from cab_worker.planning.design import Design
-from cab_worker.planning.slide import slide
+from cab_worker.planning.slide import Slide
 from cab_worker.planning.space import Space
 
 _CANDIDATES = 250
 _ROUNDS = 40
-_WORTHWHILE = 1e-9  # on the score
+_WORTHWHILE = 1e-11  # on the logarithm of a gain
+_SPARED = 1e-5
 _TWINS = 2e-3  # conditions this close, in shares of the range, are tried as one
 
 
@@ -25,6 +26,7 @@ class Exchange:
     aim: Aim
     space: Space
     slots: int
+    precision: float  # on the score
 
     def score(self, design: Design) -> float:
         return float(self.aim.score(self._information(self._roots(design.conditions), design.counts))[0])
@@ -42,44 +44,46 @@ class Exchange:
         score = self.score(design)
         if not self.space.continuous.any() or score == -np.inf:
             return design
-        slid = slide(design, self.aim, self.space)
+        slid = Slide(self.aim, self.space).precisely(design, self.precision)
         return slid if self.score(slid) >= score else design
 
     def _reallocate(self, design: Design, rng: np.random.Generator) -> Design:
-        """Sweep until no move of units gains; `design` itself if none did."""
+        """Move units among its conditions, their neighbours and the grid; itself if no move gains."""
         for _ in range(_ROUNDS):
-            swept = self._sweep(design, rng)
-            if swept is None:
+            nearby = self.space.moved(design.conditions[None], self._moves).reshape(-1, len(self.space.axes))
+            own = np.vstack([design.conditions, nearby])
+            places = np.vstack([own, self._candidates[0]])
+            roots = np.concatenate([self._roots(own), self._candidates[1]])
+            counts = np.pad(design.counts, (0, len(places) - len(design.counts)))
+            sweeps = next((done for done in range(_ROUNDS) if not self._sweep(roots, counts, rng)), _ROUNDS)
+            if (
+                not sweeps
+                or not self.score(moved := Design.of(places, counts)) > self.score(design) + _WORTHWHILE
+            ):
                 break
-            design = swept
+            design = moved
+            if self.space.continuous.all():  # sliding does the rest
+                break
         return design
 
-    def _sweep(self, design: Design, rng: np.random.Generator) -> Design | None:
-        """From each condition in turn, move all its units, or half, or a quarter... to the best place."""
-        nearby = self.space.moved(design.conditions[None], self._moves).reshape(-1, len(self.space.axes))
-        own = np.vstack([design.conditions, nearby])
-        places = np.vstack([own, self._candidates[0]])
-        roots = np.concatenate([self._roots(own), self._candidates[1]])
-        counts = np.pad(design.counts, (0, len(places) - len(design.counts)))
-        information = self._information(roots[: len(design.counts)], design.counts)
-        score, moved = self.aim.score(information)[0], False
-        for source in rng.permutation(len(design.counts)):
-            units = 2 * counts[source]
-            while units := min(units // 2, counts[source]):
-                rest = information - units * roots[source] @ roots[source].T
-                gains = self.aim.gain(rest, units)(roots[None])[0]
+    def _sweep(self, roots: Floats, counts: Floats, rng: np.random.Generator) -> bool:
+        """From each place in turn, move all its units, or half, or a quarter... to the best place."""
+        used = np.flatnonzero(counts)
+        information = self._information(roots[used], counts[used])
+        covariance, moved = self.aim.gain(information).covariance[0], False
+        for source in rng.permutation(used):
+            units = 2 * int(counts[source])
+            while units := min(units // 2, int(counts[source])):
+                gains = _without(covariance, units, roots[source], self.aim.targets)(roots[None])[0]
                 if units < counts[source] and np.count_nonzero(counts) >= self.slots:
                     gains[counts == 0] = -np.inf
                 target = gains.argmax()
-                if gains[target] <= gains[source]:
-                    continue
-                trial = rest + units * roots[target] @ roots[target].T
-                reached = self.aim.score(trial)[0]
-                if reached > score + _WORTHWHILE or score == -np.inf:
+                if gains[target] > gains[source] + _WORTHWHILE:
                     counts[source] -= units
                     counts[target] += units
-                    information, score, moved = trial, reached, True
-        return Design.of(places, counts) if moved and score > -np.inf else None
+                    information += units * (roots[target] @ roots[target].T - roots[source] @ roots[source].T)
+                    covariance, moved = self.aim.gain(information).covariance[0], True
+        return moved
 
     def _merge_twins(self, design: Design) -> Design:
         shares = self.space.shares(design.conditions[None])[0]
@@ -88,7 +92,7 @@ class Exchange:
         if len(merged.counts) == len(design.counts):
             return design
         merged = self._slide(merged)
-        return merged if self.score(merged) > self.score(design) - _WORTHWHILE else design
+        return merged if self.score(merged) > self.score(design) - self.precision else design
 
     @cached_property
     def _candidates(self) -> tuple[Floats, Floats]:
@@ -112,3 +116,17 @@ class Exchange:
 
     def _information(self, roots: Floats, counts: Floats) -> Floats:
         return self.aim.information + total_information(roots, counts)
+
+
+def _without(covariance: Floats, units: float, root: Floats, targets: Floats | None) -> Gain:
+    """The gain from placing anew `units` that now stand at `root`, by Woodbury's identity."""
+    influence = units * covariance @ root
+    # Never quite all of their information is taken away: a plan with no unit to spare would be singular.
+    kept = (1 + _SPARED) * np.eye(root.shape[1]) - root.T @ influence
+    rest = units * covariance + influence @ (
+        influence.T / kept if len(kept) == 1 else np.linalg.solve(kept, influence.T)
+    )
+    if targets is None:
+        return Gain(rest[None], None)
+    lever = rest @ targets
+    return Gain(rest[None], lever @ lever.swapaxes(-2, -1))

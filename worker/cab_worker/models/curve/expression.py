@@ -2,20 +2,19 @@
 
 import math
 from collections.abc import Callable, Collection, Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy.special import erf
 
-from cab_shared.formula import Formula, Indicator
+from cab_shared.formula import Formula, Indicator, Operation
 
 Array = Any  # a number, or an array that broadcasts with the others
+Slopes = Mapping[str, Array]  # by name; a name that the value does not depend on is absent
+Dual = tuple[Array, Slopes]
 
-
-class Dual(NamedTuple):
-    value: Array
-    slopes: dict[str, Array]  # by name; a name that it does not depend on is absent
-
+_CONSTANT: Slopes = {}
+_ONE = 1.0
 
 # Each function, with its derivative given (argument, value).
 _FUNCTIONS: dict[str, tuple[Callable[[Array], Array], Callable[[Array, Array], Array]]] = {
@@ -37,45 +36,62 @@ _FUNCTIONS: dict[str, tuple[Callable[[Array], Array], Callable[[Array, Array], A
 
 def evaluate(formula: Formula, values: Mapping[str | Indicator, Array], by: Collection[str] = ()) -> Dual:
     """The value, and the derivatives in the names `by`."""
-    if isinstance(formula, float):
-        return Dual(np.float64(formula), {})
-    if isinstance(formula, str | Indicator):
-        return Dual(values[formula], {formula: 1.0} if isinstance(formula, str) and formula in by else {})
-    first, *others = (evaluate(operand, values, by) for operand in formula.operands)
-    if formula.name == "power":
-        return _power(first, others[0])
-    if formula.name in _FUNCTIONS:
-        function, derivative = _FUNCTIONS[formula.name]
-        value = function(first.value)
-        return Dual(value, _chain(first, derivative(first.value, value)) if first.slopes else {})
-    for other in others:
-        if formula.name == "sum":
-            first = Dual(first.value + other.value, _added(first.slopes, other.slopes))
-        else:
-            slopes = _added(_times(first, other.value), _times(other, first.value))
-            first = Dual(first.value * other.value, slopes)
-    return first
+    if not isinstance(formula, Operation):
+        if isinstance(formula, float):
+            return np.float64(formula), _CONSTANT
+        return values[formula], {formula: _ONE} if isinstance(formula, str) and formula in by else _CONSTANT
+    operands = [evaluate(operand, values, by) for operand in formula.operands]
+    if formula.name in _COMBINATIONS:
+        return _COMBINATIONS[formula.name](*operands)
+    function, derivative = _FUNCTIONS[formula.name]
+    argument, slopes = operands[0]
+    value = function(argument)
+    return value, _chain(slopes, derivative(argument, value)) if slopes else _CONSTANT
+
+
+def _sum(*terms: Dual) -> Dual:
+    return sum((value for value, _ in terms[1:]), terms[0][0]), _added(*(slopes for _, slopes in terms))
+
+
+def _product(*factors: Dual) -> Dual:
+    value, slopes = factors[0]
+    for other, other_slopes in factors[1:]:
+        slopes = (
+            _added(_times(slopes, other), _times(other_slopes, value))
+            if other_slopes
+            else _times(slopes, other)
+        )
+        value = value * other
+    return value, slopes
 
 
 def _power(base: Dual, exponent: Dual) -> Dual:
-    value = base.value**exponent.value
-    slopes = _chain(base, exponent.value * base.value ** (exponent.value - 1)) if base.slopes else {}
-    if exponent.slopes:
+    (x, x_slopes), (n, n_slopes) = base, exponent
+    value = x**n
+    slopes = _chain(x_slopes, n * x ** (n - 1)) if x_slopes else _CONSTANT
+    if n_slopes:
         # At t = 0, t**b is 0 whatever b is.
-        slopes = _added(slopes, _times(exponent, np.where(value == 0, 0, value * np.log(base.value))))
-    return Dual(value, slopes)
+        slopes = _added(slopes, _times(n_slopes, np.where(value == 0, 0, value * np.log(x))))
+    return value, slopes
 
 
-def _chain(inner: Dual, derivative: Array) -> dict[str, Array]:
+_COMBINATIONS: dict[str, Callable[..., Dual]] = {"sum": _sum, "product": _product, "power": _power}
+
+
+def _chain(slopes: Slopes, derivative: Array) -> Slopes:
     """Where the argument does not move, as in sqrt(k*t) at t = 0, an infinite derivative moves nothing."""
     if np.isfinite(derivative).all():
-        return _times(inner, derivative)
-    return {name: np.where(slope == 0, 0, slope * derivative) for name, slope in inner.slopes.items()}
+        return _times(slopes, derivative)
+    return {name: np.where(slope == 0, 0, slope * derivative) for name, slope in slopes.items()}
 
 
-def _times(dual: Dual, factor: Array) -> dict[str, Array]:
-    return {name: slope * factor for name, slope in dual.slopes.items()}
+def _times(slopes: Slopes, factor: Array) -> Slopes:
+    return {name: factor if slope is _ONE else slope * factor for name, slope in slopes.items()}
 
 
-def _added(first: dict[str, Array], second: dict[str, Array]) -> dict[str, Array]:
-    return first | {name: first[name] + slope if name in first else slope for name, slope in second.items()}
+def _added(*parts: Slopes) -> Slopes:
+    total: dict[str, Array] = {}
+    for slopes in parts:
+        for name, slope in slopes.items():
+            total[name] = total[name] + slope if name in total else slope
+    return total

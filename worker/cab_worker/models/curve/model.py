@@ -113,6 +113,11 @@ class Curve(Experiment):
                 "The curve passes through every test, so nothing is left to measure the noise, and there "
                 "are no intervals. Add a test, or give `noise` under [fixed].",
             )
+        if self.spec.constraint and self.spec.extremum:
+            yield Notice(
+                "extremum_unconstrained",
+                "Constraints limit plans only: an extremum is sought over the whole ranges.",
+            )
         for quantity in self._questions:
             if quantity.function(point[None])[0] in quantity.limits and np.isfinite(quantity.limits).all():
                 yield Notice(

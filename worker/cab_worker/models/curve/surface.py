@@ -28,12 +28,12 @@ class Surface:
         }
         values |= {axis.name: conditions[..., j] for j, axis in enumerate(self.axes)}
         values |= {leaf: 1.0 * (values[leaf.name] == code) for leaf, code in self._indicators.items()}
-        response = evaluate(self.formula, values, frozenset(by))
+        response, derivatives = evaluate(self.formula, values, frozenset(by))
         shape = np.broadcast_shapes((*points.shape[:-1], 1), conditions.shape[:-1])
         slopes = np.empty((*shape, len(by)))
         for j, name in enumerate(by):
-            slopes[..., j] = response.slopes.get(name, 0)
-        return np.broadcast_to(response.value, shape), slopes
+            slopes[..., j] = derivatives.get(name, 0)
+        return np.broadcast_to(response, shape), slopes
 
     @cached_property
     def _indicators(self) -> dict[Indicator, float]:

@@ -1,0 +1,5 @@
+"""`cab bench`."""
+
+import typer
+
+app = typer.Typer()

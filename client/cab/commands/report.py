@@ -1,0 +1,5 @@
+"""`cab report`."""
+
+import typer
+
+app = typer.Typer()
