@@ -5,26 +5,24 @@ from dataclasses import dataclass
 import numpy as np
 
 from cab_shared.errors import NoAnswerError
-from cab_worker.arrays import Floats, Mask
+from cab_worker.arrays import Floats, Ints, Mask
+from cab_worker.inference.explore import explore
 from cab_worker.models.interface import Model
-from cab_worker.models.likelihood import Likelihood, Region
+from cab_worker.models.likelihood import Grade, Likelihood
 from cab_worker.models.observations import Tests
 from cab_worker.models.parameters import Parameters
-from cab_worker.numerics.box import Box
 from cab_worker.numerics.matrices import inverse
-from cab_worker.numerics.newton import Ascent, maximize
 from cab_worker.run import Run
-from cab_worker.search import Problem, Real
 
-_EVALUATIONS_A_PARAMETER = 5_000
-_POLISH_COST = 200  # evaluations
-_BLOCK = 1 << 18  # points times rows, evaluated at once
+_SAME = 1e-6  # in log-likelihood
+_MAXIMA = 20
 
 
 @dataclass(frozen=True)
 class Maximum:
     point: Floats
     log_likelihood: float
+    grade: Grade
 
 
 @dataclass(frozen=True)
@@ -35,6 +33,8 @@ class Fit:
     maxima: tuple[Maximum, ...]  # distinct, the estimate first
     covariance: Floats  # of the working parameters; zero for those fixed or on a bound
     solver: str
+    held: Mask  # the parameters with no standard error
+    set_aside: tuple[Maximum, ...]  # spikes that are higher than the estimate
 
     @property
     def point(self) -> Floats:
@@ -48,21 +48,39 @@ class Fit:
 def fit(model: Model, tests: Tests, run: Run) -> Fit:
     model.require_estimable(tests)
     likelihood, parameters = model.likelihood(tests), model.parameters
-    local = likelihood.unimodal and not run.insists_on_islands
-    starts = likelihood.start() if local else _search(likelihood, parameters.box, run)
-    maxima = _distinct(maximize(likelihood, starts, parameters.box))
-    if not maxima:
-        raise NoAnswerError(
-            "the likelihood has no maximum that can be reached; add tests, or fix a parameter"
-        )
-    covariance = covariances(likelihood, parameters, maxima[0].point[None])[0]
+    local = (likelihood.unimodal and not run.insists_on_islands) or not parameters.free.any()
+    if local:
+        ascent = likelihood.settle(likelihood.start(), parameters.box)
+    else:
+        ascent = explore(likelihood, parameters.box, run)
+    footing = likelihood.footing(ascent.points, parameters.box)
+    grades = np.where(ascent.converged, footing.grades, np.maximum(footing.grades, Grade.ADRIFT))
+    rows = _distinct(ascent.values, eligible(grades))
+    if not rows:
+        raise _no_maximum(parameters, grades, footing.adrift)
+    best = rows[0]
+    with np.errstate(all="ignore"):
+        covariance = inverse(likelihood.information(ascent.points[[best]]), ~footing.held[best])[0]
     if np.isnan(covariance).any():
         raise NoAnswerError(
             "the tests do not determine every parameter (the information matrix is singular); "
             "add tests at other conditions, or set a parameter under [fixed]",
             "singular",
         )
-    return Fit(model, tests, likelihood, maxima, covariance, "newton" if local else "islands")
+    higher = np.isin(grades, (Grade.LIMIT, Grade.SPIKE)) & (ascent.values > ascent.values[best] + _SAME)
+    maxima, set_aside = (
+        tuple(Maximum(ascent.points[row], float(ascent.values[row]), Grade(grades[row])) for row in chosen)
+        for chosen in (rows[:_MAXIMA], _distinct(ascent.values, higher))
+    )
+    solver = "newton" if local else "islands"
+    return Fit(model, tests, likelihood, maxima, covariance, solver, footing.held[best], set_aside)
+
+
+def eligible(grades: Ints) -> Mask:
+    """Among the climbs on one data set (..., climbs): a limit will do only where nothing is interior."""
+    worst = np.where((grades == Grade.INTERIOR).any(axis=-1, keepdims=True), Grade.EDGE, Grade.LIMIT)
+    allowed: Mask = grades <= worst
+    return allowed
 
 
 def interior(parameters: Parameters, points: Floats) -> Mask:
@@ -76,42 +94,24 @@ def covariances(likelihood: Likelihood, parameters: Parameters, points: Floats) 
     return inverse(likelihood.information(points), interior(parameters, points))
 
 
-@dataclass(frozen=True)
-class _Deviance:
-    likelihood: Likelihood
-    region: Region
-    box: Box
-
-    def points(self, coordinates: Floats) -> Floats:
-        return self.box.clip(self.region.points(coordinates))
-
-    @np.errstate(all="ignore")
-    def __call__(self, coordinates: Floats) -> Floats:
-        blocks = min(len(coordinates), 1 + len(coordinates) * self.likelihood.rows // _BLOCK)
-        parts = np.array_split(self.points(coordinates), blocks)
-        return -np.concatenate([self.likelihood.value(points) for points in parts])
-
-    @np.errstate(all="ignore")
-    def improve(self, coordinates: Floats, rng: np.random.Generator) -> Floats:
-        polished = self.likelihood.polish(self.points(coordinates[None])[0], self.box)
-        improved: Floats = self.region.coordinates(polished[None])[0]
-        return np.clip(improved, self.region.lower, self.region.upper)
+def _distinct(values: Floats, chosen: Mask) -> list[int]:
+    rows: list[int] = []
+    for row in np.argsort(-values, kind="stable").tolist():
+        if chosen[row] and (not rows or values[row] < values[rows[-1]] - _SAME):
+            rows.append(row)
+    return rows
 
 
-def _search(likelihood: Likelihood, box: Box, run: Run) -> Floats:
-    deviance = _Deviance(likelihood, likelihood.region(), box)
-    ends = zip(deviance.region.lower, deviance.region.upper, strict=True)
-    genes = [Real(lower, upper, log=deviance.region.log) for lower, upper in ends]
-    problem = Problem(deviance, genes, improve=deviance.improve, improve_cost=_POLISH_COST)
-    outcome = run.search(problem, _EVALUATIONS_A_PARAMETER * len(genes), "fit")
-    found = deviance.points(np.array([outcome.x, *(optimum.x for optimum in outcome.optima[1:])]))
-    return np.array([likelihood.polish(point, box) for point in found])
-
-
-def _distinct(ascent: Ascent) -> tuple[Maximum, ...]:
-    maxima: list[Maximum] = []
-    for row in np.argsort(-ascent.values, kind="stable"):
-        value = float(ascent.values[row])
-        if ascent.converged[row] and (not maxima or value < maxima[-1].log_likelihood - 1e-6):
-            maxima.append(Maximum(ascent.points[row], value))
-    return tuple(maxima)
+def _no_maximum(parameters: Parameters, grades: Ints, adrift: Mask) -> NoAnswerError:
+    if (grades == Grade.SPIKE).any():
+        return NoAnswerError(
+            "the likelihood is unbounded and has no interior maximum: a threshold runs into a failure time; "
+            "use a simpler law, or give the threshold under [fixed]",
+            "unbounded",
+        )
+    names = ", ".join(np.array(parameters.names)[adrift.all(axis=0) & parameters.free])
+    return NoAnswerError(
+        "the likelihood has no maximum that can be reached"
+        + (f": the tests set no limit to one or more of {names}" if names else "")
+        + "; add tests, or give a parameter under [fixed] or [bounds]"
+    )

@@ -8,6 +8,7 @@ import numpy as np
 from cab_worker.arrays import Floats, Mask
 from cab_worker.inference.fit import Fit
 from cab_worker.inference.profile import profile_intervals
+from cab_worker.inference.rugged import rugged_profile
 from cab_worker.models.interface import Notice, Quantity
 from cab_worker.run import Run
 
@@ -44,6 +45,14 @@ def wald(question: Question) -> Intervals:
 def profile(question: Question) -> Intervals:
     fit, errors = question.fit, question.errors
     box = fit.model.parameters.box
+    if fit.likelihood.jumps:
+        message = "This likelihood jumps, so a profile of it cannot be trusted, and none is given."
+        nothing = np.full((len(errors), 2), np.nan)
+        return Intervals(nothing, np.zeros(len(errors), dtype=bool), [Notice("no_profile", message)])
+    if not fit.likelihood.unimodal:
+        return Intervals(
+            rugged_profile(fit, question.quantities, errors, question.tail, question.run), errors > 0
+        )
     ends = profile_intervals(
         fit.likelihood, box, fit.point[None], question.quantities, errors[None], question.tail
     )

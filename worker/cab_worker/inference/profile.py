@@ -86,10 +86,12 @@ def profile_intervals(
     quantities: Sequence[Quantity],
     errors: Floats,
     tail: float,
+    peak: float | None = None,
 ) -> Floats:
     """The ends (m, q, 2) on the working scales, for m maxima and the standard errors (m, q) there.
 
-    An end is infinite if the likelihood never drops enough, and NaN if it could not be found.
+    An end is infinite if the likelihood never drops enough, and NaN if it could not be found. With a `peak`,
+    the drop counts from there, and the points are any from which to set out.
     """
     radius, functions = likelihood.profile_radius(tail), [quantity.function for quantity in quantities]
     sets, which, upper = np.indices((*errors.shape, 2)).reshape(3, -1)
@@ -107,9 +109,27 @@ def profile_intervals(
         functions = [partial(_composed, function, chart) for function in functions]
     largest_step = np.minimum(1e-3 * box.stride, 1e3 * (1 + np.abs(points))) * (box.lower < box.upper)
     ends = _Pulled(surface.select(sets), functions, largest_step[sets], which, side, estimates, unset, unset)
-    distances = _pull(ends, box, points[sets], surface.value(points)[sets], errors_of_ends, reach, radius)
+    peaks = surface.value(points)[sets] if peak is None else np.full(len(sets), peak)
+    distances = _pull(ends, box, points[sets], peaks, errors_of_ends, reach, radius)
     found: Floats = (estimates + side * distances).reshape(*errors.shape, 2)
     return found
+
+
+@np.errstate(all="ignore")
+def pulled_to(
+    likelihood: Likelihood,
+    box: Box,
+    starts: Floats,
+    functions: Sequence[Function],
+    which: Ints,
+    targets: Floats,
+    slack: Floats,
+) -> Floats:
+    """From each of `starts`, the best point found at which function `which` is within `slack` of its target."""
+    largest_step = np.minimum(1e-3 * box.stride, 1e3 * (1 + np.abs(starts))) * (box.lower < box.upper)
+    ones = np.ones(len(starts))
+    pulled = _Pulled(likelihood, functions, largest_step, which, ones, targets, 0 * ones, slack**-2)
+    return maximize(pulled, starts, box, _ITERATIONS // 2).points
 
 
 def _composed(function: Function, chart: Standardised, coordinates: Floats) -> Floats:
@@ -185,6 +205,6 @@ def _pull(
             ((ascent.points <= box.lower) | (ascent.points >= box.upper)) & (box.lower < box.upper)
         ).any(1)
         outcomes = [newton, hunt.outside, np.inf, hunt.inside]
-        found[hunt.row] = np.select([hit, closed, endless, stuck & walled], outcomes, np.nan)
+        found[hunt.row] = np.select([hit, closed, endless, stuck & walled & settled], outcomes, np.nan)
         hunt.keep(~(hit | closed | endless | stuck))
     return found

@@ -8,16 +8,18 @@ import numpy as np
 
 from cab_shared.spec import Spec
 from cab_worker.arrays import Floats
-from cab_worker.inference.fit import Fit, interior
+from cab_worker.inference.fit import Fit
 from cab_worker.inference.intervals import LIKELIHOOD_INTERVALS, Makers, Question
 from cab_worker.inference.wald import standard_errors
-from cab_worker.models.interface import Model, Notice, Quantity
-from cab_worker.models.observations import Tests, length
+from cab_worker.models.interface import Bracket, Model, Notice, Quantity
+from cab_worker.models.likelihood import Grade
+from cab_worker.models.observations import Tests, length, take_rows
 from cab_worker.models.scales import LOG
 from cab_worker.run import Run
 
 # Past this many distinct rows Wald is as good as the profile, and much cheaper.
 _PROFILE_ROWS = 20_000
+_CLOSE_RIVAL = 2.0  # in log-likelihood
 
 Entry = dict[str, Any]
 
@@ -37,31 +39,79 @@ def summarize(
     fit: Fit, run: Run, makers: Makers = LIKELIHOOD_INTERVALS
 ) -> tuple[dict[str, Any], list[Notice]]:
     model, parameters = fit.model, fit.model.parameters
-    quantiles = [model.quantile(probability) for probability in model.spec.quantiles]
-    quantities = [*parameter_quantities(model), *quantiles, *model.predictions()]
+    quantities = _quantities(model)
     entries, notices = _entries(fit, quantities, run, makers)
-    named = {entry.pop("name"): entry for entry in entries[: len(parameters)]}
-    answers = entries[len(parameters) :]
-    for name, inside in zip(parameters.names, interior(parameters, fit.point), strict=True):
-        if name in parameters.fixed:
-            named[name] |= {"estimate": parameters.fixed[name], "fixed": True}
-        elif not inside:
+    if bracket := model.bracket(fit.tests, tail_probability(model.spec)):
+        _add_bracket(entries, quantities, bracket)
+    estimate = _estimate(model, entries, fit.log_likelihood, fit.solver)
+    named, answers = estimate["parameters"], entries[len(parameters) :]
+    for name, held in zip(parameters.names, fit.held & parameters.free, strict=True):
+        if held:
             named[name]["on_bound"] = True
     for entry, quantity in zip(answers, quantities[len(parameters) :], strict=True):
         if model.extrapolates(fit.tests, quantity, entry["estimate"]):
             entry["extrapolated"] = True
-    estimate = {
-        "log_likelihood": fit.log_likelihood,
-        "aic": 2 * int(parameters.free.sum()) - 2 * fit.log_likelihood,
-        "solver": fit.solver,
-        "parameters": named,
-        "quantiles": answers[: len(quantiles)],
-        "predictions": answers[len(quantiles) :],
-        "statistics": {},
-    }
     model.amend(estimate, fit.tests, fit.point)
     notices += _flags(named, answers, quantities[len(parameters) :])
-    return estimate, [*model.cautions(fit.tests, fit.point, fit.covariance), *notices]
+    return estimate, [*model.cautions(fit.tests, fit.point, fit.covariance), *_doubts(fit), *notices]
+
+
+@np.errstate(over="ignore", invalid="ignore")
+def summarize_bracket(model: Model, bracket: Bracket) -> dict[str, Any]:
+    """Bounds alone, for tests that have no estimate."""
+    quantities = _quantities(model)
+    entries: list[Entry] = [{**quantity.label, "estimate": None, "se": None} for quantity in quantities]
+    _add_bracket(entries, quantities, bracket)
+    return _estimate(model, entries, np.nan, bracket.name)
+
+
+def _quantities(model: Model) -> list[Quantity]:
+    return [*parameter_quantities(model), *map(model.quantile, model.spec.quantiles), *model.predictions()]
+
+
+def _estimate(model: Model, entries: list[Entry], log_likelihood: float, solver: str) -> dict[str, Any]:
+    parameters, quantiles = model.parameters, len(model.spec.quantiles)
+    named = {entry.pop("name"): entry for entry in entries[: len(parameters)]}
+    for name, value in parameters.fixed.items():
+        named[name] |= {"estimate": value, "fixed": True}
+    answers = entries[len(parameters) :]
+    return {
+        "log_likelihood": log_likelihood,
+        "aic": 2 * int(parameters.free.sum()) - 2 * log_likelihood,
+        "solver": solver,
+        "parameters": named,
+        "quantiles": answers[:quantiles],
+        "predictions": answers[quantiles:],
+        "statistics": {},
+    }
+
+
+def _add_bracket(entries: list[Entry], quantities: Sequence[Quantity], bracket: Bracket) -> None:
+    for entry, quantity in zip(entries, quantities, strict=True):
+        ends = np.sort(quantity.function(bracket.points))
+        entry[bracket.name] = quantity.scale.natural(ends).tolist() if ends[0] < ends[1] else None
+
+
+def _doubts(fit: Fit) -> Iterator[Notice]:
+    if fit.maxima[0].grade == Grade.LIMIT:
+        yield Notice(
+            "no_interior_maximum",
+            "The likelihood has no interior maximum: without the limits on its shapes it would rise further, "
+            "or without end. This estimate rests on such a limit; a simpler law may suit the tests better.",
+        )
+    if fit.set_aside:
+        yield Notice(
+            "spike_set_aside",
+            f"The log-likelihood reaches {fit.set_aside[0].log_likelihood:.6g} on a spike, where a term of the "
+            "law closes on a few failures or a shape rests on its limit. Spikes were set aside, and the "
+            "estimate is the best of the other maxima.",
+        )
+    if close := [m for m in fit.maxima[1:] if fit.log_likelihood - m.log_likelihood < _CLOSE_RIVAL]:
+        yield Notice(
+            "rival_maxima",
+            f"The likelihood has {len(close) + 1} maxima that the tests cannot tell apart (see `optima`). "
+            "Standard errors and Wald intervals describe the best one only.",
+        )
 
 
 def _entries(
@@ -103,6 +153,10 @@ def _interval_kinds(spec: Spec, tests: Tests) -> Sequence[str]:
 def _has_many_distinct_rows(tests: Tests) -> bool:
     if length(tests) <= _PROFILE_ROWS:
         return False
+    if length(tests) > 2 * _PROFILE_ROWS and _has_many_distinct_rows(
+        take_rows(tests, slice(2 * _PROFILE_ROWS))
+    ):
+        return True
     # Rows with different random projections differ; a sort of whole rows would cost more than the fit.
     weights = np.random.default_rng(0).uniform(1, 2, len(tests))
     columns = zip(weights, tests.values(), strict=True)
@@ -115,7 +169,7 @@ def _natural(quantity: Quantity, ends: Floats) -> list[float]:
     natural = quantity.scale.natural(ends)
     return [
         float(end)
-        for end in (np.where(np.isinf(ends), np.nan, natural) if quantity.scale == LOG else natural)
+        for end in (np.where(np.isinf(ends), np.nan, natural) if quantity.scale.name == LOG.name else natural)
     ]
 
 
@@ -124,7 +178,7 @@ def _flags(named: dict[str, Entry], answers: list[Entry], quantities: Sequence[Q
         if entry.get("on_bound"):
             yield Notice(
                 "on_bound",
-                f"{name} rests on its bound, {entry['estimate']:.6g}: it has no standard error, and the "
+                f"{name} rests on its bound or on a jump, at {entry['estimate']:.6g}: it has no standard error, and the "
                 "other standard errors take it as known.",
             )
     if names := _names(quantities, [not np.isfinite(entry["estimate"]) for entry in answers]):

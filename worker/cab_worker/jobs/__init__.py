@@ -25,7 +25,7 @@ def run_job(request: Request, campaign: Campaign, engine: Engine) -> Result:
     spec = campaign.spec
     run = Run(request, spec.search, engine)
     model = build_model(spec, campaign.rows)
-    job = Job(model, model.tests(campaign.rows), run)
+    job = Job(model, model.tests(campaign.rows), run, model.rivals(campaign.rows))
     # Overflow and 0/0 are met on the way to any optimum; what matters is checked where it is used.
     with np.errstate(all="ignore"):
         resolve_name(_JOBS[request.job])(job)

@@ -1,5 +1,6 @@
 """A job under way: what it works on, and the result as it is filled in."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -13,6 +14,7 @@ class Job:
     model: Model
     tests: Tests
     run: Run
+    rivals: Sequence[Model] = ()  # under the other laws that the spec lists
     answers: dict[str, Any] = field(default_factory=dict)  # keys of the result
     details: dict[str, Any] = field(default_factory=dict)  # kept in result.arrow only
     notices: list[Notice] = field(default_factory=list)

@@ -5,14 +5,34 @@ import pyarrow as pa
 
 from cab_shared.campaign import Campaign
 from cab_shared.errors import InputError
+from cab_worker.arrays import Floats
 from cab_worker.models import build_model
+from cab_worker.models.interface import Experiment, Model
+from cab_worker.planning.space import Space
 
 
+@np.errstate(all="ignore")
 def simulate(campaign: Campaign, size: int, seed: int) -> Campaign:
     spec = campaign.spec
     if not (spec.evaluate and spec.evaluate.truth):
         raise InputError("there is nothing to draw from: give every parameter under [evaluate.truth]")
-    model = build_model(spec, campaign.rows)
-    with np.errstate(all="ignore"):
-        rows = model.simulated_rows(spec.evaluate.truth, size, np.random.default_rng(seed))
-    return Campaign(campaign.given_spec, pa.table(dict(rows)), source="the simulated tests")
+    model, rng = build_model(spec, campaign.rows), np.random.default_rng(seed)
+    truth = model.point(spec.evaluate.truth, "evaluate.truth")
+    columns = model.simulate(truth, _conditions(model, truth, size, rng), rng)
+    return Campaign(campaign.given_spec, pa.table(dict(columns)), source="the simulated tests")
+
+
+def _conditions(model: Model, truth: Floats, size: int, rng: np.random.Generator) -> Floats:
+    """Those of [[plan.given]], over and over; or else any that a plan may choose, with equal chances."""
+    if not (isinstance(model, Experiment) and model.axes):
+        return np.empty((size, 0))
+    if given := model.spec.plan.given:
+        conditions = [[axis.coded(test[axis.name]) for axis in model.axes] for test in given]
+        units = np.repeat(conditions, [int(test.get("units", 1)) for test in given], axis=0)
+        return units[np.arange(size) % len(units)]
+    shares = rng.random((1, size, len(model.axes)))
+    for j, axis in enumerate(model.axes):
+        if axis.levels:
+            shares[..., j] = np.floor(shares[..., j] * len(axis.levels)) / max(len(axis.levels) - 1, 1)
+    drawn: Floats = Space.of(model, truth[None]).at(shares)[0]
+    return drawn

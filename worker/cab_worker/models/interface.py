@@ -13,7 +13,7 @@ from cab_worker.arrays import Floats, Mask
 from cab_worker.models.axes import Axis
 from cab_worker.models.information import Gain, total_information
 from cab_worker.models.likelihood import Likelihood
-from cab_worker.models.observations import Tests, length
+from cab_worker.models.observations import Tests, length, one_row_a_unit, take_sets
 from cab_worker.models.parameters import Parameters
 from cab_worker.models.scales import Scale
 from cab_worker.numerics.differences import Function
@@ -35,6 +35,14 @@ class Quantity:
     function: Function  # of points, on the working scale
     scale: Scale
     limits: tuple[float, float] = (-np.inf, np.inf)  # that it cannot pass, on the working scale
+
+
+@dataclass(frozen=True)
+class Bracket:
+    """An exact interval for a lone free parameter, and so for any quantity: it may need no estimate."""
+
+    name: str
+    points: Floats  # (2, p)
 
 
 class Model(ABC):
@@ -73,6 +81,26 @@ class Model(ABC):
     def cautions(self, tests: Tests, point: Floats, covariance: Floats) -> Iterator[Notice]:
         """What the user should know about this estimate."""
         return iter(())
+
+    def rivals(self, rows: Rows) -> Sequence["Model"]:
+        """The same model under each further law that the spec lists."""
+        return ()
+
+    def bracket(self, tests: Tests, tail: float) -> Bracket | None:
+        """With the probability `tail` beyond each end."""
+        return None
+
+    def point(self, values: Mapping[str, float], table: str) -> Floats:
+        """For the natural `values` under that table of the spec."""
+        return self.parameters.point(values, table)
+
+    @abstractmethod
+    def replicate(self, point: Floats, tests: Tests, sets: int, rng: np.random.Generator) -> Tests:
+        """(sets, n): what the same tests might have given, were `point` the truth."""
+
+    @abstractmethod
+    def simulate(self, point: Floats, conditions: Floats, rng: np.random.Generator) -> Mapping[str, Any]:
+        """The columns of a table of tests at `conditions` (n, k), which have no k but for an Experiment."""
 
 
 @dataclass(frozen=True)
@@ -121,6 +149,15 @@ class Experiment(Model):
     @abstractmethod
     def records(self, tests: Tests) -> list[dict[str, Any]]:
         """One set of tests as rows of the campaign's table."""
+
+    def replicate(self, point: Floats, tests: Tests, sets: int, rng: np.random.Generator) -> Tests:
+        conditions = self.conditions(one_row_a_unit(tests))
+        return self.sample(np.tile(point, (sets, 1)), conditions[None], rng.random((sets, len(conditions))))
+
+    def simulate(self, point: Floats, conditions: Floats, rng: np.random.Generator) -> Mapping[str, Any]:
+        tests = self.sample(point[None], conditions[None], rng.random((1, len(conditions))))
+        records = self.records(take_sets(tests, 0))
+        return {name: [record[name] for record in records] for name in records[0]}
 
     def conditions(self, tests: Tests) -> Floats:
         conditions = np.empty((*tests["count"].shape, len(self.axes)))

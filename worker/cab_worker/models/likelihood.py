@@ -3,14 +3,16 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Self
+from enum import IntEnum
+from typing import NamedTuple, Self
 
+import numpy as np
 from scipy.special import ndtri
 
-from cab_worker.arrays import Floats, Ints
+from cab_worker.arrays import Floats, Ints, Mask
 from cab_worker.numerics.box import Box
 from cab_worker.numerics.differences import Derivatives
-from cab_worker.numerics.newton import maximize
+from cab_worker.numerics.newton import Ascent, maximize
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,35 @@ class Region:
     log: bool | None = False  # None: wide ranges of one sign are searched on a log scale
 
 
+class Grade(IntEnum):
+    """What a climb ended on, from the best kind of estimate to none."""
+
+    INTERIOR = 0
+    EDGE = 1  # a true maximum, on the edge of what the parameters may be
+    LIMIT = 2  # held back only by a limit that is there to stop spikes
+    ADRIFT = 3  # a slope that flattens for ever, or a ridge
+    SPIKE = 4  # the likelihood rises without limit
+
+
+class Footing(NamedTuple):
+    grades: Ints  # (m,)
+    held: Mask  # (m, p): on a bound or a jump, and so with no standard error
+    adrift: Mask  # (m, p)
+
+
+@dataclass(frozen=True)
+class Scouting:
+    """Many short climbs, made as batches before the islands start from the best of them.
+
+    They find the interior maxima of a likelihood whose spikes would draw a global search away.
+    """
+
+    likelihood: "Likelihood"  # to search on: the same, or a cheaper likeness
+    count: int
+    guesses: Callable[[Floats], Floats]  # numbers in [0, 1] (m, p + 1) -> points (m, p)
+    climb: Callable[[Floats], Ascent]
+
+
 class Likelihood(ABC):
     """The log-likelihood of one data set at m points, or of m data sets at one point each."""
 
@@ -31,6 +62,8 @@ class Likelihood(ABC):
     unimodal: bool = True
     # The indices of a location and of the logarithm of its scale, if there is such a pair.
     location_scale: tuple[int, int] | None = None
+    # Whether it jumps as the parameters move, so that no climb can trace a profile.
+    jumps: bool = False
     rows: int
 
     @abstractmethod
@@ -56,6 +89,19 @@ class Likelihood(ABC):
         """The nearest maximum to `point` (p,), for a single data set."""
         polished: Floats = maximize(self, point[None], box).points[0]
         return polished
+
+    def scouting(self) -> Scouting | None:
+        """For a single data set."""
+        return None
+
+    def settle(self, points: Floats, box: Box) -> Ascent:
+        """The last climb, from each of `points` to its maximum."""
+        return maximize(self, points, box)
+
+    def footing(self, points: Floats, box: Box) -> Footing:
+        """What kind of maximum each of `points` is."""
+        held = (points <= box.lower) | (points >= box.upper)
+        return Footing(np.full(len(points), Grade.INTERIOR), held, np.zeros_like(held))
 
     def information(self, points: Floats) -> Floats:
         """The matrix (m, p, p) whose inverse is the covariance: the observed one unless overridden."""

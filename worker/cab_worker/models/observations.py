@@ -29,3 +29,9 @@ def as_sets(tests: Tests) -> Tests:
 
 def joined(first: Tests, second: Tests) -> Tests:
     return {name: np.concatenate([first[name], second[name]], axis=-1) for name in first}
+
+
+def one_row_a_unit(tests: Tests) -> Tests:
+    """For a single campaign."""
+    units = take_rows(tests, np.repeat(np.arange(length(tests)), tests["count"].astype(np.intp)))
+    return {**units, "count": np.ones(length(units))}

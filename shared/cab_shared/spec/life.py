@@ -1,0 +1,172 @@
+"""The spec and the table of life data."""
+
+import re
+from collections.abc import Iterator, Mapping
+from typing import Annotated, Any, ClassVar, Literal, Self
+
+import numpy as np
+from pydantic import Field, StrictBool, field_validator, model_validator
+
+from cab_shared.columns import COUNT, Column, Rows, Rule, count_rule
+from cab_shared.errors import suggest
+from cab_shared.spec.common import Plan, Spec, require_known
+from cab_shared.spec.life_stress import Prediction, Profile, Stress
+from cab_shared.spec.section import Few, Number, Positive
+
+LAWS = {
+    "exponential": ("rate",),
+    "weibull": ("eta", "beta"),
+    "lognormal": ("mu", "sigma"),
+    "loglogistic": ("mu", "sigma"),
+    "weibull3": ("eta", "beta", "gamma"),
+    "bi-weibull": ("eta1", "beta1", "eta2", "beta2"),
+    "bertholon": ("eta0", "eta1", "beta", "t0"),
+    "bathtub": ("eta1", "beta1", "eta0", "t1", "eta2", "beta2", "t2"),
+}
+STATUSES = ("failed", "right", "left", "interval")
+_RESERVED = ("units", "profile", *Prediction.model_fields)
+
+
+class LifePlan(Plan):
+    method: Literal["caboum", "optimal", "random"] | None = None
+    duration: Positive | None = None  # a test is stopped at this time
+
+
+class LifeSpec(Spec):
+    interval_kinds: ClassVar[tuple[str, ...]] = ("wald", "profile", "bootstrap")
+
+    model: Literal["life"]
+    law: Annotated[tuple[str, ...], Field(min_length=1)] = ("weibull",)
+    link: Literal["acceleration", "cox"] = "acceleration"
+    factor: Few[Stress] = ()
+    profile: Few[Profile] = ()
+    # None: those of the table's `mode` column. Empty: that column is ignored.
+    modes: Few[str] | None = None
+    prior: dict[str, Number] | None = None
+    plan: LifePlan = Field(default_factory=LifePlan)
+    predict: Few[Prediction] = ()
+    # None: whenever bootstrap intervals are asked for.
+    goodness_of_fit: StrictBool | None = None
+
+    def method(self) -> str:
+        return self.plan.method or ("caboum" if self.prior else "optimal")
+
+    def parameter_names(self) -> tuple[str, ...]:
+        """With those in use that only the table can confirm: a mode's, or a category's."""
+        own = [name for law in self.law for name in LAWS[law]]
+        own += [name for factor in self.factor for name in factor.parameter_names(factor.categories)]
+        patterns = [*map(re.escape, own)]
+        patterns += [rf"{re.escape(f.column)}\.b\..+" for f in self.factor if f.law == "category"]
+        possible = re.compile(rf"(.+\.)?({'|'.join(patterns)})")
+        used = [*self.fixed, *self.bounds, *(self.prior or ())]
+        return tuple(dict.fromkeys([*own, *filter(possible.fullmatch, used)]))
+
+    def table_columns(self) -> tuple[Column, ...]:
+        stepped = {name for profile in self.profile for name in profile.columns}
+        return (
+            Column("time", "number"),
+            Column("status", "word", words=STATUSES),
+            Column("time_upper", "number", required=False),
+            COUNT,
+            Column("entry", "number", required=False, default=0),
+            *([Column("mode", "text", required=False)] if self.modes != () else []),
+            *([Column("profile", "text", required=False)] if self.profile else []),
+            *(
+                Column(f.column, "text" if f.law == "category" else "number", f.column not in stepped)
+                for f in self.factor
+            ),
+        )
+
+    def row_rules(self, rows: Rows) -> Iterator[Rule]:
+        yield count_rule(rows)
+        yield from _time_rules(rows)
+        if self.modes:
+            yield _one_of("mode", rows, self.modes, "`modes`")
+        if self.profile:
+            yield _one_of("profile", rows, tuple(profile.name for profile in self.profile), "[[profile]]")
+        for factor in self.factor:
+            name, values = factor.column, rows[factor.column]
+            if factor.categories:
+                yield _one_of(name, rows, factor.categories, "the factor's `levels`")
+            elif factor.law != "category":
+                yield Rule(name, factor.illegal(values), f"{factor.requirement}; correct it")
+            if stepping := [profile.name for profile in self.profile if name in profile.columns]:
+                stepped = np.logical_or.reduce([rows["profile"] == profile for profile in stepping])
+                yield Rule(name, np.isnan(values) & ~stepped, "fill it in, or name a profile that sets it")
+                yield Rule(name, ~np.isnan(values) & stepped, "the row's profile sets it; leave it empty")
+
+    @field_validator("law", mode="before")
+    @classmethod
+    def _listed(cls, law: Any) -> Any:
+        return [law] if isinstance(law, str) else law
+
+    @field_validator("law")
+    @classmethod
+    def _known(cls, laws: tuple[str, ...]) -> tuple[str, ...]:
+        for law in set(laws) - set(LAWS):
+            raise ValueError(f"there is no such life law; {suggest(law, LAWS)}")
+        return tuple(dict.fromkeys(laws))
+
+    @model_validator(mode="after")
+    def _suits_life_data(self) -> Self:
+        factors = {factor.column: factor for factor in self.factor}
+        for name in factors.keys() & _RESERVED:
+            raise ValueError(f"a factor may not be named '{name}'; rename it, and map it under [columns]")
+        require_known("prior", self.prior or (), self.parameter_names())
+        if self.plan.method == "caboum" and not self.prior:
+            raise ValueError('method = "caboum" starts from a [prior]; add one, with every parameter')
+        if self.profile and self.link == "cox":
+            raise ValueError('a [[profile]] adds up equivalent ages, so it needs link = "acceleration"')
+        profiles = {profile.name: profile for profile in self.profile}
+        if len(profiles) < len(self.profile):
+            raise ValueError("two [[profile]] tables have the same name; rename one")
+        numeric = {name: factor for name, factor in factors.items() if factor.law != "category"}
+        for step in (step for profile in self.profile for step in profile.steps):
+            _require_conditions("profile.steps", {k: v for k, v in step.items() if k != "until"}, numeric)
+        for test in self.plan.given:
+            _require_conditions("plan.given", {k: v for k, v in test.items() if k != "units"}, factors)
+        for prediction in self.predict:
+            _require_conditions("predict", prediction.conditions, factors)
+            if prediction.profile is not None:
+                require_known("predict.profile", [prediction.profile], list(profiles))
+                for name in prediction.conditions.keys() & profiles[prediction.profile].columns:
+                    raise ValueError(f"a [[predict]] gives {name}, which its profile sets; remove one")
+        return self
+
+
+def _require_conditions(table: str, conditions: Mapping[str, Any], factors: Mapping[str, Stress]) -> None:
+    require_known(table, conditions, list(factors))
+    for name, value in conditions.items():
+        factors[name].require_value(value, table)
+
+
+def _one_of(column: str, rows: Rows, words: tuple[str, ...], source: str) -> Rule:
+    known = np.logical_or.reduce([rows[column] == word for word in (None, *words)])
+    return Rule(column, ~known, f"it is not in {source} ({', '.join(words)}); correct it, or add it there")
+
+
+def _time_rules(rows: Rows) -> Iterator[Rule]:
+    time, upper, entry, status = (rows[name] for name in ("time", "time_upper", "entry", "status"))
+    yield Rule("time", time < 0, "a time cannot be negative; check for swapped dates")
+    yield Rule("entry", entry < 0, "an age cannot be negative; correct it")
+    interval = status == "interval"
+    yield Rule("time_upper", interval & np.isnan(upper), "an interval needs its upper end; fill it in")
+    yield Rule(
+        "time_upper",
+        interval & (upper <= time),
+        'the interval is reversed or empty; swap its ends, or give an exact time the status "failed"',
+    )
+    yield Rule(
+        "time_upper",
+        ~interval & ~np.isnan(upper) & (upper != time),
+        'only the status "interval" has an upper end; correct the status, or leave this empty',
+    )
+    yield Rule("time", time < entry, "it is before the row's entry age; both count from new, so correct one")
+    instant = (time == entry) & ~interval
+    instant[instant] = status[instant] != "right"
+    yield Rule(
+        "time",
+        instant & (time == 0),
+        'a failure at time zero has no likelihood; enter it as "left" at the first inspection, or remove it',
+    )
+    yield Rule("time", instant, "a unit must fail after its entry age to be observed; correct one of the two")

@@ -1,0 +1,156 @@
+"""The adequacy of a life model: its residuals, its common shape, and its fit.
+
+A unit's residual is its fitted cumulative hazard. If the model is right, residuals follow the exponential law
+of mean 1, whatever the law and the conditions.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import chdtrc
+
+from cab_worker.arrays import Floats
+from cab_worker.diagnostics.adequacy import SIGNIFICANCE, Adequacy
+from cab_worker.diagnostics.goodness import add_goodness_of_fit
+from cab_worker.diagnostics.nonparametric import kaplan_meier, turnbull
+from cab_worker.inference.fit import Fit
+from cab_worker.models.interface import Model, Notice
+from cab_worker.models.life.analysis import LifeAnalysis
+from cab_worker.models.life.evidence import INTERVAL, LEFT, RIGHT, grouped
+from cab_worker.models.life.law import LocationScale
+from cab_worker.models.life.lifetime import Lifetime
+from cab_worker.models.life.likelihood import LifeLikelihood
+from cab_worker.models.life.replicas import cumulative_hazards, levels
+from cab_worker.models.life.stresses import Stresses
+from cab_worker.models.life.surface import Surface
+from cab_worker.models.likelihood import Grade
+from cab_worker.models.observations import Tests, as_sets, length, take_rows
+from cab_worker.numerics.box import Box
+from cab_worker.run import Run
+
+_RESIDUAL_ROWS = 20_000  # of a larger table, a sample is enough to plot
+_PLOTTED = 400
+_GRID = 100
+_MAX_LEVELS = 40
+
+
+def assess(fit: Fit, run: Run) -> Adequacy:
+    model, adequacy = fit.model, Adequacy()
+    assert isinstance(model, LifeAnalysis)
+    _add_residuals(adequacy, model, fit)
+    _add_common_shape(adequacy, model, fit.tests)
+    asked = model.spec.goodness_of_fit
+    if asked or (asked is None and "bootstrap" in (model.spec.intervals or ())):
+        add_goodness_of_fit(adequacy, fit, "cramer_von_mises", cramer_von_mises, run)
+    return adequacy
+
+
+def cramer_von_mises(model: Model, tests: Tests, points: Floats) -> Floats:
+    """n ∫(G - u)² du, where G is the distribution of the units' fitted F(life), given what was seen of each.
+
+    With no censoring this is the usual statistic, on a grid. A censored unit spreads evenly over its span.
+    """
+    assert isinstance(model, LifeAnalysis)
+    lower, upper, entry = _residuals(model, tests, points)
+    lower, upper = -np.expm1(entry - lower), -np.expm1(entry - upper)
+    count, width = tests["count"], np.maximum(upper - lower, 1e-300)
+    # Beyond all that was seen, the gap only closes in a straight line.
+    seen = np.where(tests["status"] == RIGHT, lower, upper).max(-1, keepdims=True)
+    shares = np.append((np.arange(_GRID) + 0.5) / _GRID, 1)
+    gaps = [np.vecdot(count, np.clip((u - lower) / width, 0, 1) - u) for u in np.multiply.outer(shares, seen)]
+    integral = np.mean(np.square(gaps[:-1]), axis=0) * seen[:, 0] + gaps[-1] ** 2 * (1 - seen[:, 0]) / 3
+    statistic: Floats = integral / count.sum(-1)
+    return statistic
+
+
+def _residuals(model: LifeAnalysis, tests: Tests, points: Floats) -> tuple[Floats, Floats, Floats]:
+    """The lower end, the upper end and the entry of each row's residual."""
+    status, time = tests["status"], tests["time"]
+    upper = np.select([status == RIGHT, status == INTERVAL], [np.inf, tests["time_upper"]], time)
+    lower, upper, entry = (
+        cumulative_hazards(model.lifetime, model.stresses, points, tests, times)
+        for times in (np.where(status == LEFT, 0, time), upper, tests["entry"])
+    )
+    return lower, upper, entry
+
+
+def _add_residuals(adequacy: Adequacy, model: LifeAnalysis, fit: Fit) -> None:
+    tests = fit.tests
+    if length(tests) > _RESIDUAL_ROWS:
+        tests = take_rows(
+            tests, np.random.default_rng(0).choice(length(tests), _RESIDUAL_ROWS, replace=False)
+        )
+    tests = take_rows(tests, tests["count"] > 0)
+    lower, upper, entry = _residuals(model, tests, fit.point)
+    name, estimator = (
+        ("turnbull", turnbull) if (tests["status"] > RIGHT).any() else ("kaplan-meier", kaplan_meier)
+    )
+    residuals, observed = estimator(lower, upper, entry, tests["count"])
+    if not len(residuals):
+        return
+    # With late entries, both are conditional on surviving to the first of them.
+    fitted = -np.expm1(entry.min() - residuals)
+    shown = np.unique(np.linspace(0, len(residuals) - 1, _PLOTTED).astype(int))
+    adequacy.checks["residuals"] = {"estimator": name, "largest_gap": np.abs(observed - fitted).max()}
+    adequacy.series["residuals"] = {
+        "estimator": name,
+        "residual": residuals[shown],
+        "probability": observed[shown],
+        "fitted": fitted[shown],
+    }
+
+
+def _add_common_shape(adequacy: Adequacy, model: LifeAnalysis, tests: Tests) -> None:
+    """A shape for each stress level against one for all, every level having its own life either way."""
+    law = model.lifetime.law
+    if not (isinstance(law, LocationScale) and len(law.roles) > 1 and model.parameters.free[1]):
+        return
+    if (
+        model.modes
+        or model.stresses.profiles
+        or not 0 < (level := levels(model.stresses, tests)).max() < _MAX_LEVELS
+    ):
+        return
+    box = Box(np.full(2, -np.inf), np.full(2, np.inf), model.parameters.box.stride[:2])
+    alone, points, values = [], [], []
+    for rows in (take_rows(tests, level == each) for each in range(level.max() + 1)):
+        surface = Surface(Lifetime(law, 0), grouped(as_sets(rows), Stresses(), 1), 1)
+        likelihood = LifeLikelihood(surface, box)
+        ascent = likelihood.settle(likelihood.start(), box)
+        if ascent.converged[0] and likelihood.footing(ascent.points, box).grades[0] == Grade.INTERIOR:
+            alone.append(surface)
+            points.append(ascent.points[0])
+            values.append(ascent.values[0])
+    if len(alone) < 2:
+        return
+    common = _with_common_shape(alone, np.array(points), box)
+    statistic, freedom = max(2 * (sum(values) - common), 0), len(alone) - 1
+    p_value = chdtrc(freedom, statistic)
+    adequacy.checks["common_shape"] = {
+        "levels": len(alone),
+        "levels_left_out": int(level.max()) + 1 - len(alone),
+        "likelihood_ratio": statistic,
+        "degrees_of_freedom": freedom,
+        "p_value": p_value,
+    }
+    if p_value < SIGNIFICANCE:
+        message = (
+            f"The stress levels do not seem to share one {model.parameters.names[1]} (p = {p_value:.2g}): the "
+            "failure mechanism may change with stress, which would make extrapolation unsafe."
+        )
+        adequacy.notices.append(Notice("shapes_differ", message))
+
+
+def _with_common_shape(levels: list[Surface], points: Floats, box: Box) -> float:
+    """The highest log-likelihood, with an indicator as the covariate of each level but the first."""
+    lifetime = replace(levels[0].lifetime, covariates=len(levels) - 1)
+    groups = tuple(
+        replace(group, covariates=np.broadcast_to(indicator[:, None], (1, len(indicator), group.size)))
+        for surface, indicator in zip(levels, np.eye(len(levels))[:, 1:], strict=True)
+        for group in surface.groups
+    )
+    endless = np.full(lifetime.width, np.inf)
+    box = Box(-endless, endless, np.append(box.stride, endless[2:]))
+    start = np.concatenate([points[0, :1], [points[:, 1].mean()], points[0, 0] - points[1:, 0]])
+    ascent = LifeLikelihood(Surface(lifetime, groups, 1), box).settle(start[None], box)
+    return float(ascent.values[0]) if ascent.converged[0] else np.nan

@@ -1,0 +1,50 @@
+"""Estimates of a distribution that assume no law, from censored and truncated values.
+
+Each value lies in (lower, upper], or is exact where the two are equal, and was seen only because it
+exceeded its entry. An estimate is the values at which it steps, and the probability reached at each.
+"""
+
+import numpy as np
+
+from cab_worker.arrays import Floats
+
+_ITERATIONS = 3000
+_TOLERANCE = 1e-8
+
+
+def kaplan_meier(lower: Floats, upper: Floats, entry: Floats, count: Floats) -> tuple[Floats, Floats]:
+    """For values that are exact, or have no upper end."""
+    exact = lower == upper
+    values, group = np.unique(lower[exact], return_inverse=True)
+    at_risk = _count_under(entry, count, values) - _count_under(lower, count, values)
+    failures = np.bincount(group, count[exact])
+    return values, 1 - np.cumprod(1 - failures / np.maximum(at_risk, failures))
+
+
+def turnbull(lower: Floats, upper: Floats, entry: Floats, count: Floats) -> tuple[Floats, Floats]:
+    """By self-consistency. Mass can only lie in the cells between a lower end and the very next upper end."""
+    lower = np.where(lower == upper, np.nextafter(lower, -np.inf), lower)
+    ends = np.unique(np.concatenate([lower, upper, entry]))
+    # An entry closes a cell too: mass just before it costs the units that entered there nothing.
+    cells = ends[1:][np.isin(ends[:-1], lower) & np.isin(ends[1:], np.append(upper, entry))]
+    first, last, seen = (np.searchsorted(cells, each, side="right") for each in (lower, upper, entry))
+    reached = np.linspace(0, 1, len(cells) + 1)
+
+    def from_each(places: Floats, weights: Floats) -> Floats:
+        return np.cumsum(np.bincount(places.astype(np.intp), weights, len(reached)))[:-1]
+
+    for _ in range(_ITERATIONS):
+        share = count / np.maximum(reached[last] - reached[first], 1e-300)
+        cohort = count / np.maximum(1 - reached[seen], 1e-300)
+        # Each unit spreads over its cells, and stands for others that failed before it entered.
+        pull = from_each(first, share) - from_each(last, share) + cohort.sum() - from_each(seen, cohort)
+        mass = np.cumsum(np.diff(reached) * np.maximum(pull, 0))
+        reached, before = np.append(0, mass / mass[-1]), reached
+        if np.abs(reached - before).max() < _TOLERANCE:
+            break
+    return cells[np.isfinite(cells)], reached[1:][np.isfinite(cells)]
+
+
+def _count_under(values: Floats, count: Floats, limits: Floats) -> Floats:
+    order = np.argsort(values)
+    return np.append(0, np.cumsum(count[order]))[np.searchsorted(values[order], limits)]

@@ -1,0 +1,130 @@
+"""The maxima of a likelihood that may have many: a search on the islands, then a polish of what it found."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from cab_worker.arrays import Floats, Ints
+from cab_worker.engine import Shared, Stage
+from cab_worker.models.likelihood import Grade, Likelihood, Region, Scouting
+from cab_worker.numerics.box import Box
+from cab_worker.numerics.newton import Ascent
+from cab_worker.run import Run
+from cab_worker.search import Problem, Real
+from cab_worker.search.cube import latin_hypercube
+
+_EVALUATIONS_A_PARAMETER = 5_000
+_EVALUATIONS_AFTER_SCOUTS = 250  # a parameter: the islands have only to better what the scouts found
+_POLISH_COST = 200  # evaluations
+_BLOCK = 1 << 18  # points times rows, evaluated at once
+_PARTIES = 4  # of scouts, each one task
+_FINALISTS = (2, 24)
+_FINALIST_ROWS = 4_000  # finalists times rows
+_SAME = 1e-4  # in log-likelihood, between climbs that are yet to be polished
+
+
+@dataclass(frozen=True)
+class _Deviance:
+    likelihood: Likelihood
+    region: Region
+    box: Box
+
+    def points(self, coordinates: Floats) -> Floats:
+        return self.box.clip(self.region.points(coordinates))
+
+    def coordinates(self, points: Floats) -> Floats:
+        return np.clip(self.region.coordinates(points), self.region.lower, self.region.upper)
+
+    @np.errstate(all="ignore")
+    def __call__(self, coordinates: Floats) -> Floats:
+        blocks = min(len(coordinates), 1 + len(coordinates) * self.likelihood.rows // _BLOCK)
+        parts = np.array_split(self.points(coordinates), blocks)
+        return -np.concatenate([self.likelihood.value(points) for points in parts])
+
+    @np.errstate(all="ignore")
+    def improve(self, coordinates: Floats, rng: np.random.Generator) -> Floats:
+        polished = self.likelihood.polish(self.points(coordinates[None])[0], self.box)
+        improved: Floats = self.coordinates(polished[None])[0]
+        return improved
+
+
+@np.errstate(all="ignore")
+def explore(likelihood: Likelihood, box: Box, run: Run) -> Ascent:
+    if scouting := likelihood.scouting():
+        return _after_scouts(likelihood, scouting, box, run)
+    found = _islands(likelihood, box, run, _EVALUATIONS_A_PARAMETER)
+    return likelihood.settle(np.array([likelihood.polish(point, box) for point in found]), box)
+
+
+def _islands(likelihood: Likelihood, box: Box, run: Run, budget: int, starts: Floats | None = None) -> Floats:
+    deviance = _Deviance(likelihood, likelihood.region(), box)
+    ends = zip(deviance.region.lower, deviance.region.upper, strict=True)
+    genes = [Real(lower, upper, log=deviance.region.log) for lower, upper in ends]
+    if starts is None:
+        problem = Problem(deviance, genes, improve=deviance.improve, improve_cost=_POLISH_COST)
+    else:
+        problem = Problem(deviance, genes, starts=deviance.coordinates(starts))
+    outcome = run.search(problem, budget * len(genes), "fit")
+    return deviance.points(np.array([outcome.x, *(optimum.x for optimum in outcome.optima[1:])]))
+
+
+def _after_scouts(likelihood: Likelihood, scouting: Scouting, box: Box, run: Run) -> Ascent:
+    sample = scouting.likelihood
+    shares = latin_hypercube(scouting.count, len(box.stride) + 1, np.random.default_rng(run.seed("scouts")))
+    climbs = _gathered(_scout, scouting, np.array_split(shares, _PARTIES), run, "scouts")
+    leaders = climbs.points[_finalists(sample, climbs, box, _PARTIES)]
+    found = scouting.climb(_islands(sample, box, run, _EVALUATIONS_AFTER_SCOUTS, leaders)[:_PARTIES])
+    climbs = _joined([climbs, found])
+    count = int(np.clip(_FINALIST_ROWS // likelihood.rows, *_FINALISTS))
+    finalists = climbs.points[_finalists(sample, climbs, box, count)]
+    parties = np.array_split(
+        finalists, min(2, len(finalists)) if likelihood.rows > _FINALIST_ROWS // 4 else 1
+    )
+    return _gathered(_settle, (likelihood, box), parties, run, "polish")
+
+
+def _finalists(likelihood: Likelihood, climbs: Ascent, box: Box, count: int) -> Ints:
+    """The best distinct climbs: up to `count` that ended on a maximum, and as many that are unfinished.
+
+    The unfinished ones must have passed the best maximum, if there is an interior one.
+    """
+    values = np.nan_to_num(climbs.values, nan=-np.inf, neginf=-np.inf)
+    order = np.argsort(-values, kind="stable")
+    sound = climbs.converged
+    if not likelihood.jumps:
+        grades = likelihood.footing(climbs.points, box).grades
+        sound = sound & (grades == Grade.INTERIOR)
+    chosen = []
+    for rows in (
+        order[sound[order]],
+        order[~sound[order] & (values[order] >= values[sound].max(initial=-np.inf))],
+    ):
+        chosen.append(rows[~(np.diff(values[rows], prepend=np.inf) > -_SAME)][:count])
+    return np.concatenate(chosen)
+
+
+def _gathered(
+    task: Callable[[Shared, Floats], Ascent], shared: Shared, parties: Sequence[Floats], run: Run, label: str
+) -> Ascent:
+    stage: Stage[list[Ascent]] = run.engine.stage(label, len(parties), [])
+    for ascent in run.engine.map(task, shared, parties[len(stage.state) :]):
+        stage.advance([*stage.state, ascent], len(stage.state) + 1)
+    return _joined(stage.state)
+
+
+def _joined(ascents: Sequence[Ascent]) -> Ascent:
+    return Ascent(
+        np.concatenate([ascent.points for ascent in ascents]),
+        np.concatenate([ascent.values for ascent in ascents]),
+        np.concatenate([ascent.converged for ascent in ascents]),
+    )
+
+
+@np.errstate(all="ignore")
+def _scout(scouting: Scouting, shares: Floats) -> Ascent:
+    return scouting.climb(scouting.guesses(shares))
+
+
+def _settle(problem: tuple[Likelihood, Box], points: Floats) -> Ascent:
+    return problem[0].settle(points, problem[1])

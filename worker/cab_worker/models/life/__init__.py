@@ -1,0 +1,1 @@
+"""Life data: a life law, sped up or slowed down by the conditions of use."""

@@ -1,0 +1,113 @@
+"""The life model's side of a fit: how long units last, under the conditions that each of them met."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cab_shared.columns import Rows
+from cab_shared.errors import InputError, suggest
+from cab_shared.spec.life import STATUSES, LifeSpec
+from cab_shared.spec.life_stress import Prediction
+from cab_worker.arrays import Floats
+from cab_worker.models.interface import Bracket, Model, Notice, Quantity
+from cab_worker.models.life import cautions, replicas
+from cab_worker.models.life.evidence import INTERVAL, LEFT, NONE, RIGHT, grouped
+from cab_worker.models.life.laws import LAWS
+from cab_worker.models.life.lifetime import Exposure, Lifetime
+from cab_worker.models.life.likelihood import LifeLikelihood
+from cab_worker.models.life.naming import life_parameters, modes_of, point_of
+from cab_worker.models.life.quantities import Question
+from cab_worker.models.life.refusals import require_estimable
+from cab_worker.models.life.stresses import Stresses
+from cab_worker.models.life.surface import Surface
+from cab_worker.models.life.weibayes import weibayes
+from cab_worker.models.observations import Tests, as_sets, one_row_a_unit
+
+
+class LifeAnalysis(Model):
+    spec: LifeSpec
+    law: str
+
+    def __init__(self, spec: LifeSpec, rows: Rows, law: str | None = None) -> None:
+        self.spec, self.law = spec, law or spec.law[0]
+        self.stresses, self.modes = Stresses.of(spec, rows), modes_of(spec, rows)
+        self.axes = self.stresses.axes
+        covariates = len(self.stresses.names)
+        self.lifetime = Lifetime(LAWS[self.law], covariates, spec.link == "cox", len(self.modes) or 1)
+        self.parameters = life_parameters(spec, self.law, self.stresses.names, self.modes)
+
+    def rivals(self, rows: Rows) -> Sequence[Self]:
+        return [type(self)(self.spec, rows, law) for law in self.spec.law[1:]]
+
+    def tests(self, rows: Rows) -> Tests:
+        """An interval from 0 is a left-censored time, and a left-censored one after an entry an interval."""
+        time, upper, entry = rows["time"], rows["time_upper"], rows["entry"]
+        status = _coded(rows["status"], STATUSES)
+        upper = np.where(status == INTERVAL, upper, np.nan)
+        if (status > RIGHT).any():
+            opened, entered = (status == INTERVAL) & (time == 0), (status == LEFT) & (entry > 0)
+            status = np.select([opened, entered], [LEFT, INTERVAL], status)
+            time, upper = (
+                np.select([opened, entered], [upper, entry], time),
+                np.select([opened, entered], [np.nan, time], upper),
+            )
+        tests = {"time": time, "status": status, "time_upper": upper, "count": rows["count"], "entry": entry}
+        for name, words in (("mode", self.modes), ("profile", [each.name for each in self.spec.profile])):
+            tests[name] = _coded(rows[name], words) if words else np.broadcast_to(float(NONE), time.shape)
+        for axis, reference in zip(self.axes, self.stresses.reference.values(), strict=True):
+            values = axis.coded_column(rows[axis.name])
+            tests[axis.name] = np.where(np.isnan(values), reference, values) if self.spec.profile else values
+        return tests
+
+    def likelihood(self, tests: Tests) -> LifeLikelihood:
+        tests = as_sets(tests)
+        groups = grouped(tests, self.stresses, self.lifetime.modes)
+        return LifeLikelihood(Surface(self.lifetime, groups, len(tests["count"])), self.parameters.box)
+
+    def require_estimable(self, tests: Tests) -> None:
+        require_estimable(tests, self.lifetime, self.stresses, self.parameters, self.modes)
+
+    def bracket(self, tests: Tests, tail: float) -> Bracket | None:
+        return weibayes(self.lifetime, self.stresses, self.parameters, tests, tail)
+
+    def quantile(self, probability: float) -> Quantity:
+        return self._question(Prediction(p=probability)).quantity({"p": probability})
+
+    def predictions(self) -> Sequence[Quantity]:
+        return [
+            self._question(asked).quantity({"quantity": asked.kind, **asked.model_dump(exclude_none=True)})
+            for asked in self.spec.predict
+        ]
+
+    def cautions(self, tests: Tests, point: Floats, covariance: Floats) -> Iterator[Notice]:
+        yield from cautions.temperature_cautions(self.stresses, tests)
+        yield from cautions.fit_cautions(self.lifetime, self.parameters, tests, point)
+        yield from cautions.subpopulation_caution(self.lifetime, self.stresses, tests, point)
+
+    def point(self, values: Mapping[str, float], table: str) -> Floats:
+        return point_of(self.spec, self.parameters, values, table)
+
+    def replicate(self, point: Floats, tests: Tests, sets: int, rng: np.random.Generator) -> Tests:
+        return replicas.replicas(self.lifetime, self.stresses, point, one_row_a_unit(tests), sets, rng)
+
+    def _question(self, asked: Prediction) -> Question:
+        if asked.mode is not None and asked.mode not in self.modes:
+            remedy = suggest(asked.mode, self.modes) if self.modes else "the tests have no competing modes"
+            raise InputError(f"predict: mode = {asked.mode!r:.80} is unknown; {remedy}")
+        if self.modes and asked.mode is None and asked.kind == "acceleration_factor":
+            raise InputError("predict: each failure mode has its own acceleration factor; add `mode`")
+        profiles = dict(zip((each.name for each in self.spec.profile), self.stresses.profiles, strict=True))
+        exposure = Exposure(self.stresses.at(asked.conditions), profiles.get(asked.profile or ""))
+        return Question(self.lifetime, exposure, asked, self.modes.index(asked.mode) if asked.mode else None)
+
+
+def _coded(column: NDArray[Any], words: Sequence[str]) -> Floats:
+    """Each word's place. Rows are compared only until they match, since objects compare slowly."""
+    codes, left = np.full(len(column), float(NONE)), np.arange(len(column))
+    for code, word in enumerate(words):
+        found = column == word
+        codes[left[found]] = code
+        column, left = column[~found], left[~found]
+    return codes

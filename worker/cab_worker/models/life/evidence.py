@@ -1,0 +1,90 @@
+"""Tests sorted into groups of rows that add the same kind of term to the likelihood."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from cab_worker.arrays import Floats, Mask
+from cab_worker.models.life.lifetime import Exposure
+from cab_worker.models.life.stresses import Steps, Stresses
+from cab_worker.models.observations import Tests
+
+# The codes of the column "status", in the order of the spec's words.
+FAILED, RIGHT, LEFT, INTERVAL = range(4)
+# The code of the columns "mode" and "profile" where a row has none.
+NONE = -1
+
+
+@dataclass(frozen=True)
+class Group:
+    """Arrays are (sets, n). A row that is of another kind in some data set has no weight there.
+
+    Surviving to an entry age is a condition, so it counts as a survivor of negative weight.
+    """
+
+    status: int
+    mode: int
+    steps: Steps | None
+    weight: Floats
+    log_time: Floats
+    log_upper: Floats  # the same as `log_time`, but for intervals
+    covariates: Floats  # (sets, c, n)
+
+    @property
+    def exposure(self) -> Exposure:
+        return Exposure(self.covariates[0] if len(self.covariates) == 1 else self.covariates, self.steps)
+
+    @property
+    def size(self) -> int:
+        return self.weight.shape[-1]
+
+    def take(self, sets: Any = slice(None), rows: Any = slice(None)) -> Self:
+        arrays = ("weight", "log_time", "log_upper", "covariates")
+        return replace(self, **{name: getattr(self, name)[sets][..., rows] for name in arrays})
+
+    def blocks(self, size: int) -> Iterator[Self]:
+        if self.size <= size:
+            yield self
+        else:
+            yield from (self.take(rows=slice(start, start + size)) for start in range(0, self.size, size))
+
+    def thinned(self, size: int) -> Self:
+        """So many rows, spread through the table, that weigh as much as all. For a single data set."""
+        if self.size <= size:
+            return self
+        weight = np.cumsum(np.abs(self.weight[0]))
+        marks = (np.arange(size) + np.random.default_rng(0).random(size)) * weight[-1] / size
+        rows, draws = np.unique(np.searchsorted(weight, marks), return_counts=True)
+        return replace(self.take(rows=rows), weight=draws[None] * self.weight.sum() / size)
+
+
+def grouped(tests: Tests, stresses: Stresses, modes: int) -> tuple[Group, ...]:
+    """`tests` are (sets, n)."""
+    groups = []
+    for profile, steps in [(NONE, None), *enumerate(stresses.profiles)]:
+        present = tests["count"] > 0
+        if stresses.profiles:
+            present &= tests["profile"] == profile
+        for status, mode, chosen, column, sign in _kinds(tests, present, modes):
+            if not (rows := np.flatnonzero(chosen.any(axis=0))).size:
+                continue
+            part = {name: tests[name].take(rows, axis=1) for name in ("count", column, *stresses.reference)}
+            chosen = chosen.take(rows, axis=1)
+            log_time = log_upper = np.log(np.where(chosen, part[column], 1))
+            if status == INTERVAL:
+                log_upper = np.log(np.where(chosen, tests["time_upper"][:, rows], 2))
+            covariates = stresses.covariates(part, chosen.shape).swapaxes(0, 1)
+            weight = part["count"] * chosen * sign
+            groups.append(Group(status, mode, steps, weight, log_time, log_upper, covariates))
+    return tuple(groups)
+
+
+def _kinds(tests: Tests, present: Mask, modes: int) -> Iterator[tuple[int, int, Mask, str, int]]:
+    for status in (FAILED, LEFT, INTERVAL):
+        failed = present & (tests["status"] == status)
+        for mode in range(NONE, modes if modes > 1 else 0):
+            yield status, mode, failed & (tests["mode"] == mode) if modes > 1 else failed, "time", 1
+    yield RIGHT, NONE, present & (tests["status"] == RIGHT) & (tests["time"] > 0), "time", 1
+    yield RIGHT, NONE, present & (tests["entry"] > 0), "entry", -1

@@ -1,0 +1,99 @@
+"""Arrays that carry their first and second derivatives, so that a law is written once, as its formula.
+
+Derivatives are kept by variable, and only where they are not zero: a term of a law pays for its own
+parameters alone, and a jet with no variable costs what its value does.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+import numpy as np
+
+from cab_worker.arrays import Floats
+
+Key = TypeVar("Key")
+
+# Exponents stop here, so that a product of two derivatives stays finite and 0 times it stays 0.
+_LARGEST_EXPONENT = 300.0
+
+
+@dataclass(slots=True)
+class Jet:
+    value: Floats
+    first: dict[int, Any] = field(default_factory=dict)
+    second: dict[tuple[int, int], Any] = field(default_factory=dict)  # for i <= j
+
+    __array_ufunc__ = None  # so that array * jet is a jet
+
+    def __add__(self, other: "Jet | Floats | float") -> "Jet":
+        if not isinstance(other, Jet):
+            return Jet(self.value + other, self.first, self.second)
+        return Jet(self.value + other.value, _sum(self.first, other.first), _sum(self.second, other.second))
+
+    def __neg__(self) -> "Jet":
+        return self * -1.0
+
+    def __sub__(self, other: "Jet | Floats | float") -> "Jet":
+        return self + -other
+
+    def __mul__(self, other: "Jet | Floats | float") -> "Jet":
+        if not isinstance(other, Jet):
+            return Jet(self.value * other, _times(self.first, other), _times(self.second, other))
+        first = _sum(_times(self.first, other.value), _times(other.first, self.value))
+        second = _sum(_times(self.second, other.value), _times(other.second, self.value))
+        for i, mine in self.first.items():
+            for j, theirs in other.first.items():
+                _add(second, (min(i, j), max(i, j)), mine * theirs * 2 if i == j else mine * theirs)
+        return Jet(self.value * other.value, first, second)
+
+    __radd__, __rmul__ = __add__, __mul__
+
+    def through(self, value: Floats, slopes: Callable[[], tuple[Floats, Floats]]) -> "Jet":
+        """f(self), from its value and, should they be needed, its first two derivatives."""
+        if not self.first:
+            return Jet(value)
+        slope, bend = slopes()
+        first, second = _times(self.first, slope), _times(self.second, slope)
+        for i, bent in (first if bend is slope else _times(self.first, bend)).items():
+            for j, other in self.first.items():
+                if i <= j:
+                    _add(second, (i, j), bent * other)
+        return Jet(value, first, second)
+
+    def map(self, linear: Callable[[Any], Floats]) -> "Jet":
+        """Apply a linear operation, such as a sum along an axis."""
+        first = {key: linear(part) for key, part in self.first.items()}
+        return Jet(linear(self.value), first, {key: linear(part) for key, part in self.second.items()})
+
+    def exp(self) -> "Jet":
+        value = np.exp(np.minimum(self.value, _LARGEST_EXPONENT))
+        return self.through(value, lambda: (value, value))
+
+    def log(self) -> "Jet":
+        return self.through(np.log(self.value), lambda: (slope := 1 / self.value, -slope * slope))
+
+    def log1mexp(self) -> "Jet":
+        """ln(1 - exp(-x)): the log of the chance to fail under a cumulative hazard x."""
+        chance = -np.expm1(-self.value)
+        return self.through(np.log(chance), lambda: (slope := (1 - chance) / chance, -slope / chance))
+
+    def softplus(self) -> "Jet":
+        """ln(1 + exp(x))."""
+        value = np.maximum(self.value, 0) + np.log1p(np.exp(-np.minimum(np.abs(self.value), 700)))
+        return self.through(value, lambda: (slope := -np.expm1(-value), slope * (1 - slope)))
+
+
+def _times(parts: dict[Key, Any], factor: Floats | float) -> dict[Key, Any]:
+    return {key: part * factor for key, part in parts.items()}
+
+
+def _sum(some: dict[Key, Any], others: dict[Key, Any]) -> dict[Key, Any]:
+    total = dict(some)
+    for key, part in others.items():
+        _add(total, key, part)
+    return total
+
+
+def _add(parts: dict[Key, Any], key: Key, part: Any) -> None:
+    parts[key] = parts[key] + part if key in parts else part

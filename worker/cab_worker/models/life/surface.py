@@ -1,0 +1,162 @@
+"""The log-likelihood of life data and its derivatives, for every law, link and kind of row."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from cab_worker.arrays import Floats, Ints
+from cab_worker.models.life.evidence import FAILED, LEFT, NONE, RIGHT, Group
+from cab_worker.models.life.jet import Jet
+from cab_worker.models.life.law import LocationScale
+from cab_worker.models.life.lifetime import Lifetime, total
+from cab_worker.models.life.quadrature import NODES, WEIGHTS
+from cab_worker.numerics.differences import Derivatives
+
+_BLOCK = 8192  # points times rows: the arrays of one block stay in the cache
+_NARROWEST_BLOCK = 64
+
+
+@dataclass(frozen=True)
+class Surface:
+    lifetime: Lifetime
+    groups: tuple[Group, ...]
+    sets: int
+    blur: float = 0
+
+    @cached_property
+    def rows(self) -> int:
+        return sum(group.size for group in self.groups)
+
+    def select(self, sets: Ints) -> Self:
+        if self.sets == 1:
+            return self
+        return replace(self, groups=tuple(group.take(sets) for group in self.groups), sets=len(sets))
+
+    def thinned(self, rows: int) -> Self:
+        """About so many rows. Each group keeps a fair number, so that rare failures all stay."""
+        if self.rows <= 1.25 * rows:
+            return self
+        fair = rows // (2 * len(self.groups))
+        thin = (group.thinned(max(rows * group.size // self.rows, fair, 1)) for group in self.groups)
+        return replace(self, groups=tuple(thin))
+
+    @np.errstate(all="ignore")
+    def value(self, points: Floats) -> Floats:
+        value = np.zeros(len(points))
+        for block in self._blocks(len(points)):
+            value += _weighted(self._term(points, block, False).value, block.weight).sum(-1)
+        return np.where(np.isnan(value), -np.inf, value)
+
+    @np.errstate(all="ignore")
+    def derivatives(self, points: Floats) -> Derivatives:
+        count, size = points.shape
+        sums = Derivatives(np.zeros(count), np.zeros((count, size)), np.zeros((count, size, size)))
+        law = self.lifetime.location_scale
+        for block in self._blocks(count):
+            if law and block.status in (FAILED, RIGHT) and not block.steps:
+                self._add_standard(sums, law, points, block)
+            else:
+                self._add_jet(sums, self._term(points, block, True), block)
+        return sums
+
+    def _blocks(self, points: int) -> Iterator[Group]:
+        size = max(_BLOCK // max(points, 1), _NARROWEST_BLOCK)
+        return (block for group in self.groups for block in group.blocks(size))
+
+    def _term(self, points: Floats, group: Group, vary: bool) -> Jet:
+        """The log of f(t), R(t), F(t) or R(t) - R(upper)."""
+        modes = self.lifetime.by_mode(points, group.exposure, group.log_time, vary, self.blur)
+        hazards = total(modes)
+        if group.status == RIGHT:
+            return -hazards.cumulative
+        if group.status == FAILED:
+            cause = hazards if group.mode == NONE else modes[group.mode]
+            return cause.log_slope() - group.log_time - hazards.cumulative
+        if group.status == LEFT:
+            term = hazards.cumulative.log1mexp()
+        else:
+            upper = total(self.lifetime.by_mode(points, group.exposure, group.log_upper, vary, self.blur))
+            term = (upper.cumulative - hazards.cumulative).log1mexp() - hazards.cumulative
+        return term if group.mode == NONE else term + self._log_share(points, group, vary)
+
+    def _log_share(self, points: Floats, group: Group, vary: bool) -> Jet:
+        """The group's mode's share of the failures within each interval, by quadrature."""
+        lower, upper = (0 if group.status == LEFT else np.exp(group.log_time)), np.exp(group.log_upper)
+        log_time = np.log(lower + NODES[:, None, None] * (upper - lower))
+        modes = self.lifetime.by_mode(points, group.exposure, log_time, vary, self.blur)
+        hazards = total(modes)
+        # From the start of the interval, where a far tail would underflow.
+        log_mass = (
+            np.log(WEIGHTS)[:, None, None] - log_time + hazards.cumulative.value[0] - hazards.cumulative
+        )
+        own, every = (
+            (log_mass + cause.log_slope()).exp().map(lambda part: part.sum(0))
+            for cause in (modes[group.mode], hazards)
+        )
+        return own.log() - every.log()
+
+    def _add_jet(self, sums: Derivatives, term: Jet, group: Group) -> None:
+        """A derivative in ln AF becomes one in each factor's parameter, through the covariates."""
+        x, effects = group.covariates, self.lifetime.effects
+        weight = group.weight
+        whole = weight.all()
+
+        def weighted(part: Any) -> Floats:
+            product: Floats = part * weight if whole else _weighted(part, weight)
+            return product
+
+        sums.value[:] += weighted(term.value).sum(-1)
+        for i, part in term.first.items():
+            if i < 0:
+                sums.gradient[:, effects(-1 - i)] += (x @ weighted(part)[..., None])[..., 0]
+            else:
+                sums.gradient[:, i] += weighted(part).sum(-1)
+        for (i, j), part in term.second.items():
+            first, second = (effects(-1 - key) if key < 0 else slice(key, key + 1) for key in (i, j))
+            if j < 0:
+                block = (x * weighted(part)[:, None]) @ x.swapaxes(1, 2)
+            elif i < 0:
+                block = x @ weighted(part)[..., None]
+            else:
+                block = weighted(part).sum(-1)[:, None, None]
+            sums.hessian[:, first, second] += block
+            if i != j:
+                sums.hessian[:, second, first] += block.swapaxes(1, 2)
+
+    def _add_standard(self, sums: Derivatives, law: LocationScale, points: Floats, group: Group) -> None:
+        """The same sums, several times faster, for a term that depends on the parameters through z alone."""
+        location, shape = law.location_and_shape(self.lifetime.parameters(points))
+        z = (self.lifetime.log_factor(points, group.exposure.covariates) + group.log_time - location) * shape
+        weight, own = group.weight, len(law.roles)
+        if self.sets > 1:
+            z = np.where(weight != 0, z, 0)
+        loss, slope, bend = law.standard.cumulative(z)
+        failures: Floats = np.zeros(1)
+        if group.status == FAILED:
+            log_hazard, hazard_slope, hazard_bend = law.standard.log_hazard(z)
+            loss, slope, bend = loss - log_hazard + group.log_time, slope - hazard_slope, bend - hazard_bend
+            failures = weight.sum(-1)
+        # The gradient of z is `basis` times `unit`.
+        basis = np.empty((*points.shape, group.size))
+        basis[:, 0], basis[:, own:] = law.roles[0].age_power * -1, group.covariates
+        unit = np.repeat(shape, points.shape[1], axis=1)
+        if own > 1:
+            basis[:, 1], unit[:, 1] = z, law.shape_sign
+        gradient = -unit * (basis @ (weight * slope)[..., None])[..., 0]
+        hessian = (basis * (weight * bend)[:, None]) @ basis.swapaxes(1, 2)
+        hessian *= -unit[:, None] * unit[..., None]
+        if own > 1:
+            hessian[:, 1] += law.shape_sign * gradient
+            hessian[:, :, 1] = hessian[:, 1]
+            gradient[:, 1] += law.shape_sign * failures
+        sums.value[:] += failures * np.log(shape[:, 0]) - np.vecdot(weight, loss)
+        sums.gradient[:] += gradient
+        sums.hessian[:] += hessian
+
+
+def _weighted(values: Floats, weight: Floats) -> Floats:
+    """A row of no weight adds nothing, even where its term is infinite."""
+    return values * weight if len(weight) == 1 and weight.all() else np.where(weight != 0, values * weight, 0)
