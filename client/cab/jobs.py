@@ -1,11 +1,13 @@
 """The three jobs, for Python and for `cab submit`."""
 
 import operator
+from contextlib import closing
+from functools import partial
 from typing import Any, get_args
 
 from cab import local
 from cab_shared.campaign import Campaign
-from cab_shared.errors import FarmError, InputError, suggest
+from cab_shared.errors import InputError, suggest
 from cab_shared.request import EngineName, JobKind, Request
 from cab_shared.result import Result
 
@@ -58,10 +60,19 @@ def submit(
             f"a job takes a campaign, not a {type(campaign).__name__}; "
             "use cab.Campaign.load(path) or cab.Campaign.create(spec, data)"
         )
-    if farm is not None:
-        raise FarmError(f"cannot use the farm {farm}: this version runs jobs on this machine; pass farm=None")
     options = {name: _plain(value) for name, value in options.items()}
-    return local.run(Request.parse({"job": job, **options}, "options"), campaign, _engine_name(engine))
+    request = Request.parse({"job": job, **options}, "options")
+    run = local.run if farm is None else partial(_run_on_farm, farm)
+    return run(request, campaign, _engine_name(engine))
+
+
+def _run_on_farm(farm: str, request: Request, campaign: Campaign, engine: EngineName) -> Result:
+    from cab import remote
+    from cab.connection import Connection
+
+    with closing(Connection(farm)) as connection:
+        job = remote.send(connection, request.model_dump(), engine, campaign.to_bytes(), "campaign")
+        return Result.from_bytes(remote.collect(connection, job))
 
 
 def _engine_name(engine: str) -> EngineName:

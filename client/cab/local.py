@@ -1,14 +1,19 @@
-"""Running a job on this machine: the client's only door to the worker."""
+"""Running a job or a farm on this machine: the client's only door to the worker."""
 
+from collections.abc import Callable
+from importlib.util import find_spec
 from typing import Any
 
 from cab.terminal.progress import ProgressBar
 from cab_shared.campaign import Campaign
+from cab_shared.errors import InputError
+from cab_shared.protocol import Message
 from cab_shared.request import EngineName, Request
 from cab_shared.result import Result
 
 
 def run(request: Request, campaign: Campaign, engine_name: EngineName) -> Result:
+    _require_worker("give --farm grpc://HOST:PORT")
     # Imported here: a laptop that only records tests need not have the worker's libraries.
     from cab_worker.engine import Progress, Watcher
     from cab_worker.farm.engines import open_engine
@@ -24,6 +29,31 @@ def run(request: Request, campaign: Campaign, engine_name: EngineName) -> Result
 
 def simulate(campaign: Campaign, tests: int, seed: int) -> Campaign:
     """A campaign of `tests` tests drawn from the spec's [evaluate.truth]."""
+    _require_worker("simulate on another machine")
     from cab_worker.jobs.simulate import simulate
 
     return simulate(campaign, tests, seed)
+
+
+def serve_farm(**options: Any) -> None:
+    _require_worker("start the farm on another machine")
+    from cab_worker.farm.service.up import Options, serve
+
+    serve(Options(**options))
+
+
+def join_farm(
+    hello: Message, greet: Callable[[], Message | None], token: str, cpus: int | None, node_ip: str | None
+) -> None:
+    _require_worker("join from another machine")
+    from cab_worker.farm.service.join import join
+
+    join(hello, greet, token, cpus, node_ip)
+
+
+def _require_worker(alternative: str) -> None:
+    if missing := [name for name in ("scipy", "threadpoolctl") if find_spec(name) is None]:
+        raise InputError(
+            f"this is a thin client, without {missing[0]}; {alternative}, "
+            "or install Caboum with its dependencies"
+        )

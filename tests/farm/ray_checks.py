@@ -7,6 +7,7 @@ import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
+from pathlib import Path
 from uuid import uuid4
 
 import numpy as np
@@ -22,6 +23,7 @@ from cab_worker.farm.packing import pack
 from cab_worker.farm.pool import ATTEMPTS, Pool
 from cab_worker.farm.ray_engine import CALLS_PER_ACTOR
 from cab_worker.farm.runner import Call
+from cab_worker.farm.versions import versions
 
 SETTINGS = {"offset": 0}
 
@@ -193,6 +195,7 @@ def test_jobs_in_threads_share_the_pool():
 
 def test_calls_run_by_priority_unless_cancelled_even_where_every_cpu_is_held(engine, tmp_path):
     def note(folder, word):
+        (folder / word).touch()
         wait_until((folder / "go").exists)
         with (folder / "order").open("a") as file:
             print(word, file=file)
@@ -201,7 +204,8 @@ def test_calls_run_by_priority_unless_cancelled_even_where_every_cpu_is_held(eng
     list(engine.map(pow, 2, range(200)))  # the session's pool grows to hold every CPU
     wait_until(lambda: not ray.available_resources().get("CPU"))
     with closing(Pool.on_every_cpu()) as pool:
-        wait_until(pool.submit(Call(task, shared, pack("running"))).running)
+        pool.submit(Call(task, shared, pack("running")))
+        wait_until((tmp_path / "running").exists)
         late, cancelled, _ = (
             pool.submit(Call(task, shared, pack(word)), priority)
             for word, priority in [("late", 1), ("cancelled", 0), ("urgent", 0)]
@@ -249,6 +253,29 @@ def test_the_task_of_a_killed_actor_runs_again(engine, tmp_path):
 
     assert list(engine.map(die_once, tmp_path / "died", range(8))) == list(range(8))
     assert (tmp_path / "died").exists()
+
+
+def test_a_call_that_is_cancelled_in_mid_task_gives_its_actor_up(engine, tmp_path):
+    def hang(marker, number):
+        if number:
+            marker.write_text(f"{os.getpid()}\n")
+            time.sleep(600)
+
+    marker = tmp_path / "process"
+    values = engine.map(hang, marker, range(2))
+    next(values)
+    wait_until(lambda: marker.exists() and marker.read_text().endswith("\n"))
+    values.close()
+    wait_until(lambda: not Path("/proc", marker.read_text().strip()).exists())
+
+
+def test_a_node_with_other_versions_runs_no_task(monkeypatch):
+    monkeypatch.setattr("cab_worker.farm.pool.versions", lambda: {**versions(), "numpy": "1.0"})
+    monkeypatch.setattr("cab_worker.farm.pool.ATTEMPTS", 1)
+    with closing(Pool(1, cpus_of_first_actor=0)) as pool:
+        future = pool.submit(Call(pack(pow), pool.store(pack(2)), pack(3)))
+        with pytest.raises(CaboumError, match=r"numpy \S+ where the farm has 1\.0"):
+            future.result(timeout=60)
 
 
 def test_a_task_that_always_crashes_ends_its_job_and_not_the_pool(engine):

@@ -185,7 +185,7 @@ def test_it_leaves_another_ray_alone_unless_the_program_has_joined_it(program):
         """
         from contextlib import closing
         import ray
-        from cab_worker.farm.private_ray import PrivateRay
+        from cab_worker.farm.ray_node import RayNode
 
         def cluster(*_):
             return ray.get_runtime_context().gcs_address
@@ -194,7 +194,7 @@ def test_it_leaves_another_ray_alone_unless_the_program_has_joined_it(program):
             with open_engine("ray") as engine:
                 return next(engine.map(cluster, None, [0]))
 
-        with closing(PrivateRay()) as other:
+        with closing(RayNode.private()) as other:
             address = os.environ["RAY_ADDRESS"] = other.address()
             print(cluster_of_a_job() == address)
             other.connect(address)

@@ -4,7 +4,21 @@ from typing import Annotated
 
 import typer
 
-from cab.commands import bench, export, new, record, report, show, simulate, submit, template, undo, update
+from cab.commands import (
+    bench,
+    export,
+    farm,
+    jobs,
+    new,
+    record,
+    report,
+    show,
+    simulate,
+    submit,
+    template,
+    undo,
+    update,
+)
 from cab.commands.options import examples
 from cab_shared import VERSION
 
@@ -41,3 +55,5 @@ def cab(
 for module in (template, new, update, record, undo, show, export, simulate, bench, report):
     app.add_typer(module.app)
 app.add_typer(submit.app, name="submit")
+app.add_typer(jobs.app, name="jobs")
+app.add_typer(farm.app, name="farm")

@@ -2,15 +2,17 @@
 
 import json
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
+from cab.commands.farm_options import Farm, connected
 from cab.commands.options import AsJson, DataPath, examples
-from cab.terminal import warn
+from cab.terminal import say, tell, warn
 from cab_shared.errors import InputError
 
 if TYPE_CHECKING:
+    from cab.connection import Connection
     from cab_shared.campaign import Campaign
     from cab_shared.request import JobKind
     from cab_shared.result import Result
@@ -40,6 +42,7 @@ Search = Annotated[
     Literal["auto", "global"],
     typer.Option(help="With global, use the islands even where one optimum is proven."),
 ]
+Detach = Annotated[bool, typer.Option("--detach", help="Print the job's id, and leave it to the farm.")]
 
 
 def _add_job(job: "JobKind", summary: str, *example_lines: str) -> None:
@@ -53,14 +56,48 @@ def _add_job(job: "JobKind", summary: str, *example_lines: str) -> None:
         engine: Engine = "auto",
         islands: Islands = None,
         search: Search = "auto",
+        farm: Farm = None,
+        detach: Detach = False,
     ) -> None:
-        from cab.jobs import submit
-        from cab_shared.result import require_room_for_result
-
-        campaign = _open(source, data)
+        options: dict[str, Any] = {"seed": seed, "islands": islands, "search": search}
+        if detach and not farm:
+            raise InputError(
+                "--detach leaves the job to a farm; give --farm grpc://HOST:PORT, or set CAB_FARM"
+            )
+        if detach and out:
+            raise InputError("with --detach there is no result yet; give --out to `cab jobs result`")
         if out:
+            from cab_shared.result import require_room_for_result
+
             require_room_for_result(out)  # Now, not after an hour's work.
-        deliver(submit(job, campaign, engine=engine, seed=seed, islands=islands, search=search), as_json, out)
+        if not farm:
+            from cab.jobs import submit
+
+            deliver(submit(job, _open(source, data), engine=engine, **options), as_json, out)
+            return
+        from cab.remote import send
+
+        campaign = _packed(source, data)
+        with connected(farm) as connection:
+            job_id = send(connection, {"job": job, **options}, engine, campaign, source.name)
+            if detach:
+                say(json.dumps({"id": job_id}) if as_json else job_id)
+            else:
+                deliver_from_farm(connection, job_id, as_json, out)
+
+
+def deliver_from_farm(connection: "Connection", job: str, as_json: bool, out: Path | None) -> None:
+    from cab.remote import collect
+
+    try:
+        # Imported while the farm works: it takes about as long as a bench plan.
+        from cab_shared.result import Result
+
+        content = collect(connection, job)
+    except KeyboardInterrupt:
+        tell(f"note: the job goes on; run `cab jobs result {job}` or `cab jobs cancel {job}`")
+        raise
+    deliver(Result.from_bytes(content, f"the result of job {job}"), as_json, out)
 
 
 def deliver(result: "Result", as_json: bool, out: Path | None) -> None:
@@ -79,10 +116,24 @@ def deliver(result: "Result", as_json: bool, out: Path | None) -> None:
             warn(warning["message"])
 
 
+def _packed(source: Path, data: Path | None) -> bytes:
+    """A campaign's file, uncompressed. The farm checks it, so a saved one is not checked here too."""
+    from cab_shared import envelope
+    from cab_shared.durable import read_file
+
+    if data or _is_spec(source):
+        return _open(source, data).to_bytes()
+    return envelope.pack("campaign", *envelope.unpack("campaign", read_file(source), str(source)))
+
+
+def _is_spec(source: Path) -> bool:
+    return source.suffix.lower() == ".toml"
+
+
 def _open(source: Path, data: Path | None) -> "Campaign":
     from cab.campaign import Campaign
 
-    if source.suffix.lower() == ".toml":
+    if _is_spec(source):
         from cab.terminal.campaign import note_ignored_columns
 
         campaign = Campaign.create(source, data)

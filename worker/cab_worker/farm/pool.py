@@ -6,7 +6,11 @@ A thread serves each actor. It takes no call until Ray has placed that actor, so
 cannot fill holds nothing up.
 """
 
+import logging
 import threading
+import time
+from collections import Counter
+from collections.abc import Callable, Mapping
 from concurrent.futures import Future, InvalidStateError
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -15,12 +19,19 @@ from itertools import count
 from typing import Any
 
 import ray
-from ray.exceptions import RayActorError, RayError
+from ray.exceptions import GetTimeoutError, RayError
 
 from cab_shared.errors import CaboumError
 from cab_worker.farm.runner import Call, Outcome, Runner
+from cab_worker.farm.versions import versions
 
 ATTEMPTS = 4  # a task that loses this many actors is what kills them
+IDLE_SECONDS = 60.0  # after which an actor gives its CPU back, unless the pool is kept warm
+_LOOK_SECONDS = 1.0  # between two checks that an answer is still worth waiting for
+_GRACE_SECONDS = 2.0  # for a call that nobody wants to end by itself, which saves starting an actor
+_LONGEST_PAUSE_SECONDS = 30.0
+
+_log = logging.getLogger(__name__)
 
 
 @dataclass(order=True)
@@ -28,135 +39,202 @@ class _Ticket:
     priority: int
     arrival: int
     call: Call = field(compare=False)
+    # Pending until it has its outcome, so that it can be cancelled in mid-call.
     future: Future[Outcome] = field(compare=False, default_factory=Future)
-    attempts: int = field(compare=False, default=0)
+    losses: int = field(compare=False, default=0)
+
+    def settle(self, outcome: Outcome | Exception) -> None:
+        with suppress(InvalidStateError):  # cancelled
+            if isinstance(outcome, Exception):
+                self.future.set_exception(outcome)
+            else:
+                self.future.set_result(outcome)
+
+
+class _GivenUpError(RayError):
+    """We stopped waiting for an actor."""
 
 
 class Pool:
-    """Grows to `size` actors as calls pile up, each on a CPU of its own."""
+    """Grows to `size` actors as calls pile up, or at once if `warm`, each on a CPU of its own."""
 
-    def __init__(self, size: int) -> None:
+    def __init__(self, size: int = 0, *, warm: bool = False, cpus_of_first_actor: int = 1) -> None:
         self.size = size
-        self._actor_class = ray.remote(Runner)
+        self.tasks_by_node: Counter[str] = Counter()
+        self._warm, self._cpus_of_first_actor = warm, cpus_of_first_actor
+        self._actor_class: Any = ray.remote(Runner)
         self._changed = threading.Condition()
         self._queue: list[_Ticket] = []
         self._arrivals = count()
-        self._running = 0
+        self._running = self._serving = self._failed_starts = 0
         self._actors: set[Any] = set()
-        self._threads: list[threading.Thread] = []
-        self._failed_starts = 0
-        self._ended: CaboumError | None = None
-        # Where the caller's own actors hold every CPU, a job would wait for good.
-        self._cpus_of_first_actor = int(ray.available_resources().get("CPU", 0) >= 1)
+        self._threads: set[threading.Thread] = set()
+        self._nodes: set[str] = set()
+        self._lost_nodes: set[str] = set()
+        self._closed = threading.Event()
 
     @classmethod
     def on_every_cpu(cls) -> "Pool":
-        return cls(max(1, int(ray.cluster_resources().get("CPU", 0))))
+        # Where the caller's own actors hold every CPU, a job would wait for good.
+        any_free = ray.available_resources().get("CPU", 0) >= 1
+        return cls(max(1, int(ray.cluster_resources().get("CPU", 0))), cpus_of_first_actor=int(any_free))
+
+    def follow(self, cpus_by_live_node: Mapping[str, int]) -> None:
+        """Grow and shrink with the cluster. Calls on a node that has left go elsewhere."""
+        with self._changed:
+            self.size = sum(cpus_by_live_node.values())
+            if lost := self._nodes - cpus_by_live_node.keys():
+                self._lost_nodes |= lost
+                self._changed.notify_all()
+            self._nodes = set(cpus_by_live_node)
+            self._grow()
+
+    def store(self, packed: bytes) -> Any:
+        """A handle for `Call.shared`. Ray copies the bytes to a node when an actor there first needs them."""
+        return ray.put(packed)
 
     def submit(self, call: Call, priority: int = 0) -> Future[Outcome]:
-        """Lower priorities run first. Cancelling the future withdraws a call that has not begun."""
+        """Lower priorities run first. Cancelling the future withdraws the call, or ends it."""
         ticket = _Ticket(priority, next(self._arrivals), call)
         self._enqueue(ticket)
         return ticket.future
 
     def close(self) -> None:
         """Kill the actors, in mid-task if need be, and fail the calls that are left."""
-        self._end(CaboumError("the engine was closed before this task ended"))
-        for thread in self._threads:
-            thread.join()
-
-    def _end(self, reason: CaboumError) -> None:
         with self._changed:
-            self._ended = self._ended or reason
+            self._closed.set()
             for actor in self._actors:
                 ray.kill(actor)
-            while self._queue:
-                with suppress(InvalidStateError):  # cancelled
-                    self._queue.pop().future.set_exception(self._ended)
             self._changed.notify_all()
+            threads = list(self._threads)
+        for thread in threads:
+            thread.join()
+        self._fail_queue("the engine was closed before this task ended")
+
+    def _fail_queue(self, reason: str) -> None:
+        with self._changed:
+            tickets, self._queue = self._queue, []
+        for ticket in tickets:
+            ticket.settle(CaboumError(reason))
 
     def _enqueue(self, ticket: _Ticket) -> None:
         with self._changed:
-            if self._ended:
-                ticket.future.set_exception(self._ended)
+            if not self._closed.is_set():
+                heappush(self._queue, ticket)
+                self._changed.notify()
+                self._grow()
                 return
-            heappush(self._queue, ticket)
-            self._changed.notify()
-            if len(self._threads) < min(self.size, self._running + len(self._queue)):
-                cpus = 1 if self._threads else self._cpus_of_first_actor
-                thread = threading.Thread(target=self._serve, args=(cpus,), daemon=True)
-                thread.start()
-                self._threads.append(thread)
+        ticket.settle(CaboumError("the engine was closed before this task ended"))
 
-    def _next_ticket(self) -> _Ticket | None:
+    def _grow(self) -> None:
+        wanted = self.size if self._warm else min(self.size, self._running + len(self._queue))
+        while len(self._threads) < wanted and not self._closed.is_set():
+            cpus = 1 if self._threads else self._cpus_of_first_actor
+            thread = threading.Thread(target=self._serve, args=(cpus,), daemon=True)
+            thread.start()
+            self._threads.add(thread)
+
+    def _leaves(self, idle: bool = False) -> bool:
+        """Whether this thread's place is given up: once it is, for good."""
         with self._changed:
-            while not self._ended:
-                if not self._queue:
-                    self._changed.wait()
-                    continue
-                ticket = heappop(self._queue)
-                if ticket.attempts or ticket.future.set_running_or_notify_cancel():
-                    self._running += 1
-                    return ticket
-        return None
+            if idle or len(self._threads) > self.size:
+                self._threads.discard(threading.current_thread())
+            return self._closed.is_set() or threading.current_thread() not in self._threads
 
     def _serve(self, cpus: int) -> None:
         """Keep one place of the pool filled."""
-        try:
-            while (actor := self._new_actor(cpus)) is not None:
-                if self._starts(actor):
-                    self._feed(actor)
-                with self._changed:
-                    self._actors.remove(actor)  # Ray ends an actor that has no handle left
-        except Exception as error:  # or the jobs would wait for this thread for good
-            self._end(CaboumError(f"Ray cannot run this job: {error}"))
-
-    def _new_actor(self, cpus: int) -> Any | None:
-        with self._changed:
-            if self._ended:
-                return None
-            actor = self._actor_class.options(num_cpus=cpus).remote()
-            self._actors.add(actor)
-            return actor
-
-    def _starts(self, actor: Any) -> bool:
-        try:
-            ray.get(actor.ready.remote())
-        except RayActorError:
-            self._failed_starts += 1
-            if self._failed_starts >= ATTEMPTS * self.size:
-                raise
-            return False
-        self._failed_starts = 0
-        return True
-
-    def _feed(self, actor: Any) -> None:
-        """Give the actor one call after another, until it dies or the pool ends."""
-        while ticket := self._next_ticket():
-            ticket.attempts += 1
+        while not self._leaves():
             try:
-                ticket.future.set_result(self._run(actor, ticket.call))
-            except RayError as error:
-                self._retry(ticket, error)
-                return
+                self._employ_actor(cpus)
+            except _GivenUpError:
+                pass
             except Exception as error:
-                ticket.future.set_exception(error)
-                raise
+                self._pause_after(error)
 
-    def _run(self, actor: Any, call: Call) -> Outcome:
+    def _employ_actor(self, cpus: int) -> None:
+        with self._changed:
+            actor = self._actor_class.options(num_cpus=cpus, scheduling_strategy="SPREAD").remote(versions())
+            self._actors.add(actor)
         try:
-            outcome: Outcome = ray.get(actor.run.remote(call))
-            return outcome
+            node = self._answer(actor.node.remote(), self._leaves)
+            with self._changed:
+                self._serving, self._failed_starts = self._serving + 1, 0
+            try:
+                while (ticket := self._next_ticket(node)) and self._run(actor, node, ticket):
+                    pass
+            finally:
+                with self._changed:
+                    self._serving -= 1
         finally:
             with self._changed:
-                self._running -= 1
+                self._actors.remove(actor)
+                ray.kill(actor)
+
+    def _pause_after(self, error: Exception) -> None:
+        """One unfit node holds up nothing; with no fit one, the jobs would wait for good."""
+        if self._closed.is_set():
+            return
+        reason = str(error).strip().rpartition("\n")[2]
+        _log.info("An actor did not start: %s", reason)
+        with self._changed:
+            self._failed_starts += 1
+            rounds = self._failed_starts / max(1, self.size)
+        if rounds >= ATTEMPTS and not self._serving:
+            self._fail_queue(f"Ray cannot run this job: {reason}")
+        self._closed.wait(min(rounds, _LONGEST_PAUSE_SECONDS))
+
+    def _next_ticket(self, node: str) -> _Ticket | None:
+        with self._changed:
+            while not self._closed.is_set() and node not in self._lost_nodes:
+                if self._queue:
+                    if not (ticket := heappop(self._queue)).future.cancelled():
+                        self._running += 1
+                        return ticket
+                elif not self._changed.wait(None if self._warm else IDLE_SECONDS) and not self._queue:
+                    self._leaves(idle=True)
+                    break
+        return None
+
+    def _run(self, actor: Any, node: str, ticket: _Ticket) -> bool:
+        """Whether the actor can take another call."""
+        began = time.monotonic()
+
+        def hopeless() -> bool:
+            unwanted = ticket.future.cancelled() and time.monotonic() > began + _GRACE_SECONDS
+            return unwanted or node in self._lost_nodes or self._closed.is_set()
+
+        sent = False
+        outcome: Outcome | Exception
+        try:
+            if ticket.losses:  # a dead node has many dead actors, and the task is not to blame for them
+                self._answer(actor.node.remote(), hopeless)
+            sent = True
+            outcome = self._answer(actor.run.remote(ticket.call), hopeless)
+        except Exception as error:
+            outcome = error
+        with self._changed:
+            self._running -= 1
+            self.tasks_by_node[node] += isinstance(outcome, Outcome)
+        if isinstance(outcome, RayError):
+            ticket.losses += sent
+            self._retry(ticket, outcome)
+        else:
+            ticket.settle(outcome)
+        return isinstance(outcome, Outcome)
+
+    def _answer(self, reference: Any, give_up: Callable[[], bool]) -> Any:
+        while True:
+            with suppress(GetTimeoutError):
+                return ray.get(reference, timeout=_LOOK_SECONDS)
+            if give_up():
+                raise _GivenUpError
 
     def _retry(self, ticket: _Ticket, cause: RayError) -> None:
-        if ticket.attempts < ATTEMPTS:
+        if ticket.losses < ATTEMPTS:
             self._enqueue(ticket)
             return
         error = CaboumError(
             f"a task lost its process {ATTEMPTS} times: it crashes, or needs more memory than there is"
         )
         error.__cause__ = cause
-        ticket.future.set_exception(error)
+        ticket.settle(error)

@@ -3,26 +3,34 @@
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future
-
-import ray
+from typing import Any, Protocol
 
 from cab_worker.engine import Engine, Item, Shared, Value, Watcher
 from cab_worker.farm.packing import pack
-from cab_worker.farm.pool import Pool
 from cab_worker.farm.runner import CACHED_SHARED_OBJECTS, Call, Outcome
 
 CALLS_PER_ACTOR = 4  # in flight; enough that one slow task at the front does not idle the others
 
 
+class Actors(Protocol):
+    """A `Pool`, or a line to one in another process."""
+
+    size: int
+
+    def store(self, packed: bytes) -> Any: ...
+
+    def submit(self, call: Call) -> Future[Outcome]: ...
+
+
 class RayEngine(Engine):
     """Runs every task in the pool's actors."""
 
-    def __init__(self, pool: Pool, watcher: Watcher | None = None, priority: int = 0) -> None:
+    def __init__(self, pool: Actors, watcher: Watcher | None = None) -> None:
         super().__init__(watcher)
-        self._pool, self._priority = pool, priority
+        self._pool = pool
         self._nodes: set[str] = set()
         # By identity, oldest use first. Holding the object keeps its id from being reused.
-        self._stored: dict[int, tuple[object, ray.ObjectRef[bytes]]] = {}
+        self._stored: dict[int, tuple[object, Any]] = {}
 
     @property
     def name(self) -> str:
@@ -39,15 +47,16 @@ class RayEngine(Engine):
         in_flight: deque[Future[Outcome]] = deque()
 
         def oldest() -> Value:
-            outcome = in_flight.popleft().result()
+            outcome = in_flight[0].result()
+            in_flight.popleft()
             self._nodes.add(outcome.node)
             value: Value = outcome.value()
             return value
 
         try:
             for item in items:
-                in_flight.append(self._pool.submit(Call(packed_task, stored, pack(item)), self._priority))
-                if len(in_flight) >= CALLS_PER_ACTOR * self._pool.size:
+                in_flight.append(self._pool.submit(Call(packed_task, stored, pack(item))))
+                if len(in_flight) >= CALLS_PER_ACTOR * max(1, self._pool.size):
                     yield oldest()
             while in_flight:
                 yield oldest()
@@ -55,8 +64,8 @@ class RayEngine(Engine):
             for future in in_flight:
                 future.cancel()
 
-    def _store(self, shared: object) -> "ray.ObjectRef[bytes]":
-        entry = self._stored.pop(id(shared), None) or (shared, ray.put(pack(shared)))
+    def _store(self, shared: object) -> Any:
+        entry = self._stored.pop(id(shared), None) or (shared, self._pool.store(pack(shared)))
         self._stored[id(shared)] = entry
         if len(self._stored) > CACHED_SHARED_OBJECTS:
             del self._stored[next(iter(self._stored))]

@@ -1,6 +1,7 @@
 """The actor that runs tasks. It holds nothing but a cache, so losing one loses no work."""
 
 import traceback
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -9,6 +10,7 @@ import ray
 
 from cab_worker.farm.blas import one_blas_thread
 from cab_worker.farm.packing import pack, pack_error, unpack
+from cab_worker.farm.versions import require_versions
 
 CACHED_SHARED_OBJECTS = 16
 
@@ -18,7 +20,7 @@ class Call:
     """`task(shared, item)`, packed. Nested in here, the reference reaches the actor without its data."""
 
     task: bytes
-    shared: "ray.ObjectRef[bytes]"
+    shared: Any  # from the pool's `store`
     item: bytes
 
 
@@ -43,14 +45,16 @@ def _fetch(reference: "ray.ObjectRef[bytes]") -> Any:
 
 
 class Runner:
-    def __init__(self) -> None:
+    def __init__(self, versions: Mapping[str, str]) -> None:
+        require_versions(versions)
         self._node = ray.get_runtime_context().get_node_id()
         self._shared = lru_cache(CACHED_SHARED_OBJECTS)(_fetch)
         self._blas = one_blas_thread()  # for the actor's life: a Ray that is not ours has its own settings
         self._blas.__enter__()
 
-    def ready(self) -> None:
+    def node(self) -> str:
         """Returns once Ray has placed this actor."""
+        return self._node
 
     def run(self, call: Call) -> Outcome:
         try:

@@ -7,8 +7,8 @@ from contextlib import ExitStack, closing, contextmanager
 from typing import TYPE_CHECKING
 
 from cab_worker.engine import Engine, Watcher
-from cab_worker.farm.private_ray import PrivateRay
 from cab_worker.farm.process import environment_kept, one_per_process, uninterrupted, unwinding_on_sigterm
+from cab_worker.farm.ray_node import RayNode
 
 if TYPE_CHECKING:
     from cab_worker.farm.pool import Pool
@@ -22,13 +22,13 @@ class Session:
         self._lock = threading.Lock()
         self._pool: Pool | None = None
         joined = "ray" in sys.modules and sys.modules["ray"].is_initialized()
-        self._starting = None if joined else cleanup.enter_context(closing(PrivateRay()))
+        self._starting = None if joined else cleanup.enter_context(closing(RayNode.private()))
 
     @property
     def ready(self) -> bool:
         """Whether `engine` would return, or fail, without waiting for Ray to start."""
         starting = self._starting
-        return starting is None or starting.settled()
+        return starting is None or starting.has_news()
 
     def engine(self, watcher: Watcher | None = None) -> Engine:
         # An import cut short would leave ray broken for the life of the process.

@@ -1,11 +1,12 @@
-"""A Ray of our own, on loopback, that ends with this process.
+"""A Ray node of our own, which ends with this process: a private Ray on loopback, or a node of a farm.
 
-    this process ──pipe──▶ keeper.py ──▶ head.py ──▶ Ray's servers and workers
+    this process ──pipe──▶ keeper.py ──▶ node.py ──▶ Ray's servers and workers
 
 Ray starts in another process, so its settings never touch the caller's environment, a Ctrl-C never
 reaches it half started, and a job can go on while it starts.
 """
 
+import json
 import logging
 import os
 import secrets
@@ -15,7 +16,7 @@ import subprocess
 import sys
 import tempfile
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from selectors import EVENT_READ, DefaultSelector
@@ -30,9 +31,8 @@ from cab_worker.farm.process import environment, environment_kept
 CONFINEMENT = {
     "RAY_USAGE_STATS_ENABLED": "0",
     "RAY_USAGE_STATS_REPORT_URL": "http://127.0.0.1:9",
-    "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # on Linux too
+    "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # on Linux too; a node that is told its address needs no more
     "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
-    "RAY_AUTH_MODE": "token",
 }
 LONGEST_FOLDER = 40  # bytes; Ray's sockets are in it, and a socket's path has at most 103 on macOS
 START_TIMEOUT_SECONDS = 120
@@ -41,33 +41,57 @@ START_TIMEOUT_SECONDS = 120
 class RayStartError(CaboumError):
     def __init__(self, reason: str) -> None:
         super().__init__(f"Ray did not start ({reason}); the inline engine gives the same result without it")
+        self.reason = reason
 
 
-class PrivateRay:
-    """Begins to start when made. `close` ends it at any stage."""
+def token_settings(token: str) -> dict[str, str]:
+    return {"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": token}
 
-    def __init__(self) -> None:
+
+class RayNode:
+    """Begins to start when made. `close` ends it at any stage.
+
+    `settings` are its only `RAY_*` variables. It joins the cluster at `head`, or else is a head itself.
+    """
+
+    def __init__(
+        self,
+        settings: Mapping[str, str],
+        ip: str = "127.0.0.1",
+        cpus: int | None = None,
+        head: str | None = None,
+    ) -> None:
         if os.name != "posix":
-            raise RayStartError("a private Ray needs Linux or macOS")
-        self._token = secrets.token_hex(32)
+            raise RayStartError("it needs Linux or macOS")
+        self._given_settings, self._ip = settings, ip
         self._folder = _short_temporary_folder()
-        self._log = self._folder / "head.log"
+        self._log = self._folder / "node.log"
         (self._folder / "ray_bootstrap_config.yaml").write_text("{}")  # in HOME, it stops the metadata probes
         here = Path(__file__).parent
         keeper = [sys.executable, "-I", "-S", str(here / "keeper.py"), str(self._folder)]
-        head = [sys.executable, "-P", str(here / "head.py"), str(self._folder)]
+        options = {
+            "temp_dir": str(self._folder),
+            "node_ip_address": ip,
+            "num_cpus": cpus,
+            "gcs_address": head,
+        }
+        node = [sys.executable, "-P", str(here / "node.py"), json.dumps(options)]
         with self._log.open("wb") as log:
             self._keeper = subprocess.Popen(
-                keeper + head,
-                env=self._head_environment(),
+                keeper + node,
+                env=self._node_environment(),
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=log,
-                start_new_session=True,
+                process_group=0,  # not a new session, within which Linux would confine the actors' niceness
             )
 
-    def settled(self, timeout: float = 0) -> bool:
-        """Whether the start has ended, well or badly."""
+    @classmethod
+    def private(cls) -> "RayNode":
+        return cls(token_settings(secrets.token_hex(32)))
+
+    def has_news(self, timeout: float = 0) -> bool:
+        """Whether the start has ended, well or badly; and once `address` has returned, whether it died."""
         assert self._keeper.stdout is not None
         with DefaultSelector() as selector:
             selector.register(self._keeper.stdout, EVENT_READ)
@@ -75,7 +99,7 @@ class PrivateRay:
 
     def address(self) -> str:
         """Wait for the start to end."""
-        if not self.settled(START_TIMEOUT_SECONDS):
+        if not self.has_news(START_TIMEOUT_SECONDS):
             raise RayStartError(f"no answer in {START_TIMEOUT_SECONDS} s")
         assert self._keeper.stdout is not None
         if address := self._keeper.stdout.readline().decode().strip():
@@ -103,6 +127,7 @@ class PrivateRay:
                 log_to_driver=False,
                 logging_level=logging.ERROR,
                 _temp_dir=str(self._folder),
+                _node_ip_address=self._ip,
             )
 
     def disconnect(self) -> None:
@@ -119,13 +144,14 @@ class PrivateRay:
     def _settings(self) -> dict[str, str | None]:
         """Ours in place of the caller's, which may point to another Ray."""
         inherited = dict.fromkeys(name for name in os.environ if name.startswith("RAY_"))
-        return {**inherited, **CONFINEMENT, "RAY_AUTH_TOKEN": self._token}
+        return {**inherited, **self._given_settings, **CONFINEMENT}
 
-    def _head_environment(self) -> dict[str, str]:
+    def _node_environment(self) -> dict[str, str]:
         variables = {
             **os.environ,
             **self._settings(),
             **ONE_THREAD,
+            "CAB_TOKEN": None,
             "HOME": str(self._folder),
             "RAY_TMPDIR": str(self._folder),
             "PYTHONUSERBASE": site.getuserbase(),  # or the new HOME would hide `pip install --user`

@@ -1,0 +1,124 @@
+"""The process in which a farm's jobs run, one after another: `python -m ...host DESCRIPTOR`.
+
+Whatever a job does between its tasks happens here, so it cannot stall or crash the gateway, and killing
+this process cancels it at any point.
+"""
+
+import logging
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+from itertools import chain
+from pathlib import Path
+from typing import Any
+
+from cab_shared.campaign import Campaign
+from cab_shared.durable import read_file, write_file
+from cab_shared.errors import CaboumError, FarmError
+from cab_shared.protocol import error_to_message
+from cab_shared.request import Request
+from cab_worker.engine import Engine, InlineEngine, Item, Progress, Shared, Value, Watcher
+from cab_worker.farm.blas import one_blas_thread
+from cab_worker.farm.ray_engine import RayEngine
+from cab_worker.farm.service.checkpoints import Checkpoints, code_digest
+from cab_worker.farm.service.log import log_to_standard_error
+from cab_worker.farm.service.relay import DistantPool, Line
+from cab_worker.farm.service.store import Files, Record, storing
+from cab_worker.jobs import run_job
+
+BRIEF_SECONDS = 0.25  # of tasks; a job with no more would spend longer in the pool's queue
+_REPORT_SECONDS = 0.2
+
+_log = logging.getLogger("cab_worker.farm.service.host")
+
+
+class BriefFirstEngine(RayEngine):
+    """`auto` on a farm: tasks run here until they have taken `BRIEF_SECONDS`, and then on the nodes."""
+
+    def __init__(self, pool: DistantPool, watcher: Watcher) -> None:
+        super().__init__(pool, watcher)
+        self._spent = 0.0
+        self._moved = False
+
+    @property
+    def name(self) -> str:
+        return "ray" if self._moved else "inline"
+
+    def map(
+        self, task: Callable[[Shared, Item], Value], shared: Shared, items: Iterable[Item]
+    ) -> Iterator[Value]:
+        waiting = iter(items)
+        for item in waiting:
+            if self._spent > BRIEF_SECONDS:
+                self._moved = True
+                yield from super().map(task, shared, chain([item], waiting))
+                return
+            began = time.process_time()
+            value = task(shared, item)
+            self._spent += time.process_time() - began
+            yield value
+
+
+class _Reporter(Checkpoints):
+    def __init__(self, line: Line, record: Record, files: Files) -> None:
+        super().__init__(files.checkpoint, record.digest)
+        self._line = line
+        self._report_due = 0.0
+
+    def advance(self, progress: Progress, state: Any) -> None:
+        super().advance(progress, state)
+        if time.monotonic() >= self._report_due:
+            self._report_due = time.monotonic() + _REPORT_SECONDS
+            report = {"label": progress.label, "done": float(progress.done), "total": float(progress.total)}
+            self._line.send("progress", {**report, "saved": self.saved, "resumed": self.resumed})
+
+
+def serve(line: Line) -> None:
+    pool = DistantPool(line)
+    with suppress(OSError):  # when memory runs out, Linux is to kill a job and not the gateway
+        Path("/proc/self/oom_score_adj").write_text("1000")
+    _warm_up()
+    line.send("ready")
+    while True:
+        record, files = pool.jobs.get()
+        try:
+            _run(record, files, pool, _Reporter(line, record, files))
+            line.send("end", None)
+        except CaboumError as error:
+            line.send("end", error_to_message(error))
+        except Exception as error:
+            _log.exception("Job %s raised", record.id)
+            fault = (
+                f"job {record.id} failed ({type(error).__name__}: {error}); the farm's log has the details"
+            )
+            line.send("end", error_to_message(FarmError(fault)))
+
+
+def _run(record: Record, files: Files, pool: DistantPool, watcher: Watcher) -> None:
+    request = Request.parse(record.request, "options")
+    campaign = Campaign.from_bytes(read_file(files.campaign), record.source)
+    engine: Engine
+    if record.engine == "inline":
+        engine = InlineEngine(watcher)
+    elif record.engine == "ray" or request.job == "evaluate":
+        engine = RayEngine(pool, watcher)
+    else:
+        engine = BriefFirstEngine(pool, watcher)
+    result = run_job(request, campaign, engine).to_bytes()
+    with storing(f"the result of job {record.id}"):
+        write_file(files.result, result)
+
+
+def _warm_up() -> None:
+    """Pay for the imports of a bench plan before anybody waits for one."""
+    code_digest()
+    spec = {"model": "one-shot", "prior": {"mu": 0, "sigma": 1}}
+    campaign = Campaign.from_bytes(Campaign(spec).to_bytes())
+    run_job(Request(job="plan"), campaign, InlineEngine()).to_bytes()
+
+
+if __name__ == "__main__":
+    log_to_standard_error()
+    with one_blas_thread():
+        serve(Line(int(sys.argv[1])))
