@@ -12,6 +12,7 @@ _SPECS = {
     "one-shot": "cab_shared.spec.one_shot:OneShotSpec",
     "life": "cab_shared.spec.life:LifeSpec",
     "curve": "cab_shared.spec.curve:CurveSpec",
+    "growth": "cab_shared.spec.growth:GrowthSpec",
 }
 
 

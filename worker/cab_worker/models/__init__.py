@@ -11,6 +11,7 @@ _MODELS = {
     "one-shot": "cab_worker.models.one_shot.model:OneShot",
     "life": "cab_worker.models.life.model:Life",
     "curve": "cab_worker.models.curve.model:Curve",
+    "growth": "cab_worker.models.growth.model:Growth",
 }
 
 
