@@ -4,14 +4,16 @@ import math
 from collections.abc import Iterator
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, StrictBool, model_validator
 
 from cab_shared.columns import COUNT, Column, Rows, Rule, count_rule
 from cab_shared.spec.common import Factor, Plan, Spec
-from cab_shared.spec.section import Few, Number, Positive, Probability, Range, Section
+from cab_shared.spec.section import Few, Number, Positive, Probability, Range, Section, Whole
 
 # Half the width of the default `mu_range`, in sigmas.
 _RANGE_IN_SIGMAS = 4
+
+Ratio = Annotated[Number, Field(gt=1)]
 
 
 class OneShotPrior(Section):
@@ -38,9 +40,41 @@ class OneShotPrior(Section):
 
 
 class OneShotPlan(Plan):
-    method: Literal["caboum", "neyer", "optimal"] | None = None
-    # Caboum: the most that the working value of sigma may be multiplied or divided by in one test.
-    sigma_change: Annotated[Number, Field(gt=1)] = 1.3
+    method: Literal["caboum", "neyer", "bayes", "bruceton", "langlie", "probit", "3pod", "optimal"] | None = (
+        None
+    )
+    criterion: Literal["D", "A", "quantile", "sigma"] = "D"  # type: ignore[assignment]
+    # Caboum's remedies. The factors by which its working sigma may move in one test, and stray from the
+    # prior's: one for both ways, or [down, up].
+    sigma_change: Ratio | tuple[Ratio, Ratio] = 1.3
+    sigma_limit: Ratio | tuple[Ratio, Ratio] = 100
+    peak: Literal["best", "alternate", "opposite"] = "best"
+    alternate_variances: StrictBool = False
+    # 3pod: the tests to run before closing in on `quantile`.
+    approach_after: Whole = Field(default=25, ge=1)
+    probit_levels: Whole = Field(default=5, ge=2, le=100)
+
+    @property
+    def sigma_changes(self) -> tuple[float, float]:
+        return _both_ways(self.sigma_change)
+
+    @property
+    def sigma_limits(self) -> tuple[float, float]:
+        return _both_ways(self.sigma_limit)
+
+    @model_validator(mode="after")
+    def _suits_the_method(self) -> Self:
+        if self.batch > 1 and self.method in ("bruceton", "langlie", "3pod"):
+            raise ValueError(
+                f"{self.method} needs each outcome before the next level; set batch = 1, or use another method"
+            )
+        if self.method == "3pod" and "approach_after" in self.model_fields_set and self.quantile is None:
+            raise ValueError("`approach_after` needs the quantile to approach; add, say, quantile = 0.9")
+        return self
+
+
+def _both_ways(ratio: float | tuple[float, float]) -> tuple[float, float]:
+    return ratio if isinstance(ratio, tuple) else (ratio, ratio)
 
 
 class OneShotPrediction(Section):
@@ -48,6 +82,8 @@ class OneShotPrediction(Section):
 
 
 class OneShotSpec(Spec):
+    interval_kinds = ("wald", "profile", "bootstrap", "calibrated")
+
     model: Literal["one-shot"]
     law: Literal["normal", "lognormal", "logistic", "loglogistic"] = "normal"
     direction: Literal["increasing", "decreasing"] = "increasing"
@@ -115,14 +151,26 @@ class OneShotSpec(Spec):
             raise ValueError("a level is a number, limited by the factor's `range`, `step` or `levels` alone")
         if min([self.fixed.get("sigma", 1), *self.bounds.get("sigma", ())]) <= 0:
             raise ValueError("sigma is positive; correct it under [fixed] or [bounds]")
-        if self.plan.method == "caboum" and not self.prior:
-            raise ValueError('method = "caboum" starts from a [prior]; add one with `median` and `sigma`')
+        if self.plan.method not in (None, "neyer", "optimal") and not self.prior:
+            raise ValueError(
+                f'method = "{self.plan.method}" starts from a [prior]; add one with `median` and `sigma`'
+            )
+        if self.plan.criterion == "sigma" and "sigma" in self.fixed:
+            raise ValueError('criterion = "sigma" cannot be served while sigma is under [fixed]; drop one')
         if self.log_law:
             self._check_log_scale()
         if self.prior:
             low, high = self.prior_mu_range()
             if not low <= self.prior_mu() <= high:
                 raise ValueError("prior: the median lies outside its own range; correct one of them")
+        return self
+
+    @model_validator(mode="after")
+    def _bayes_has_its_own_aim(self) -> Self:
+        """Set as a default would be: the same spec under another method goes back to criterion D."""
+        plan = self.plan
+        if plan.method == "bayes" and "criterion" not in plan.model_fields_set and "sigma" not in self.fixed:
+            vars(plan)["criterion"] = "quantile" if plan.quantile else "sigma"
         return self
 
     def _check_log_scale(self) -> None:

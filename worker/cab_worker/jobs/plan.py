@@ -21,8 +21,12 @@ def plan_job(job: Job) -> None:
     method = build_method(model.spec.method(), model, job.run)
     state = replay(job, method, found)
     add_informed_estimate(job, method, state)
-    proposal = method.propose(state, tests)
+    proposal = method.propose_batch(state, tests)
     if np.isnan(proposal.aim.points).any():
+        if proposal.imposed is not None and np.isfinite(proposal.imposed).all() and not model.spec.plan.given:
+            # The tests need no value of the parameters; only the account of what they buy would.
+            job.answers["next_tests"] = model.named(proposal.imposed)
+            return
         remedy = "add a [prior] to the spec (`cab template` shows one), then run `cab update`"
         if not length(tests):
             raise InputError(f"the first test cannot be planned without a guess of the parameters; {remedy}")

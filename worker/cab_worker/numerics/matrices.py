@@ -18,13 +18,48 @@ def equilibrate(matrices: Floats, kept: Mask | bool = True) -> tuple[Floats, Flo
     return np.where(np.isfinite(scaled).all(axis=(-2, -1), keepdims=True), scaled, 0), scale
 
 
+def eigen(scaled: Floats) -> tuple[Floats, Floats]:
+    """`np.linalg.eigh`, with 2 by 2 matrices turned by hand: LAPACK spends a microsecond on each."""
+    if scaled.shape[-1] != 2:
+        return np.linalg.eigh(scaled)
+    first, cross, second = scaled[..., 0, 0], scaled[..., 1, 0], scaled[..., 1, 1]
+    middle, half = (first + second) / 2, (first - second) / 2
+    radius = np.hypot(half, cross)
+    # The larger value's vector, in whichever form does not cancel.
+    long = np.where(radius > 0, radius + np.abs(half), 1)
+    x, y = np.where(half > 0, [long, cross], [cross, long]) / np.hypot(long, cross)
+    vectors = np.stack([y, x, -x, y], axis=-1).reshape(scaled.shape)
+    return np.stack([middle - radius, middle + radius], axis=-1), vectors
+
+
 def inverse(matrices: Floats, kept: Mask | bool = True, floor: float | None = None) -> Floats:
     """Invert on the rows `kept`, with zeros elsewhere.
 
     A matrix that is not positive definite gives NaN, unless its scaled eigenvalues are raised to a `floor`.
     """
+    if matrices.shape[-1] == 2 and np.all(kept) and np.shape(kept) in ((), (2,), matrices.shape[:-1]):
+        inverses, plain = _invert_pairs(matrices, floor or SINGULAR)
+        if not plain.all():
+            inverses[~plain] = _invert(matrices[~plain], True, floor)
+        return inverses
+    return _invert(matrices, kept, floor)
+
+
+@np.errstate(all="ignore")
+def _invert_pairs(matrices: Floats, least: float) -> tuple[Floats, Mask]:
+    """In closed form, twenty times faster than LAPACK; with whether both scaled eigenvalues pass `least`."""
+    first, cross, second = matrices[..., 0, 0], matrices[..., 1, 0], matrices[..., 1, 1]
+    slack = 1 - (cross / first) * (cross / second)
+    inverses = np.empty(matrices.shape)
+    inverses[..., 0, 0], inverses[..., 1, 1] = 1 / (first * slack), 1 / (second * slack)
+    inverses[..., 0, 1] = inverses[..., 1, 0] = -(cross / second) * inverses[..., 0, 0]
+    plain = (slack > 2 * least) & (np.minimum(first, second) > 1e-300) & np.isfinite(first + second)
+    return inverses, np.asarray(plain)
+
+
+def _invert(matrices: Floats, kept: Mask | bool, floor: float | None) -> Floats:
     scaled, scale = equilibrate(matrices, kept)
-    values, vectors = np.linalg.eigh(scaled)
+    values, vectors = eigen(scaled)
     values = np.maximum(values, floor) if floor else np.where(values[..., :1] > SINGULAR, values, np.nan)
     vectors = vectors * scale[..., :, None]
     result: Floats = (vectors / values[..., None, :]) @ vectors.swapaxes(-2, -1)

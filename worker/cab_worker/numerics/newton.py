@@ -5,6 +5,7 @@ company it is computed in. Where the function is not concave, curvatures are tak
 turns Newton's step into an ascent.
 """
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Protocol, Self
 
@@ -13,7 +14,7 @@ import numpy as np
 from cab_worker.arrays import Floats, Ints, Mask
 from cab_worker.numerics.box import Box
 from cab_worker.numerics.differences import Derivatives
-from cab_worker.numerics.matrices import SINGULAR, equilibrate
+from cab_worker.numerics.matrices import SINGULAR, eigen, equilibrate
 
 # On the rise that a step promises. The step is still taken, which squares the error once more.
 _CONVERGED = 1e-10
@@ -34,13 +35,25 @@ class Ascent:
     converged: Mask
 
 
+class Shortcut(ABC):
+    """A function with a faster way to its one maximum, which may fail, and knows of no box."""
+
+    @abstractmethod
+    def leap(self, start: Floats) -> Ascent: ...
+
+
 @np.errstate(all="ignore")
 def maximize(function: Smooth, start: Floats, box: Box, iterations: int = 200) -> Ascent:
     points = box.clip(start)
     lower, upper = np.broadcast_to(box.lower, points.shape), np.broadcast_to(box.upper, points.shape)
     values = np.full(len(points), np.nan)
     converged = np.zeros(len(points), dtype=bool)
-    active = np.flatnonzero(np.isfinite(points).all(axis=1))
+    if isinstance(function, Shortcut) and (box.lower < box.upper).all():
+        leapt = function.leap(points)
+        converged = leapt.converged & ((leapt.points > lower) & (leapt.points < upper)).all(axis=1)
+        points = np.where(converged[:, None], leapt.points, points)
+        values = np.where(converged, leapt.values, values)
+    active = np.flatnonzero(np.isfinite(points).all(axis=1) & ~converged)
     for _ in range(iterations):
         if not len(active):
             break
@@ -64,7 +77,7 @@ def _direction(local: Derivatives, at: Floats, box: Box) -> Floats:
     held = (on_lower & ~(local.gradient > 0)) | (on_upper & ~(local.gradient < 0))
     while True:
         curvature, scale = equilibrate(-local.hessian, ~held)
-        sizes, axes = np.linalg.eigh(curvature)
+        sizes, axes = eigen(curvature)
         along = np.einsum("mpq,mp->mq", axes, np.where(held, 0, local.gradient * scale))
         step: Floats = scale * np.einsum("mpq,mq->mp", axes, along / np.maximum(np.abs(sizes), SINGULAR))
         leaving = (on_lower & (step < 0)) | (on_upper & (step > 0))

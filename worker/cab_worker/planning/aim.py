@@ -35,6 +35,9 @@ class Aim:
             assert plan.quantile is not None
             slope = gradient(model.quantile(plan.quantile).function, points, 1e-5 * units)
             return cls(model, points, information, slope[..., None])
+        if plan.criterion in model.parameters.names and plan.criterion != "D":
+            chosen = np.eye(units.shape[-1])[:, [model.parameters.index(plan.criterion)]]
+            return cls(model, points, information, chosen / units[..., None])
         return cls(model, points, information)
 
     def roots(self, conditions: Floats) -> Floats:

@@ -4,23 +4,23 @@ After each real test, the working point is refitted on both kinds and the virtua
 so the prior fades. The state is that working point.
 """
 
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
 
 from cab_shared.errors import NoAnswerError
-from cab_shared.request import Request
-from cab_shared.spec.search import SearchSettings
 from cab_worker.arrays import Floats
-from cab_worker.engine import InlineEngine
 from cab_worker.inference.fit import fit
 from cab_worker.inference.summary import summarize
-from cab_worker.models.interface import Experiment, Notice
+from cab_worker.models.interface import Experiment, Notice, Quantity
 from cab_worker.models.observations import Tests, joined, take_sets
+from cab_worker.numerics.box import Box
 from cab_worker.numerics.newton import maximize
 from cab_worker.planning.aim import Aim
-from cab_worker.planning.batch import best_batches
-from cab_worker.planning.method import Informed, Method, Proposal
+from cab_worker.planning.estimates import estimates
+from cab_worker.planning.method import Informed, Method, Proposal, Quote, units_done
+from cab_worker.planning.optimal import first_batch
 from cab_worker.planning.virtual import VirtualTests
 from cab_worker.run import Run
 
@@ -33,30 +33,40 @@ _NOT_EVIDENCE = Notice(
 
 class Caboum(Method):
     name = "caboum"
+    memory = 200  # by then the start has left no trace
 
     def __init__(self, model: Experiment, run: Run) -> None:
         super().__init__(model, run)
         prior = model.prior()
         assert prior is not None
-        self._prior = prior
+        self.prior = prior
         family = model.virtual_family(partial(_optimal_conditions, model, prior))
         self._virtual = VirtualTests.of(model, family, prior, run)
 
-    def begin(self, campaigns: int) -> Floats:
-        return np.tile(self._prior, (campaigns, 1))
+    def begin(self, seeds: Floats) -> Floats:
+        return np.tile(self.prior, (len(seeds), 1))
+
+    def limits(self, state: Floats, fresh: float) -> Box:
+        """Where the working point may go, after `fresh` more tests."""
+        return self.model.parameters.box.around(state, fresh * self.model.restraint())
 
     def observe(self, state: Floats, tests: Tests, fresh: float = 1) -> Floats:
-        virtual = self._virtual.at(state, int(_done(tests) - fresh))
-        box = self.model.parameters.box.around(state, fresh * self.model.restraint())
-        return maximize(self.model.likelihood(joined(virtual, tests)), state, box).points
+        virtual = self._virtual.at(state, int(units_done(tests) - fresh))
+        return maximize(
+            self.model.likelihood(joined(virtual, tests)), state, self.limits(state, fresh)
+        ).points
 
     def propose(self, state: Floats, tests: Tests) -> Proposal:
-        both = joined(self._virtual.at(state, _done(tests)), tests)
+        both = joined(self._virtual.at(state, units_done(tests)), tests)
         aim = Aim.of(self.model, state, self.model.information(state, both))
         return Proposal(aim, np.full(len(state), "virtual"))
 
+    def quote(self, state: Floats, tests: Tests, quantities: Sequence[Quantity] = ()) -> Quote:
+        both = joined(self._virtual.at(state, units_done(tests)), tests)
+        return Quote(estimates(self.model.likelihood(both), self.model.parameters, state))
+
     def informed(self, state: Floats, tests: Tests, run: Run) -> Informed:
-        virtual = self._virtual.at(state, _done(tests))
+        virtual = self._virtual.at(state, units_done(tests))
         records = self.model.records(take_sets(virtual, 0))
         try:
             estimate, _ = summarize(fit(self.model, take_sets(joined(virtual, tests), 0), run), run)
@@ -66,14 +76,5 @@ class Caboum(Method):
         return Informed(estimate, records, [_NOT_EVIDENCE])
 
 
-def _done(tests: Tests) -> int:
-    return int(tests["count"][0].sum())
-
-
 def _optimal_conditions(model: Experiment, prior: Floats, size: int) -> Floats:
-    """Under a seed and settings of its own, since the prior's weight must not depend on the user's."""
-    run = Run(Request(job="plan"), SearchSettings(), InlineEngine())
-    designs = best_batches(Aim(model, prior[None], np.zeros((1, len(prior), len(prior)))), size, run)
-    if not designs:
-        raise NoAnswerError("no tests within the factors' ranges determine every parameter; widen the ranges")
-    return designs[0].units
+    return first_batch(Aim(model, prior[None], np.zeros((1, len(prior), len(prior)))), size)

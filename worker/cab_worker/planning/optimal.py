@@ -2,36 +2,59 @@
 
 import numpy as np
 
+from cab_shared.errors import NoAnswerError
+from cab_shared.request import Request
+from cab_shared.spec.search import SearchSettings
 from cab_worker.arrays import Floats
-from cab_worker.inference.fit import covariances
+from cab_worker.engine import InlineEngine
+from cab_worker.models.interface import Experiment
 from cab_worker.models.observations import Tests
-from cab_worker.numerics.newton import maximize
 from cab_worker.planning.aim import Aim
+from cab_worker.planning.batch import best_batches
+from cab_worker.planning.estimates import estimates
 from cab_worker.planning.method import Method, Proposal
+from cab_worker.run import Run
 
 
 class Optimal(Method):
     name = "optimal"
 
-    def begin(self, campaigns: int) -> Floats:
-        return np.full((campaigns, len(self.model.parameters)), np.nan)
+    def begin(self, seeds: Floats) -> Floats:
+        return np.full((len(seeds), len(self.model.parameters)), np.nan)
+
+    def opening(self) -> Floats:
+        """With no virtual tests, a plan needs a test a parameter to have a criterion at all."""
+        model, points = self.model, fallback_point(self.model)[0][None]
+        aim = Aim.of(model, points, np.zeros((*points.shape, points.size)))
+        return first_batch(aim, size) if (size := int(model.planned.sum())) > 1 else super().opening()
 
     def observe(self, state: Floats, tests: Tests, fresh: float = 1) -> Floats:
-        likelihood, parameters = self.model.likelihood(tests), self.model.parameters
-        ascent = maximize(likelihood, likelihood.start(), parameters.box)
-        regular = np.isfinite(covariances(likelihood, parameters, ascent.points)).all(axis=(1, 2))
-        return np.where((ascent.converged & regular)[:, None], ascent.points, np.nan)
+        return estimates(self.model.likelihood(tests), self.model.parameters, state)
 
     def replay(self, tests: Tests, estimate: Floats | None) -> Floats:
-        return self.begin(1) if estimate is None else estimate[None]
+        return self.begin(np.zeros(1)) if estimate is None else estimate[None]
 
     def propose(self, state: Floats, tests: Tests) -> Proposal:
-        model, prior = self.model, self.model.prior()
-        fallback, rule = (prior, "prior") if prior is not None else (state, "none")
-        if prior is None and model.linear:
-            fallback, rule = model.parameters.box.clip(np.zeros(len(model.parameters))), "linear"
+        model, (fallback, rule) = self.model, fallback_point(self.model)
         fitted = np.isfinite(state.sum(axis=1))
         points = np.where(fitted[:, None], state, fallback)
         return Proposal(
             Aim.of(model, points, model.information(points, tests)), np.where(fitted, "estimate", rule)
         )
+
+
+def fallback_point(model: Experiment) -> tuple[Floats, str]:
+    """Where to plan while there is no estimate, NaN if nowhere; and the name of that rule."""
+    if (prior := model.prior()) is not None:
+        return prior, "prior"
+    if model.linear:
+        return model.parameters.box.clip(np.zeros(len(model.parameters))), "linear"
+    return np.full(len(model.parameters), np.nan), "none"
+
+
+def first_batch(aim: Aim, size: int) -> Floats:
+    """Under a seed and settings of its own, since a method must not change with the user's."""
+    designs = best_batches(aim, size, Run(Request(job="plan"), SearchSettings(), InlineEngine()))
+    if not designs:
+        raise NoAnswerError("no tests within the factors' ranges determine every parameter; widen the ranges")
+    return designs[0].units

@@ -11,10 +11,16 @@ from cab_worker.models.likelihood import Likelihood, Region
 from cab_worker.models.one_shot.links import Link
 from cab_worker.models.one_shot.shots import Shots
 from cab_worker.numerics.differences import Derivatives
+from cab_worker.numerics.newton import Ascent, Shortcut
+
+_LEAPS = 9
+# On the rise that a step promises, which is the square of its length in standard errors. The step is still
+# taken, and the error that it leaves is about as small as this.
+_LANDED = 1e-9
 
 
 @dataclass
-class ShotLikelihood(Likelihood):
+class ShotLikelihood(Likelihood, Shortcut):
     """Concave in (mu/sigma, 1/sigma), hence unimodal."""
 
     shots: Shots
@@ -43,12 +49,47 @@ class ShotLikelihood(Likelihood):
         )
         return Derivatives(_total(count, self.link.log_cdf(margin)), gradient, hessian)
 
+    def leap(self, start: Floats) -> Ascent:
+        """Newton's whole steps where the likelihood is concave: on `shift` and `gain` in gain z - shift."""
+        z = self._standard(start)
+        sign, count = (np.broadcast_to(each, z.shape) for each in (self.shots.sign, self.shots.count))
+        found, rows = np.full((2, len(z)), np.nan), np.arange(len(z))
+        shift, gain, signed = np.zeros(len(z)), np.ones(len(z)), sign * z
+        margin = signed
+        for _ in range(_LEAPS):
+            slope, bend = self.link.slopes(margin)
+            slope *= count
+            bend *= count
+            by_shift, by_gain = _total(slope, sign), _total(slope, signed)
+            first = _total(bend, sign * sign)
+            bend *= signed
+            cross, second = _total(bend, sign), _total(bend, signed)
+            determinant = first * second - cross * cross
+            shift_step = (second * by_shift - cross * by_gain) / determinant
+            gain_step = (cross * by_shift - first * by_gain) / determinant
+            shift, gain = shift + shift_step, gain + gain_step
+            promise = by_gain * gain_step - by_shift * shift_step
+            landed = (np.abs(promise) < _LANDED) & (determinant > 1e-9 * first * second)
+            found[:, rows[landed]] = shift[landed], gain[landed]
+            going = np.flatnonzero(promise >= _LANDED)
+            if not len(going):
+                break
+            if len(going) < len(rows):
+                rows, shift, gain, sign, signed, count = (
+                    each.take(going, axis=0) for each in (rows, shift, gain, sign, signed, count)
+                )
+            margin = signed * gain[:, None] - sign * shift[:, None]
+        moves = self.direction * np.exp(start[:, 1]) * found[0] / found[1], -np.log(found[1])
+        points = start + np.stack(moves, axis=-1)
+        return Ascent(points, self.value(points), found[1] > 0)
+
     def information(self, points: Floats) -> Floats:
         """The expected information, as is usual for these tests."""
         z = self._standard(points)
         weight = self.shots.count * np.exp(self.link.log_weight(z))
         per_mu = self.direction * np.exp(-points[:, 1])
-        return _symmetric(per_mu**2 * weight.sum(-1), per_mu * _total(weight, z), _total(weight, z * z))
+        moment = weight * z
+        return _symmetric(per_mu**2 * weight.sum(-1), per_mu * _total(weight, z), _total(moment, z))
 
     def select(self, sets: Ints) -> Self:
         return self if len(self.shots.count) == 1 else replace(self, shots=self.shots.select(sets))
@@ -63,16 +104,16 @@ class ShotLikelihood(Likelihood):
         return shots.mixed if "sigma" in self.fixed else shots.overlap & shots.rising
 
     def start(self) -> Floats:
+        return np.where(self.estimable()[:, None], self.rough_point(), np.nan)
+
+    @np.errstate(invalid="ignore")
+    def rough_point(self) -> Floats:
         """The middle of the mixed results, and their width: far shots say little about either."""
-        points = np.full((len(self.shots.count), 2), np.nan)
-        estimable = self.estimable()
-        shots = self.shots.select(estimable)
+        shots = self.shots
         ends = np.stack([shots.lowest_response, shots.highest_non_response])
         ends = np.clip(ends, shots.lowest, shots.highest)
         width = np.maximum(np.abs(ends[0] - ends[1]), shots.span / 8)
-        points[estimable, 0] = self.direction * ends.mean(0)
-        points[estimable, 1] = np.log(np.where(width > 0, width, 1))
-        return points
+        return np.stack([self.direction * ends.mean(0), np.log(np.where(width > 0, width, 1))], axis=-1)
 
     def region(self) -> Region:
         """The z of the middle level, and ln sigma over the span of the levels."""
@@ -96,7 +137,7 @@ class ShotLikelihood(Likelihood):
 
 
 def _total(weights: Floats, terms: Floats) -> Floats:
-    total: Floats = np.einsum("...n,...n->...", weights, terms)
+    total: Floats = np.vecdot(weights, terms)
     return total
 
 

@@ -48,6 +48,14 @@ class OneShot(Experiment):
         reach = self.level_scale.reach
         return self.level_scale.natural(np.clip(self.direction * stimulus, -reach, reach))
 
+    def allowed_level(self, stimulus: Floats) -> Floats:
+        return self.axes[0].snap(self.level(stimulus))
+
+    def prior_range(self) -> tuple[float, float]:
+        """Of the median stimulus."""
+        least, most = sorted(self.direction * end for end in self.spec.prior_mu_range())
+        return least, most
+
     def z(self, points: Floats, levels: Floats) -> Floats:
         """Levels (..., n) in sigmas from the median, towards more responses."""
         z: Floats = (self.stimulus(levels) - self.direction * points[..., :1]) * np.exp(-points[..., 1:])
@@ -116,6 +124,11 @@ class OneShot(Experiment):
         root = np.exp(self.link.log_weight(z) / 2)
         return np.stack([root * self.direction * np.exp(-points[..., 1:]), root * z], axis=-1)[..., None]
 
+    def information(self, points: Floats, tests: Tests) -> Floats:
+        if points.ndim != 2:
+            return super().information(points, tests)
+        return self.likelihood(tests).information(points)
+
     def sample(self, points: Floats, conditions: Floats, uniforms: Floats) -> Tests:
         levels = conditions[..., 0]
         responses = (self.link.quantile(uniforms) <= self.z(points, levels)).astype(float)
@@ -124,9 +137,6 @@ class OneShot(Experiment):
 
     def units(self, points: Floats) -> Floats:
         return np.stack([np.exp(points[..., 1]), np.ones(points.shape[:-1])], axis=-1)
-
-    def restraint(self) -> Floats:
-        return np.array([np.inf, math.log(self.spec.plan.sigma_change)])
 
     def window(self, points: Floats) -> tuple[Floats, Floats]:
         ends = np.sort(self.level_at(points, np.array([-self.link.reach, self.link.reach])), axis=-1)

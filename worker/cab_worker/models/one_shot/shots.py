@@ -19,8 +19,14 @@ class Shots:
     sign: Floats  # +1 for a response, -1 for none
     count: Floats
 
-    def select(self, sets: Ints | Mask) -> "Shots":
-        return Shots(self.stimulus[sets], self.sign[sets], self.count[sets])
+    def select(self, sets: Ints) -> "Shots":
+        """With the summaries that are already known."""
+        if len(sets) == len(self.count) and (sets == np.arange(len(sets))).all():
+            return self
+        chosen = {name: values.take(sets, axis=0) for name, values in vars(self).items()}
+        shots = Shots(chosen["stimulus"], chosen["sign"], chosen["count"])
+        vars(shots).update(chosen)
+        return shots
 
     @cached_property
     def lowest(self) -> Floats:
@@ -59,9 +65,10 @@ class Shots:
     def rising(self) -> Mask:
         """Whether responses lie higher on average: exactly when the best slope is positive, for any law."""
         above = self.stimulus - self.lowest[:, None]
-        responses, others = self.count * (self.sign > 0), self.count * (self.sign < 0)
-        shift = (responses * above).sum(-1) * others.sum(-1) - (others * above).sum(-1) * responses.sum(-1)
-        rising: Mask = shift > ROUNDING * np.maximum(self.span, 0) * responses.sum(-1) * others.sum(-1)
+        signed, total = self.count * self.sign, np.einsum("mn->m", self.count)
+        surplus = np.einsum("mn->m", signed)
+        shift = np.vecdot(signed, above) * total - np.vecdot(self.count, above) * surplus
+        rising: Mask = shift > ROUNDING * np.maximum(self.span, 0) * (total**2 - surplus**2) / 2
         return rising
 
     def contradict(self, median: float) -> Mask:
@@ -76,5 +83,6 @@ class Shots:
 
 
 def _least(values: Floats) -> Floats:
-    least: Floats = values.min(axis=-1, initial=np.inf)
+    """NumPy is several times faster along the long axis, even counting the copy."""
+    least: Floats = np.ascontiguousarray(values.T).min(axis=0, initial=np.inf)
     return least

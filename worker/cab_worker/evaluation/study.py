@@ -1,0 +1,144 @@
+"""An evaluation, checked and ready to run: the truth, the methods, and what to measure."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from cab_shared.errors import InputError, suggest
+from cab_shared.rows import Origin, checked_rows, empty_table
+from cab_shared.spec import Spec
+from cab_shared.spec.evaluate import Evaluate
+from cab_worker.arrays import Floats
+from cab_worker.models import build_model
+from cab_worker.models.interface import Experiment, Quantity
+from cab_worker.planning.method import Method
+from cab_worker.planning.methods import build_method
+from cab_worker.planning.optimal import fallback_point
+from cab_worker.planning.quoted import reported_quantities
+from cab_worker.planning.space import Space
+from cab_worker.run import Run
+
+MAX_SIMULATED_TESTS = 10**11
+# The intervals that can be had for many campaigns at once, with their rough cost in microseconds a test.
+INTERVAL_COSTS = {"wald": 0.2, "profile": 15.0, "calibrated": 30.0}
+_RUNG = 1.1  # the ratio between the lengths at which errors are followed
+_BLOCK_MICROSECONDS = 1e6
+_BLOCK_TESTS = 100_000  # campaigns times tests, which bounds the memory
+
+
+@dataclass(frozen=True)
+class Study:
+    model: Experiment  # the one fitted
+    settings: Evaluate
+    truth: Experiment
+    true_point: Floats
+    methods: Sequence[Method]
+    openings: Sequence[Floats]
+
+    @classmethod
+    def of(cls, spec: Spec, run: Run) -> Self:
+        """Every refusal comes from here, before any campaign is simulated. Recorded tests play no part."""
+        model, settings = _variant(spec, {}, "spec"), spec.evaluate
+        if not (settings and settings.truth):
+            names = ", ".join(model.parameters.names)
+            raise InputError(f"there is nothing to simulate from: give {names} under [evaluate.truth]")
+        if not model.axes:
+            raise InputError(
+                "there is nothing to plan: add a [[factor]], with the `range` that a test may take"
+            )
+        if spec.plan.batch > 1 or spec.plan.given:
+            raise InputError(
+                "an evaluation simulates one test at a time; remove `batch` and [[plan.given]] under [plan]"
+            )
+        truth, point = _truth(spec, settings)
+        models = {name: _under(name, spec) for name in settings.methods or [spec.method()]}
+        _require_within_limit(spec, settings, len(models))
+        Space.of(model, np.nan_to_num(fallback_point(model)[0])[None])
+        methods = [build_method(name, each, run) for name, each in models.items()]
+        return cls(model, settings, truth, point, methods, [method.opening() for method in methods])
+
+    @property
+    def lengths(self) -> list[int]:
+        return sorted(set(self.settings.tests))
+
+    @property
+    def ladder(self) -> list[int]:
+        """Those lengths, and enough others to tell where a method's error passes the baseline's."""
+        if len(self.methods) == 1:
+            return self.lengths
+        rungs = np.rint(_RUNG ** np.arange(np.log(self.lengths[-1]) / np.log(_RUNG))).astype(int)
+        return sorted({*self.lengths, *rungs[4 * rungs >= self.lengths[0]].tolist()})
+
+    @property
+    def interval_kinds(self) -> list[str]:
+        return [kind for kind in _asked_intervals(self.model.spec) if kind in INTERVAL_COSTS]
+
+    def quantities(self) -> list[Quantity]:
+        return reported_quantities(self.model)
+
+    def true_values(self) -> Floats:
+        """Of each quantity, in natural units; NaN for a parameter that the truth does not have."""
+        named, answers = self.truth.parameters.named(self.true_point), reported_quantities(self.truth)
+        named |= self.settings.truth
+        values = [
+            each.scale.natural(each.function(self.true_point[None]))[0] for each in answers[len(named) :]
+        ]
+        return np.array([*(named.get(name, np.nan) for name in self.model.parameters.names), *values])
+
+    def block_size(self) -> int:
+        longest, reported, kinds = self.lengths[-1], sum(self.lengths), self.interval_kinds
+        simulated = longest + reported * self.model.spec.replicates * ("calibrated" in kinds)
+        intervals = reported * sum(INTERVAL_COSTS[kind] for kind in kinds)
+        cost = sum(
+            method.microseconds * simulated * (1 + longest / 200) + intervals for method in self.methods
+        )
+        # Under a few dozen campaigns, arrays no longer pay for their overhead.
+        fewest = 1 if "calibrated" in kinds else 50
+        return int(np.clip(_BLOCK_MICROSECONDS / cost, fewest, _BLOCK_TESTS // longest))
+
+
+def _asked_intervals(spec: Spec) -> Sequence[str]:
+    return ("wald", "profile") if spec.intervals is None else spec.intervals
+
+
+def _require_within_limit(spec: Spec, settings: Evaluate, methods: int) -> None:
+    replays = spec.replicates * sum(set(settings.tests)) * ("calibrated" in _asked_intervals(spec))
+    if (size := methods * settings.campaigns * (max(settings.tests) + replays)) > MAX_SIMULATED_TESTS:
+        raise InputError(
+            f"this evaluation would simulate {size:.2g} tests, and the limit is {MAX_SIMULATED_TESTS:.0e}; lower "
+            f"`campaigns` or `tests` under [evaluate]{', or `replicates`' if replays else ''}"
+        )
+
+
+def _variant(spec: Spec, changes: Mapping[str, Any], source: str) -> Experiment:
+    """The model of `spec` with those keys changed, or removed by None."""
+    content = {**spec.model_dump(exclude_unset=True), **changes}
+    changed = type(spec).parse({key: value for key, value in content.items() if value is not None}, source)
+    model = build_model(changed, checked_rows(changed, empty_table(changed), Origin(source)))
+    assert isinstance(model, Experiment)
+    return model
+
+
+def _under(method: str, spec: Spec) -> Experiment:
+    plan = {**spec.plan.model_dump(exclude_unset=True), "method": method}
+    source = f"evaluate.methods has {method!r:.80}, which does not suit this spec"
+    model = _variant(spec, {"plan": plan}, source)
+    if method != "random" and np.isnan(fallback_point(model)[0]).any():
+        raise InputError(f"{source}: its first test needs a guess of the parameters; add a [prior]")
+    return model
+
+
+def _truth(spec: Spec, settings: Evaluate) -> tuple[Experiment, Floats]:
+    """It owes nothing to what the experimenter believes, but takes [fixed] values that it does not give."""
+    own = settings.model_dump(include={"law", "formula"}, exclude_none=True)
+    for key in own.keys() - type(spec).model_fields.keys():
+        raise InputError(f"evaluate.{key}: a {spec.model} model has no `{key}`; remove it")
+    plan = spec.plan.model_dump(exclude_unset=True, exclude={"method"})
+    changes = {**own, "plan": plan, "prior": None, "fixed": None, "bounds": None}
+    truth = _variant(spec, changes, "the truth under [evaluate]")
+    names = truth.parameters.names
+    for name in settings.truth.keys() - set(names):
+        raise InputError(f"unknown key 'evaluate.truth.{name}'; {suggest(name, names)}")
+    return truth, truth.parameters.point({**spec.fixed, **settings.truth}, "evaluate.truth")

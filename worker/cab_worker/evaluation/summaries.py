@@ -1,0 +1,145 @@
+"""Summaries of simulated values: they merge with `+`, stay small, and know their Monte Carlo error.
+
+NaN stands for a replication that has no value, and is left out.
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from cab_worker.arrays import Floats, Ints
+
+_BINS_AN_E_FOLD = 1000
+
+
+@dataclass(frozen=True)
+class Mean:
+    """Of each column of values (m, ...)."""
+
+    count: Floats
+    total: Floats
+    scatter: Floats  # the squares about the mean, which do not cancel as plain squares would
+
+    @classmethod
+    def of(cls, values: Floats) -> Self:
+        known = ~np.isnan(values)
+        count, total = known.sum(axis=0).astype(float), np.where(known, values, 0).sum(axis=0)
+        return cls(
+            count, total, np.square(np.where(known, values - total / np.maximum(count, 1), 0)).sum(axis=0)
+        )
+
+    def __add__(self, other: "Mean") -> "Mean":
+        count, pairs = self.count + other.count, self.count * other.count
+        apart = np.where(pairs > 0, self.value - other.value, 0)
+        scatter = self.scatter + other.scatter + apart**2 * pairs / np.maximum(count, 1)
+        return Mean(count, self.total + other.total, scatter)
+
+    @property
+    def value(self) -> Floats:
+        return self.total / np.where(self.count > 0, self.count, np.nan)
+
+    @property
+    def error(self) -> Floats:
+        error: Floats = np.sqrt(
+            self.scatter / np.where(self.count > 1, self.count * (self.count - 1), np.nan)
+        )
+        return error
+
+
+@dataclass(frozen=True)
+class Median:
+    """Of values (m,) from 0 to infinity, counted in bins a thousandth of their value wide."""
+
+    bins: Floats
+    counts: Ints
+
+    @classmethod
+    @np.errstate(divide="ignore")
+    def of(cls, values: Floats) -> Self:
+        return cls(*np.unique(np.rint(np.log(values[values >= 0]) * _BINS_AN_E_FOLD), return_counts=True))
+
+    def __add__(self, other: "Median") -> "Median":
+        bins, places = np.unique(np.append(self.bins, other.bins), return_inverse=True)
+        return Median(bins, np.bincount(places, np.append(self.counts, other.counts)).astype(int))
+
+    @property
+    def value(self) -> float:
+        return self._quantile(0.5)
+
+    @property
+    def error(self) -> float:
+        """From the order statistics that bound a median at two standard errors."""
+        reach = min(max(self.counts.sum(), 1) ** -0.5, 0.5)
+        return (self._quantile(0.5 + reach) - self._quantile(0.5 - reach)) / 4
+
+    def _quantile(self, share: float) -> float:
+        if not len(self.bins):
+            return np.nan
+        running = np.cumsum(self.counts)
+        return float(np.exp(self.bins[np.searchsorted(running, share * running[-1])] / _BINS_AN_E_FOLD))
+
+
+@dataclass(frozen=True)
+class Accuracy:
+    """Of estimates (m, q) of q quantities."""
+
+    signed: Mean
+    absolute: Mean
+    squared: Mean
+    relative: Mean
+
+    @classmethod
+    @np.errstate(all="ignore")
+    def of(cls, estimates: Floats, truths: Floats) -> Self:
+        """The `truths` are (q,), or (m, q) if each replication has its own."""
+        errors = estimates - truths
+        relative = np.abs(errors / np.where(truths != 0, truths, np.nan))
+        return cls(*map(Mean.of, (errors, np.abs(errors), errors**2, relative)))
+
+    def __add__(self, other: "Accuracy") -> "Accuracy":
+        return Accuracy(*(own + vars(other)[name] for name, own in vars(self).items()))
+
+    def figures(self, j: int) -> dict[str, float]:
+        rmse = np.sqrt(self.squared.value[j])
+        return {
+            "mean_relative_error": self.relative.value[j],
+            "mean_relative_error_se": self.relative.error[j],
+            "bias": self.signed.value[j],
+            "bias_se": self.signed.error[j],
+            "rmse": rmse,
+            "rmse_se": self.squared.error[j] / (2 * rmse) if rmse else 0.0,
+        }
+
+
+@dataclass(frozen=True)
+class Coverage:
+    """Of one kind of interval on q quantities, among the replications that have one."""
+
+    covered: Mean
+    unbounded: Mean
+    widths: tuple[Median, ...]
+
+    @classmethod
+    def of(cls, ends: Floats, truths: Floats, unbounded: Floats | None = None) -> Self:
+        """`ends` (m, q, 2) are NaN where there is no interval. An infinite end is `unbounded` by default."""
+        lower, upper = ends[..., 0], ends[..., 1]
+        unbounded = np.isinf(ends).any(axis=-1) if unbounded is None else unbounded
+        absent = np.where(np.isnan(ends).any(axis=-1), np.nan, 0)
+        covered = (lower <= truths) & (truths <= upper)
+        return cls(
+            Mean.of(absent + covered), Mean.of(absent + unbounded), tuple(map(Median.of, (upper - lower).T))
+        )
+
+    def __add__(self, other: "Coverage") -> "Coverage":
+        widths = tuple(own + theirs for own, theirs in zip(self.widths, other.widths, strict=True))
+        return Coverage(self.covered + other.covered, self.unbounded + other.unbounded, widths)
+
+    def figures(self, j: int) -> dict[str, float]:
+        return {
+            "coverage": self.covered.value[j],
+            "coverage_se": self.covered.error[j],
+            "median_width": self.widths[j].value,
+            "median_width_se": self.widths[j].error,
+            "unbounded": self.unbounded.value[j],
+        }

@@ -1,0 +1,41 @@
+"""A method's own estimate, in the shape of a result's `estimate`."""
+
+from typing import Any
+
+import numpy as np
+
+from cab_worker.inference.summary import parameter_quantities
+from cab_worker.models.interface import Model, Quantity
+from cab_worker.models.observations import Tests, length, take_sets
+from cab_worker.planning.method import Quote
+
+
+def reported_quantities(model: Model) -> list[Quantity]:
+    """The parameters, the quantiles, then the predictions."""
+    return [*parameter_quantities(model), *map(model.quantile, model.spec.quantiles), *model.predictions()]
+
+
+def quoted_estimate(model: Model, tests: Tests, quote: Quote, solver: str) -> dict[str, Any]:
+    """For one campaign, whose quote has the intervals of all the `reported_quantities`."""
+    entries, fixed = [], model.parameters.fixed
+    for j, quantity in enumerate(reported_quantities(model)):
+        natural, name = quantity.scale.natural, quantity.label.get("name")
+        entry = {**quantity.label, "estimate": float(natural(quantity.function(quote.points))[0]), "se": None}
+        entry |= {kind: natural(ends[0, j]).tolist() for kind, ends in quote.intervals.items()}
+        if name in fixed:
+            entry |= {"estimate": fixed[name], "fixed": True, **dict.fromkeys(quote.intervals)}
+        elif not name and (
+            not length(tests) or model.extrapolates(take_sets(tests, 0), quantity, entry["estimate"])
+        ):
+            entry["extrapolated"] = True
+        entries.append(entry)
+    first, second = np.cumsum([len(model.parameters), len(model.spec.quantiles)])
+    return {
+        "log_likelihood": float(model.likelihood(tests).value(quote.points)[0]),
+        "aic": None,
+        "solver": solver,
+        "parameters": {entry.pop("name"): entry for entry in entries[:first]},
+        "quantiles": entries[first:second],
+        "predictions": entries[second:],
+        "statistics": {},
+    }
