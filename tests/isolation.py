@@ -1,11 +1,12 @@
 """Run a command in a new network namespace that has only loopback, so that no Ray can reach outside.
 
 Where namespaces cannot be made the command runs plainly: the product's own settings keep one node on
-loopback. A test with several nodes must skip itself unless `can_isolate()`.
+loopback. A test with several nodes must skip itself if there is a reason `why_no_network()`.
 """
 
 import fcntl
 import os
+import shutil
 import socket
 import struct
 import subprocess
@@ -22,6 +23,17 @@ def can_isolate() -> bool:
         return subprocess.run([*UNSHARE, "true"], capture_output=True, check=False).returncode == 0
     except FileNotFoundError:
         return False
+
+
+def why_no_network() -> str | None:
+    """Why namespaces cannot be wired together here, if they cannot."""
+    for tool, package in (("ip", "iproute2"), ("unshare", "util-linux"), ("nsenter", "util-linux")):
+        if not shutil.which(tool):
+            return f"{tool} is missing; install {package}"
+    if not can_isolate():
+        return "this system does not allow network namespaces"
+    wired = subprocess.run(isolated("ip", "link", "add", "type", "veth"), capture_output=True, check=False)
+    return "this kernel has no veth devices" if wired.returncode else None
 
 
 def isolated(*command: str | os.PathLike[str]) -> list[str]:

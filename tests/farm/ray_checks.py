@@ -1,4 +1,4 @@
-"""Checks that share one real Ray. `test_ray_engine.py` runs this file in a network namespace."""
+"""Checks that share one real Ray. `test_real_farms.py` runs this file in a network namespace."""
 
 import itertools
 import os

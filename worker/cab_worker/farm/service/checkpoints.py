@@ -23,7 +23,7 @@ from cab_shared.errors import InputError
 from cab_worker.engine import Progress, Watcher
 from cab_worker.farm.versions import versions
 
-SAVE_SECONDS = 2.0
+SAVE_SECONDS = 1.0
 _WORK_PER_SAVE = 20  # a slow disk makes checkpoints rarer, not the job slower
 
 _log = logging.getLogger(__name__)
@@ -50,6 +50,8 @@ class Checkpoints(Watcher):
         self._stack: list[int] = []
         self._states = self._read()  # pickled at once, since a job may go on to change them; empty for none
         self.resumed = self.saved = any(self._states)
+        if self.resumed:
+            _log.info("Going on from %s", path.name)
         self._due = time.monotonic() + SAVE_SECONDS
 
     def restore(self, stage: int) -> Any | None:

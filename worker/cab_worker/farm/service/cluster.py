@@ -44,7 +44,10 @@ def ray_settings(farm_token: str, own_cluster: bool) -> dict[str, str]:
         return settings | token_settings(hmac.new(farm_token.encode(), b"ray", "sha256").hexdigest())
     usual = Path.home() / ".ray" / "auth_token"
     if not usual.exists():
-        raise InputError("that Ray cluster's token is needed: set RAY_AUTH_TOKEN or RAY_AUTH_TOKEN_PATH")
+        raise InputError(
+            "that Ray cluster's token is needed: set RAY_AUTH_TOKEN or RAY_AUTH_TOKEN_PATH, "
+            "or RAY_AUTH_MODE=disabled if it has none"
+        )
     return settings | {"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN_PATH": str(usual)}
 
 

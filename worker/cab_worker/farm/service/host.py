@@ -71,7 +71,7 @@ class _Reporter(Checkpoints):
         if time.monotonic() >= self._report_due:
             self._report_due = time.monotonic() + _REPORT_SECONDS
             report = {"label": progress.label, "done": float(progress.done), "total": float(progress.total)}
-            self._line.send("progress", {**report, "saved": self.saved, "resumed": self.resumed})
+            self._line.send("progress", {**report, "saved": self.saved})
 
 
 def serve(line: Line) -> None:

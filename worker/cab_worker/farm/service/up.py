@@ -74,11 +74,12 @@ def serve(options: Options) -> None:
 
 def _start_node(options: Options, address: Address, token: str) -> RayNode:
     node_ip = options.node_ip and require_own_ip(options.node_ip)
-    settings = ray_settings(token, own_cluster=options.ray_address is None)
     if options.ray_address is None:
+        settings = ray_settings(token, own_cluster=True)
         return RayNode(settings, node_ip or ip_for_serving(address), options.cpus)
     # A driver must sit on a node of its cluster. With one of our own, the gateway can be on any machine.
     head = _existing_head(options.ray_address)
+    settings = ray_settings(token, own_cluster=False)
     return RayNode(settings, node_ip or ip_towards(head), options.cpus or 0, head.endpoint)
 
 

@@ -1,0 +1,135 @@
+"""Real farms for the checks and the benchmark: `cab` processes, and machines made of network namespaces."""
+
+import os
+import signal
+import subprocess
+import sys
+import time
+from contextlib import closing, contextmanager, suppress
+from pathlib import Path
+
+import cab
+from cab import remote
+from cab.connection import Connection
+from cab_shared.result import Result
+
+CAB = (sys.executable, "-m", "cab")
+TOKEN = "a-token-that-no-log-may-show"
+PATIENCE = 240  # seconds; only a broken farm on a crowded machine takes them
+
+BENCH = cab.Campaign.create(
+    {"model": "one-shot", "prior": {"mu": 5, "sigma": 1}},
+    {"level": [3, 7, 4.5, 5.5], "response": [0, 1, 1, 0]},
+)
+
+
+def batch_plan(evaluations):
+    """A job of any length, when planned with `search="global"`."""
+    spec = {
+        **BENCH.given_spec,
+        "plan": {"batch": 30},
+        "search": {"max_evaluations": evaluations, "epoch": 500},
+    }
+    return cab.Campaign.create({**spec, "factor": [{"column": "level", "range": [0, 10]}]}, BENCH.table)
+
+
+ENDLESS = batch_plan(10**9)
+
+
+def answer(document):
+    """All that must not depend on where and how a job ran."""
+    search = {key: document["search"][key] for key in ("islands", "evaluations", "migrations")}
+    return {**document, "search": search}
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + PATIENCE
+    while not (found := condition()):
+        assert time.monotonic() < deadline
+        time.sleep(0.03)
+    return found
+
+
+class Service:
+    """`cab farm up` or `join`. Its working folder marks every process that it starts."""
+
+    def __init__(self, folder, *arguments, inside=(), **variables):
+        folder.mkdir()
+        self.folder, self._log = folder, folder / "log"
+        with self._log.open("w") as log:
+            self.process = subprocess.Popen(
+                [*inside, *CAB, "farm", *map(str, arguments)],
+                cwd=folder,
+                env={name: str(value) for name, value in {**os.environ, **variables}.items()},
+                stdout=log,
+                stderr=log,
+            )
+
+    @property
+    def log(self):
+        return self._log.read_text()
+
+    def wait_for(self, words, times=1):
+        wait_until(lambda: self.log.count(words) >= times or self.process.poll() is not None)
+        assert self.log.count(words) >= times, self.log
+
+    def address(self):
+        self.wait_for("The farm is up at ")
+        return self.log.partition("The farm is up at ")[2].split()[0]
+
+    def processes(self, named=""):
+        found = []
+        for entry in Path("/proc").glob("[0-9]*"):
+            with suppress(OSError):
+                if (entry / "cwd").readlink() == self.folder and named in (entry / "cmdline").read_text():
+                    found.append(int(entry.name))
+        return found
+
+    def signal(self, number, named=""):
+        for process in self.processes(named):
+            with suppress(ProcessLookupError):
+                os.kill(process, number)
+
+    def stop(self):
+        self.process.terminate()
+        return self.process.wait(PATIENCE)
+
+    def close(self):
+        self.signal(signal.SIGCONT)
+        self.stop()
+
+
+class Client(Connection):
+    def send(self, campaign, job="plan", engine="auto", **options):
+        return remote.send(self, {"job": job, **options}, engine, campaign.to_bytes(), "campaign")
+
+    def result(self, job):
+        return Result.from_bytes(remote.collect(self, job)).document
+
+    def job(self, job):
+        return self.ask("status", id=job)["job"]
+
+    def nodes(self):
+        return self.ask("farm")["farm"]["nodes"]
+
+
+@contextmanager
+def machine(number):
+    """A network namespace at 10.77.NUMBER.2, wired to this one. Yields the words that run a command in it."""
+    holder = subprocess.Popen(
+        ["unshare", "--net", "sh", "-c", "echo; exec cat"], stdin=subprocess.PIPE, stdout=subprocess.PIPE
+    )
+    with holder, closing(holder.stdin):
+        holder.stdout.readline()
+        inside = ("nsenter", "--target", str(holder.pid), "--net")
+        ip(f"link add wire{number} type veth peer name wire netns {holder.pid}")
+        ip(f"address add 10.77.{number}.1/24 dev wire{number}")
+        ip(f"link set wire{number} up")
+        for line in ("link set lo up", f"address add 10.77.{number}.2/24 dev wire", "link set wire up"):
+            ip(line, inside)
+        ip(f"route add 10.77.0.0/16 via 10.77.{number}.1", inside)
+        yield inside
+
+
+def ip(line, inside=()):
+    subprocess.run([*inside, "ip", *line.split()], check=True)

@@ -1,0 +1,293 @@
+"""Checks that share one real farm on loopback. `test_real_farms.py` runs this file in a network namespace."""
+
+import json
+import os
+import shutil
+import signal
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+from pathlib import Path
+
+import pytest
+from pyarrow import flight
+
+import cab
+from cab.__main__ import run
+from cab_shared import protocol
+from cab_shared.errors import FarmError, InputError, NoAnswerError
+from cab_shared.result import Result
+from cab_worker.farm.service.scheduler import LONG_JOBS_OF_A_KIND
+from tests.farm.farms import (
+    BENCH,
+    CAB,
+    ENDLESS,
+    PATIENCE,
+    TOKEN,
+    Client,
+    Service,
+    answer,
+    batch_plan,
+    wait_until,
+)
+
+ROOT = Path(__file__).parents[2]
+RAY_TOKEN = "the-token-of-ray"
+THIN_CAB = """
+import sys
+sys.modules.update(dict.fromkeys(["ray", "scipy", "threadpoolctl"]))
+from cab.__main__ import main
+main()
+"""
+
+
+@pytest.fixture(scope="module")
+def farm(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("farm")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("CAB_TOKEN", TOKEN)
+        options = ("--port", 0, "--cpus", 2, "--state", folder / "state")
+        with closing(Service(folder / "head", "up", *options, RAY_AUTH_TOKEN=RAY_TOKEN)) as service:
+            service.jobs = folder / "state/jobs"
+            patch.setenv("CAB_FARM", service.address())
+            yield service
+
+
+@pytest.fixture
+def client(farm):
+    with closing(Client(farm.address())) as opened:
+        yield opened
+        for job in opened.ask("list", limit=100)["jobs"]:
+            opened.ask("cancel", id=job["id"])
+
+
+@pytest.fixture
+def cli(farm, capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    BENCH.save("bench.arrow")
+
+    def invoke(line, status=0):
+        with pytest.raises(SystemExit) as stop:
+            run(line.split())
+        output, errors = capsys.readouterr()
+        assert stop.value.code == status, errors
+        return errors if status else output
+
+    return invoke
+
+
+@pytest.fixture(scope="module")
+def bench_answer():
+    return answer(cab.plan(BENCH, engine="inline").to_dict())
+
+
+def running(client, campaign=ENDLESS, **options):
+    job = client.send(campaign, search="global", **options)
+    wait_until(lambda: client.job(job)["progress"])
+    return job
+
+
+def test_the_command_and_python_give_the_inline_answer(farm, cli, bench_answer):
+    assert answer(json.loads(cli("submit plan bench.arrow --json --out result.arrow"))) == bench_answer
+    assert Result.load("result.arrow").campaign.table == BENCH.table
+    assert answer(cab.plan(BENCH, farm=farm.address()).to_dict()) == bench_answer
+    example = ROOT / "examples/cable-cutter"
+    assert "sigma" in cli(f"submit fit {example}.toml --data {example}.csv")
+
+
+@pytest.mark.parametrize(("engine", "on_nodes"), [("ray", True), ("inline", False)])
+def test_the_result_says_where_the_islands_ran(client, engine, on_nodes):
+    campaign = batch_plan(2000)
+    before = client.nodes()[0]["tasks"]
+    result = client.result(client.send(campaign, engine=engine, search="global", seed=5))
+    assert (result["search"]["engine"], client.nodes()[0]["tasks"] > before) == (engine, on_nodes)
+    assert answer(result) == answer(cab.plan(campaign, 5, "inline", search="global").to_dict())
+
+
+def test_a_detached_job_is_on_disk_then_listed_fetched_and_pruned(farm, cli, bench_answer):
+    job = cli("submit plan bench.arrow --detach").strip()
+    assert cab.Campaign.load(farm.jobs / f"{job}.campaign.arrow").table == BENCH.table
+    assert answer(json.loads(cli(f"jobs result {job} --json"))) == bench_answer
+    assert json.loads(cli(f"jobs status {job} --json"))["state"] == "done"
+    assert cli("jobs list").splitlines()[1].split()[:3] == [job, "plan", "done"]
+    assert "already ended: done" in cli(f"jobs cancel {job}")
+    assert cli("jobs prune") == "Pruned 0 jobs.\n"
+    cli("jobs prune --older-than 0")
+    assert "no job" in cli(f"jobs status {job}", status=2)
+    assert list(farm.jobs.iterdir()) == []
+
+
+def test_status_shows_nodes_cores_versions_and_the_queue(cli, client):
+    running(client)
+    shown = cli("farm status")
+    assert all(words in shown for words in ("1 node, 2 cores", "0 queued, 1 running", "ray 2."))
+
+
+def test_a_submission_sent_again_runs_once(farm, client):
+    message = {"id": protocol.new_job_id(), "request": {"job": "plan"}, "engine": "auto"}
+    with ThreadPoolExecutor(4) as threads:
+        list(threads.map(lambda _: client.exchange("submit", message, BENCH.to_bytes()), range(4)))
+    first = client.result(message["id"])
+    client.exchange("submit", message, BENCH.to_bytes())
+    assert client.result(message["id"]) == first
+    assert farm.log.count(f"Job {message['id']} (plan) done") == 1
+    with pytest.raises(InputError, match="another job already has the id"):
+        client.exchange("submit", message, ENDLESS.to_bytes())
+
+
+def test_many_clients_each_get_their_own_answer(farm):
+    with ThreadPoolExecutor(8) as threads:
+        seeds = threads.map(
+            lambda seed: cab.plan(BENCH, seed, farm=farm.address()).document["seed"], range(16)
+        )
+        assert list(seeds) == list(range(16))
+
+
+def test_short_jobs_pass_long_ones_of_which_only_a_few_run(client, bench_answer):
+    jobs = [client.send(ENDLESS, search="global") for _ in range(LONG_JOBS_OF_A_KIND + 1)]
+    assert answer(client.result(client.send(BENCH))) == bench_answer
+    assert client.result(client.send(batch_plan(1000), engine="ray", search="global"))["next_tests"]
+
+    def waiting():
+        found = [client.job(job) for job in jobs]
+        return all(job["progress"] for job in found) and [
+            job["id"] for job in found if job["state"] == "queued"
+        ]
+
+    (demoted,) = wait_until(waiting)
+    client.ask("cancel", id=next(job for job in jobs if job != demoted))
+    wait_until(lambda: client.job(demoted)["state"] == "running")
+
+
+def test_cancelling_ends_a_job_even_between_two_steps(farm, cli, client):
+    spec = {**ENDLESS.given_spec, "search": {"max_evaluations": 10**9, "epoch": 10**7}}
+    job = client.send(cab.Campaign.create(spec), engine="inline", search="global")
+    wait_until(lambda: client.job(job)["state"] == "running")
+    assert cli(f"jobs cancel {job}") == f"Job {job} is cancelled.\n"
+    assert "was cancelled" in cli(f"jobs result {job}", status=4)
+
+
+def test_ctrl_c_leaves_the_job_to_the_farm(client, tmp_path):
+    ENDLESS.save(tmp_path / "endless.arrow")
+    with subprocess.Popen(
+        [*CAB, "submit", "plan", tmp_path / "endless.arrow", "--search=global"],
+        stderr=subprocess.PIPE,
+        text=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # a background job ignores it
+    ) as laptop:
+        wait_until(lambda: client.ask("list", limit=1)["jobs"][0]["progress"])
+        laptop.send_signal(signal.SIGINT)
+        errors = laptop.communicate(timeout=PATIENCE)[1]
+    (job,) = client.ask("list", limit=1)["jobs"]
+    assert (laptop.returncode, job["state"]) == (130, "running")
+    assert f"cab jobs result {job['id']}" in errors
+
+
+def test_a_job_that_keeps_crashing_fails_alone(farm, client, bench_answer):
+    job = running(client, engine="inline")
+
+    def crashed_for_good():
+        farm.signal(signal.SIGKILL, named="service.host")
+        return client.job(job)["state"] == "failed"
+
+    wait_until(crashed_for_good)
+    with pytest.raises(FarmError, match="lost its process 3 times"):
+        client.result(job)
+    assert answer(client.result(client.send(BENCH))) == bench_answer
+
+
+def test_a_jobs_own_error_reaches_its_caller_as_it_would_inline(farm):
+    separated = cab.Campaign.create({"model": "one-shot"}, {"level": [1, 2], "response": [0, 1]})
+    errors = []
+    for where in (None, farm.address()):
+        with pytest.raises(NoAnswerError) as raised:
+            cab.fit(separated, farm=where)
+        errors.append((str(raised.value), raised.value.code))
+    assert errors[0] == errors[1]
+
+
+@pytest.mark.parametrize("job", ["../x", "../../jobs.sqlite", "", 7, None])
+@pytest.mark.parametrize("verb", ["status", "result", "cancel", "submit"])
+def test_only_a_jobs_id_names_a_job(client, verb, job):
+    with pytest.raises(InputError, match="is not a job's id"):
+        client.ask(verb, id=job)
+
+
+def test_bad_input_is_refused_before_it_is_queued(cli, client):
+    before = client.ask("list", limit=1)
+    assert "seed = -1" in cli("submit plan bench.arrow --seed -1 --detach", status=2)
+    assert "limit = -1" in cli("jobs list --limit -1", status=2)
+    message = {"id": protocol.new_job_id(), "request": {"job": "fit"}, "engine": "auto"}
+    with pytest.raises(InputError, match="truncated or corrupt"):
+        client.exchange("submit", message, BENCH.to_bytes()[:300])
+    assert client.ask("list", limit=1) == before
+
+
+def test_a_wrong_token_is_refused_and_no_token_is_logged(farm, cli, monkeypatch):
+    monkeypatch.setenv("CAB_TOKEN", TOKEN[:-1])
+    assert "refused the token" in cli("submit plan bench.arrow", status=4)
+    assert "refused the token" in cli(f"farm join {farm.address()}", status=4)
+    with flight.FlightClient(farm.address()) as bare, pytest.raises(flight.FlightUnauthenticatedError):
+        list(bare.do_action(("hello", protocol.encode({}))))
+    (node,) = farm.processes(named="keeper.py")
+    ray_folder = Path(Path(f"/proc/{node}/cmdline").read_text().split("\0")[4])
+    logs = farm.log + "".join(log.read_text(errors="replace") for log in ray_folder.glob("*/logs/*.*"))
+    assert "raylet" in logs
+    assert TOKEN[:-1] not in logs
+    assert RAY_TOKEN not in logs
+
+
+def test_a_client_of_another_protocol_is_told_so(farm):
+    options = flight.FlightCallOptions(headers=[(b"authorization", protocol.credential(TOKEN))])
+    with flight.FlightClient(farm.address()) as bare:
+        (reply,) = bare.do_action(("hello", b'{"protocol": 2, "version": "9.0"}\n'), options)
+    assert "(Caboum 9.0) speaks protocol 2" in json.loads(reply.body.to_pybytes())["refusal"]["message"]
+
+
+def test_a_thin_client_prints_the_result_and_runs_nothing_itself(cli):
+    thin = [sys.executable, "-c", THIN_CAB, "submit", "plan", "bench.arrow"]
+    assert "Next test: level" in subprocess.run(thin, capture_output=True, text=True, check=True).stdout
+    alone = subprocess.run(thin, capture_output=True, text=True, env={**os.environ, "CAB_FARM": ""})
+    assert (alone.returncode, "give --farm" in alone.stderr) == (2, True)
+
+
+def test_a_farm_does_not_start_where_it_should_not(farm, cli):
+    assert "--insecure" in cli("farm up --host 0.0.0.0", status=2)
+    assert "already in use" in cli(f"farm up --port {farm.address().rpartition(':')[2]}", status=2)
+    assert "another farm is using" in cli(f"farm up --port 0 --state {farm.jobs.parent}", status=2)
+    assert "both --tls-cert and --tls-key" in cli("farm up --tls-key bench.arrow", status=2)
+    assert "give PEM" in cli("farm up --tls-key bench.arrow --tls-cert bench.arrow", status=2)
+    assert "HOST:PORT" in cli("farm up --port 0 --state state --ray-address ray://head", status=2)
+
+
+@pytest.mark.skipif(not shutil.which("openssl"), reason="openssl makes the certificates")
+def test_a_farm_with_tls_and_its_own_token_serves_from_a_ray_that_it_leaves_running(
+    farm, cli, client, tmp_path, monkeypatch
+):
+    subprocess.run([ROOT / "deploy/make-secrets.sh", tmp_path, "localhost"], check=True)
+    certificate, key, state = tmp_path / "farm.crt", tmp_path / "farm.key", tmp_path / "state"
+    options = ["--tls-cert", certificate, "--tls-key", key, "--tls-client-ca", certificate, "--state", state]
+    options += ["--port", 0, "--cpus", 1, "--ray-address", client.greet()["ray"]["address"]]
+    with closing(
+        Service(tmp_path / "guest", "up", *options, CAB_TOKEN="", RAY_AUTH_TOKEN=RAY_TOKEN)
+    ) as guest:
+        monkeypatch.setenv("CAB_FARM", guest.address())
+        assert str(state / "token") in guest.log
+        assert (state / "token").stat().st_mode & 0o777 == 0o600
+        monkeypatch.setenv("CAB_TOKEN", (state / "token").read_text())
+        assert "not trusted" in cli("farm status", status=4)
+        monkeypatch.setenv("CAB_TLS_CA", str(certificate))
+        assert "CAB_TLS_CERT" in cli("farm status", status=4)
+        monkeypatch.setenv("CAB_TLS_CERT", str(certificate))
+        monkeypatch.setenv("CAB_TLS_KEY", str(key))
+        assert json.loads(cli("farm status --json"))["cores"] == 3
+        assert "Next test" in cli("submit plan bench.arrow")
+        assert (guest.stop(), guest.processes()) == (0, [])
+    assert client.result(client.send(batch_plan(1000), engine="ray", search="global"))["next_tests"]
+
+
+def test_when_its_ray_dies_the_farm_ends_and_leaves_nothing(farm):
+    farm.signal(signal.SIGKILL, named="gcs/gcs_server")
+    assert farm.process.wait(PATIENCE)
+    wait_until(lambda: not farm.processes())

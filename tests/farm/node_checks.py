@@ -1,0 +1,171 @@
+"""A head and two workers in three network namespaces. `test_real_farms.py` runs this file in the head's."""
+
+import json
+import signal
+import socket
+import subprocess
+import time
+from contextlib import ExitStack, closing
+from itertools import count
+from pathlib import Path
+
+import pytest
+
+import cab
+from tests.farm.farms import (
+    CAB,
+    ENDLESS,
+    PATIENCE,
+    TOKEN,
+    Client,
+    Service,
+    answer,
+    batch_plan,
+    ip,
+    machine,
+    wait_until,
+)
+
+HEAD, ADDRESS = "10.77.0.1", "grpc://10.77.0.1:8815"
+LONG_SECONDS = 4
+
+
+class Farm:
+    def __init__(self, folder, cleanup):
+        self._folder, self._cleanup, self._numbers = folder, cleanup, count()
+        ip(f"address add {HEAD}/32 dev lo")
+        Path("/proc/sys/net/ipv4/ip_forward").write_text("1")  # of this namespace
+        self._machines = {number: cleanup.enter_context(machine(number)) for number in (1, 2)}
+        self.client = cleanup.enter_context(closing(Client(ADDRESS)))
+        self.start_head()
+
+    def start_head(self):
+        self.head = self._start(
+            "up", "--host", HEAD, "--insecure", "--cpus", 1, "--state", self._folder / "state"
+        )
+
+    def join(self, number):
+        return self._start("join", ADDRESS, "--cpus", 1, inside=self._machines[number])
+
+    def tasks(self, number):
+        """How many a machine has run since it joined; None if it is not in the farm."""
+        address = f"10.77.{number}.2" if number else HEAD
+        return next((node["tasks"] for node in self.client.nodes() if node["address"] == address), None)
+
+    def in_mid_job(self, campaign, *numbers):
+        """A job on which these machines have worked."""
+        wait_until(lambda: all(self.tasks(number) is not None for number in numbers))
+        job = self.client.send(campaign, search="global")
+        for number in numbers:
+            before = self.tasks(number)
+            wait_until(lambda number=number, before=before: self.tasks(number) > before)
+        assert self.client.job(job)["state"] == "running"
+        return job
+
+    def _start(self, *arguments, inside=()):
+        service = Service(self._folder / str(next(self._numbers)), *arguments, inside=inside)
+        return self._cleanup.enter_context(closing(service))
+
+
+@pytest.fixture(scope="module")
+def farm(tmp_path_factory):
+    assert [name for _, name in socket.if_nameindex() if name.startswith(("eth", "en", "wl"))] == []
+    with pytest.MonkeyPatch.context() as patch, ExitStack() as cleanup:
+        patch.setenv("CAB_TOKEN", TOKEN)
+        yield Farm(tmp_path_factory.mktemp("farm"), cleanup)
+
+
+@pytest.fixture(scope="module")
+def long():
+    """A job that is as long on any processor, so that a fault finds it under way."""
+    costs = []
+    for evaluations in (1000, 1000, 6000):  # the first pays for imports
+        began = time.process_time()
+        cab.plan(batch_plan(evaluations), engine="inline", search="global")
+        costs.append(time.process_time() - began)
+    return batch_plan(round(5000 * LONG_SECONDS / max(costs[2] - costs[1], costs[2] / 4)))
+
+
+@pytest.fixture(scope="module")
+def inline(farm, long):
+    expected = answer(cab.plan(long, engine="inline", search="global").to_dict())  # while the head starts
+    farm.head.address()
+    return expected
+
+
+@pytest.fixture(scope="module")
+def worker(farm, inline):
+    service = farm.join(1)
+    service.wait_for("This node is in the farm")
+    return service
+
+
+def test_a_node_joins_in_mid_job_works_and_is_killed(farm, long, inline):
+    job = farm.client.send(ENDLESS, search="global")
+    wait_until(lambda: farm.tasks(0))
+    late = farm.join(2)
+    wait_until(lambda: farm.tasks(2))
+    assert farm.client.ask("cancel", id=job)["job"]["state"] == "cancelled"
+
+    job = farm.in_mid_job(long, 0, 2)
+    late.signal(signal.SIGKILL, named="raylet")
+    late.process.kill()
+    result = farm.client.result(job)
+    assert answer(result) == inline
+    assert (result["search"]["engine"], result["search"]["nodes"]) == ("ray", 2)
+    wait_until(lambda: farm.tasks(2) is None and not late.processes())
+
+
+def test_one_node_is_cut_off_and_another_freezes(farm, long, inline, worker):
+    frozen = farm.join(2)
+    frozen.wait_for("This node is in the farm")
+    warming = farm.client.send(ENDLESS, search="global")
+    wait_until(lambda: farm.tasks(1) and farm.tasks(2))
+    farm.client.ask("cancel", id=warming)
+
+    job = farm.in_mid_job(long, 1, 2)
+    ip("link set wire1 down")
+    frozen.signal(signal.SIGSTOP)
+    assert answer(farm.client.result(job)) == inline
+    wait_until(lambda: len(farm.client.nodes()) == 1)
+
+    frozen.close()
+    ip("link set wire1 up")
+    worker.wait_for("This node is in the farm", times=2)
+
+
+def test_the_head_is_killed_and_its_job_goes_on_from_a_checkpoint(farm, long, inline, worker, tmp_path):
+    long.save(tmp_path / "long.arrow")
+    command = [
+        *CAB,
+        "submit",
+        "plan",
+        tmp_path / "long.arrow",
+        "--search=global",
+        "--json",
+        "--farm",
+        ADDRESS,
+    ]
+    joins = worker.log.count("This node is in the farm")
+
+    def progress():
+        (job,) = farm.client.ask("list", limit=1)["jobs"]
+        return job["progress"] or {}
+
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as laptop:
+        wait_until(lambda: progress().get("saved"))
+        killed = farm.head
+        killed.process.kill()
+        wait_until(lambda: not killed.processes())
+        farm.start_head()
+        farm.head.wait_for("Going on from")
+        output, errors = laptop.communicate(timeout=PATIENCE)
+    assert answer(json.loads(output)) == inline
+    assert "trying again" in errors
+    worker.wait_for("This node is in the farm", times=joins + 1)
+
+
+def test_sigterm_stops_what_each_command_started_and_no_more(farm, worker):
+    assert (worker.stop(), worker.processes()) == (0, [])
+    assert farm.tasks(0) is not None
+    assert (farm.head.stop(), farm.head.processes()) == (0, [])
