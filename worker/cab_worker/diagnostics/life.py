@@ -135,8 +135,8 @@ def _add_common_shape(adequacy: Adequacy, model: LifeAnalysis, tests: Tests) -> 
     }
     if p_value < SIGNIFICANCE:
         message = (
-            f"The stress levels do not seem to share one {model.parameters.names[1]} (p = {p_value:.2g}): the "
-            "failure mechanism may change with stress, which would make extrapolation unsafe."
+            f"The stress levels do not seem to share one {model.parameters.names[1]} (p = {p_value:.2g}): "
+            "the failure mechanism may change with stress, which would make extrapolation unsafe."
         )
         adequacy.notices.append(Notice("shapes_differ", message))
 

@@ -6,7 +6,7 @@ exceeded its entry. An estimate is the values at which it steps, and the probabi
 
 import numpy as np
 
-from cab_worker.arrays import Floats
+from cab_worker.arrays import Floats, Ints
 
 _ITERATIONS = 3000
 _TOLERANCE = 1e-8
@@ -30,8 +30,8 @@ def turnbull(lower: Floats, upper: Floats, entry: Floats, count: Floats) -> tupl
     first, last, seen = (np.searchsorted(cells, each, side="right") for each in (lower, upper, entry))
     reached = np.linspace(0, 1, len(cells) + 1)
 
-    def from_each(places: Floats, weights: Floats) -> Floats:
-        return np.cumsum(np.bincount(places.astype(np.intp), weights, len(reached)))[:-1]
+    def from_each(places: Ints, weights: Floats) -> Floats:
+        return np.cumsum(np.bincount(places, weights, len(reached)), dtype=float)[:-1]
 
     for _ in range(_ITERATIONS):
         share = count / np.maximum(reached[last] - reached[first], 1e-300)

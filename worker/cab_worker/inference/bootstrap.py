@@ -1,4 +1,4 @@
-"""The parametric bootstrap: draw the tests again from the estimate, refit, and see how far the answers move."""
+"""The parametric bootstrap: draw the tests again from the estimate, refit, and see how the answers move."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -134,7 +134,7 @@ def _replicate(study: _Study, block: tuple[int, np.random.SeedSequence]) -> Floa
 
 
 def _starts(likelihood: Likelihood, maxima: Floats, sets: int) -> list[Floats]:
-    """A replicate's own start, which is NaN if it has no estimate; and the real maxima, if it may have many."""
+    """A replicate's own start, NaN if it has no estimate; and the real maxima, if it may have several."""
     own = likelihood.start()
     if likelihood.unimodal:
         return [own]

@@ -21,6 +21,7 @@ _BLOCK = 1 << 18  # points times rows, evaluated at once
 _PARTIES = 4  # of scouts, each one task
 _FINALISTS = (2, 24)
 _FINALIST_ROWS = 4_000  # finalists times rows
+_HOPELESS = 8.0  # in log-likelihood, behind the best climb
 _SAME = 1e-4  # in log-likelihood, between climbs that are yet to be polished
 
 
@@ -77,7 +78,11 @@ def _after_scouts(likelihood: Likelihood, scouting: Scouting, box: Box, run: Run
     found = scouting.climb(_islands(sample, box, run, _EVALUATIONS_AFTER_SCOUTS, leaders)[:_PARTIES])
     climbs = _joined([climbs, found])
     count = int(np.clip(_FINALIST_ROWS // likelihood.rows, *_FINALISTS))
-    finalists = climbs.points[_finalists(sample, climbs, box, count)]
+    rows = _finalists(sample, climbs, box, count)
+    if likelihood.rows > _FINALIST_ROWS // 4:  # a polish is dear
+        lag = climbs.values[rows[0]] - climbs.values[rows]
+        rows = rows[~(lag > _HOPELESS * likelihood.rows / sample.rows)]
+    finalists = climbs.points[rows]
     parties = np.array_split(
         finalists, min(2, len(finalists)) if likelihood.rows > _FINALIST_ROWS // 4 else 1
     )

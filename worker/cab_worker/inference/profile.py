@@ -125,7 +125,7 @@ def pulled_to(
     targets: Floats,
     slack: Floats,
 ) -> Floats:
-    """From each of `starts`, the best point found at which function `which` is within `slack` of its target."""
+    """From each of `starts`, the best point found where function `which` is about `slack` from its target."""
     largest_step = np.minimum(1e-3 * box.stride, 1e3 * (1 + np.abs(starts))) * (box.lower < box.upper)
     ones = np.ones(len(starts))
     pulled = _Pulled(likelihood, functions, largest_step, which, ones, targets, 0 * ones, slack**-2)

@@ -42,7 +42,7 @@ def rugged_profile(fit: Fit, quantities: Sequence[Quantity], errors: Floats, tai
         targets = ends[which, upper] + sides[upper] * margin
         tried = np.tile(starts, (len(which), 1))
         aims = (np.repeat(each, len(starts)) for each in (which, targets, margin))
-        pulled = pulled_to(likelihood, box, tried, functions, *aims)
+        pulled = likelihood.canonical(pulled_to(likelihood, box, tried, functions, *aims))
         # A rival that the test accepts counts as it stands, however far out.
         shape = (len(which), len(starts), -1)
         points = np.concatenate([pulled.reshape(shape), tried.reshape(shape)], axis=1)
@@ -56,7 +56,7 @@ def rugged_profile(fit: Fit, quantities: Sequence[Quantity], errors: Floats, tai
             if np.nanmax(excess, initial=0) > 1e-3 * errors[q]:
                 outpost = found[[np.nanargmax(excess)]]
                 traced = profile_intervals(
-                    likelihood, box, outpost, [quantities[q]], errors[None, [q]], tail, peak
+                    likelihood, box, outpost, [quantities[int(q)]], errors[None, [q]], tail, peak
                 )
                 ends[q, end] = traced[0, 0, end]
                 doubtful[q, end] = np.isfinite(ends[q, end])
@@ -69,5 +69,5 @@ def _starts(fit: Fit, run: Run) -> Floats:
     ]
     if scouting := fit.likelihood.scouting():
         shares = np.random.default_rng(run.seed("profile")).random((_SCATTERED, len(fit.point) + 1))
-        rivals += list(scouting.guesses(shares))
+        rivals += list(fit.likelihood.canonical(scouting.guesses(shares)))
     return np.array(rivals)

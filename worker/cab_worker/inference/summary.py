@@ -30,8 +30,11 @@ def tail_probability(spec: Spec) -> float:
 
 
 def parameter_quantities(model: Model) -> list[Quantity]:
-    pairs = enumerate(zip(model.parameters.names, model.parameters.scales, strict=True))
-    return [Quantity({"name": name}, operator.itemgetter((..., j)), scale) for j, (name, scale) in pairs]
+    parameters, box = model.parameters, model.parameters.box
+    return [
+        Quantity({"name": name}, operator.itemgetter((..., j)), scale, (box.lower[j], box.upper[j]))
+        for j, (name, scale) in enumerate(zip(parameters.names, parameters.scales, strict=True))
+    ]
 
 
 @np.errstate(over="ignore", invalid="ignore")
@@ -102,8 +105,8 @@ def _doubts(fit: Fit) -> Iterator[Notice]:
     if fit.set_aside:
         yield Notice(
             "spike_set_aside",
-            f"The log-likelihood reaches {fit.set_aside[0].log_likelihood:.6g} on a spike, where a term of the "
-            "law closes on a few failures or a shape rests on its limit. Spikes were set aside, and the "
+            f"The log-likelihood reaches {fit.set_aside[0].log_likelihood:.6g} on a spike, where a term "
+            "closes on a few failures or a shape rests on its limit. Spikes were set aside, and the "
             "estimate is the best of the other maxima.",
         )
     if close := [m for m in fit.maxima[1:] if fit.log_likelihood - m.log_likelihood < _CLOSE_RIVAL]:
@@ -178,8 +181,8 @@ def _flags(named: dict[str, Entry], answers: list[Entry], quantities: Sequence[Q
         if entry.get("on_bound"):
             yield Notice(
                 "on_bound",
-                f"{name} rests on its bound or on a jump, at {entry['estimate']:.6g}: it has no standard error, and the "
-                "other standard errors take it as known.",
+                f"{name} rests on its bound or on a jump, at {entry['estimate']:.6g}: it has no standard "
+                "error, and the other standard errors take it as known.",
             )
     if names := _names(quantities, [not np.isfinite(entry["estimate"]) for entry in answers]):
         yield Notice("no_value", f"At this estimate there is no finite value for {names}.")

@@ -34,9 +34,9 @@ def best_law(job: Job) -> Fit:
             "differently. The intervals do not allow for the choice of law."
         )
         job.notices.append(Notice("close_laws", message))
-    for law, refusal in refusals.items():
+    for law, cause in refusals.items():
         ranking.append({**dict.fromkeys(ranking[0]), "law": law, "remark": "no estimate"})
-        job.notices.append(Notice("law_not_fitted", f"No estimate under the {law} law: {refusal}."))
+        job.notices.append(Notice("law_not_fitted", f"No estimate under the {law} law: {cause}."))
     job.answers["ranking"] = ranking
     return fits[0]
 

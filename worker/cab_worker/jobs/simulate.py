@@ -19,7 +19,8 @@ def simulate(campaign: Campaign, size: int, seed: int) -> Campaign:
     model, rng = build_model(spec, campaign.rows), np.random.default_rng(seed)
     truth = model.point(spec.evaluate.truth, "evaluate.truth")
     columns = model.simulate(truth, _conditions(model, truth, size, rng), rng)
-    return Campaign(campaign.given_spec, pa.table(dict(columns)), source="the simulated tests")
+    table = pa.table({name: pa.array(cells, from_pandas=True) for name, cells in columns.items()})
+    return Campaign(campaign.given_spec, table, source="the simulated tests")
 
 
 def _conditions(model: Model, truth: Floats, size: int, rng: np.random.Generator) -> Floats:

@@ -100,7 +100,10 @@ class Model(ABC):
 
     @abstractmethod
     def simulate(self, point: Floats, conditions: Floats, rng: np.random.Generator) -> Mapping[str, Any]:
-        """The columns of a table of tests at `conditions` (n, k), which have no k but for an Experiment."""
+        """The columns of a table of tests at `conditions` (n, k), with NaN or None in an empty cell.
+
+        Only an Experiment has axes; any other model is given (n, 0).
+        """
 
 
 @dataclass(frozen=True)

@@ -98,6 +98,10 @@ class Likelihood(ABC):
         """The last climb, from each of `points` to its maximum."""
         return maximize(self, points, box)
 
+    def canonical(self, points: Floats) -> Floats:
+        """The same points, with any interchangeable parts in order."""
+        return points
+
     def footing(self, points: Floats, box: Box) -> Footing:
         """What kind of maximum each of `points` is."""
         held = (points <= box.lower) | (points >= box.upper)

@@ -31,7 +31,7 @@ def temperature_cautions(stresses: Stresses, tests: Tests) -> Iterator[Notice]:
         elif factor.unit == "K" and values.max() < _HIGHEST_LIKELY_CELSIUS:
             yield Notice(
                 "looks_like_celsius",
-                f"Every {factor.column} is {values.max():g} or less, and is read as kelvin. Check its `unit`.",
+                f"Every {factor.column} is {values.max():g} or less, and is read as kelvin: check `unit`.",
             )
 
 

@@ -38,7 +38,7 @@ class Group:
 
     @property
     def size(self) -> int:
-        return self.weight.shape[-1]
+        return int(self.weight.shape[-1])
 
     def take(self, sets: Any = slice(None), rows: Any = slice(None)) -> Self:
         arrays = ("weight", "log_time", "log_upper", "covariates")

@@ -3,6 +3,8 @@
 It is the mean square of the gradient of the log hazard, over the failures that come before that time.
 """
 
+from functools import lru_cache
+
 import numpy as np
 
 from cab_worker.arrays import Floats, Mask
@@ -10,7 +12,8 @@ from cab_worker.models.life.law import LocationScale
 from cab_worker.models.life.lifetime import Exposure, Lifetime
 from cab_worker.models.life.quadrature import life_nodes
 
-_BLOCK = 128  # units: each has hundreds of nodes
+_GAUSS = np.polynomial.legendre.leggauss(6)
+_BLOCK = 32  # units: each has hundreds of nodes
 
 
 def irregular(lifetime: Lifetime, points: Floats, free: Mask) -> Mask:
@@ -32,11 +35,9 @@ def information_root(lifetime: Lifetime, points: Floats, covariates: Floats, unt
     if law := lifetime.location_scale:
         root = _standard_root(lifetime, law, points, covariates, until)
     else:
-        until = np.broadcast_to(until, (*np.shape(until)[:-1], covariates.shape[-1]))
-        size = max(_BLOCK * points.shape[-1] // points.size, 1)
-        blocks = [slice(start, start + size) for start in range(0, covariates.shape[-1], size)]
-        roots = [_integrated_root(lifetime, points, covariates[..., at], until[..., at]) for at in blocks]
-        root = np.concatenate(roots, axis=-3)
+        integrate = _cox_information if lifetime.cox else _accelerated_information
+        sizes, axes = np.linalg.eigh(integrate(lifetime, points, covariates, until))
+        root = axes * np.sqrt(np.maximum(sizes, 0))[..., None, :]
     # The last row is that of ln AF.
     effects = covariates.swapaxes(-2, -1)[..., None] * root[..., -1:, :]
     own = np.broadcast_to(root[..., :-1, :], (*effects.shape[:-2], root.shape[-2] - 1, root.shape[-1]))
@@ -60,14 +61,59 @@ def _standard_root(
     return root
 
 
-def _integrated_root(lifetime: Lifetime, points: Floats, covariates: Floats, until: Floats) -> Floats:
-    exposure = Exposure(covariates)
-    nodes, weights = life_nodes(lifetime, points, exposure, until)
+def _cox_information(lifetime: Lifetime, points: Floats, covariates: Floats, until: Floats) -> Floats:
+    until = np.broadcast_to(until, (*np.shape(until)[:-1], covariates.shape[-1]))
+    size = max(_BLOCK * points.shape[-1] // points.size, 1)
+    parts = []
+    for rows in (slice(start, start + size) for start in range(0, covariates.shape[-1], size)):
+        exposure = Exposure(covariates[..., rows])
+        parts.append(
+            _integral(lifetime, points, exposure, *life_nodes(lifetime, points, exposure, until[..., rows]))
+        )
+    return np.concatenate(parts, axis=-3)
+
+
+def _accelerated_information(lifetime: Lifetime, points: Floats, covariates: Floats, until: Floats) -> Floats:
+    """Only the equivalent age at the end of the test matters, so one running integral serves all conditions."""
+    knots, running = _running_information(lifetime, points.tobytes(), points.shape)
+    ends = (
+        np.log(until)
+        + lifetime.log_factor(points, covariates)
+        + np.zeros((*points.shape[:-1], covariates.shape[-1]))
+    )
+    ends = np.clip(ends, knots[..., :1], knots[..., -1:])
+    knots, running = (each[(None,) * (ends.ndim - points.ndim)] for each in (knots, running))
+    passed = np.maximum((knots[..., None, :] <= ends[..., None]).sum(-1) - 1, 0)
+    so_far = np.take_along_axis(running, passed[..., None, None], axis=-3)
+    return so_far + _between(lifetime, points, np.take_along_axis(knots, passed, axis=-1), ends)
+
+
+@lru_cache(maxsize=1)  # a planner asks about many conditions at one point
+def _running_information(lifetime: Lifetime, content: bytes, shape: tuple[int, ...]) -> tuple[Floats, Floats]:
+    points = np.frombuffer(content).reshape(shape)
+    nodes, _ = life_nodes(lifetime, points, Exposure(np.zeros((lifetime.covariates, 1))), np.array(np.inf))
+    knots = np.sort(np.moveaxis(nodes[..., 0], 0, -1))
+    starts = np.concatenate([knots[..., :1], knots[..., :-1]], axis=-1)
+    return knots, np.cumsum(_between(lifetime, points, starts, knots), axis=-3)
+
+
+def _between(lifetime: Lifetime, points: Floats, starts: Floats, ends: Floats) -> Floats:
+    """At the reference conditions, from one ln age to another close by."""
+    halves = (ends - starts) / 2
+    nodes, weights = (np.multiply.outer(each, halves) for each in _GAUSS)
+    return _integral(
+        lifetime, points, Exposure(np.zeros((lifetime.covariates, 1))), starts + halves + nodes, weights
+    )
+
+
+def _integral(
+    lifetime: Lifetime, points: Floats, exposure: Exposure, nodes: Floats, weights: Floats
+) -> Floats:
+    """(..., n, q + 1, q + 1), in the law's parameters and ln AF."""
     cumulative, log_slope = lifetime.by_mode(points, exposure, nodes, vary=True)[0]
     slope = log_slope()
     mass = np.sqrt(weights * np.exp(slope.value - cumulative.value))
     scores = np.stack([mass * slope.first.get(key, 0) for key in (*lifetime.own(0), -1)], axis=-1)
     scores = np.moveaxis(np.where(np.isfinite(scores), scores, 0), 0, -2)
-    sizes, axes = np.linalg.eigh(scores.swapaxes(-2, -1) @ scores)
-    root: Floats = axes * np.sqrt(np.maximum(sizes, 0))[..., None, :]
-    return root
+    information: Floats = scores.swapaxes(-2, -1) @ scores
+    return information

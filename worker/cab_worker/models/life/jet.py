@@ -37,6 +37,9 @@ class Jet:
     def __sub__(self, other: "Jet | Floats | float") -> "Jet":
         return self + -other
 
+    def __rsub__(self, other: Floats | float) -> "Jet":
+        return -self + other
+
     def __mul__(self, other: "Jet | Floats | float") -> "Jet":
         if not isinstance(other, Jet):
             return Jet(self.value * other, _times(self.first, other), _times(self.second, other))

@@ -135,6 +135,7 @@ def summed(parts: Sequence[Hazards]) -> Hazards:
 
 
 def term_hazards(term: Term, log_age: Jet, parameters: Sequence[Jet], blur: float = 0) -> Hazards:
+    unstarted: Floats
     if term.threshold is None:
         log_excess, log_pace, unstarted = log_age, Jet(np.zeros(1)), np.zeros(1)
     else:

@@ -110,6 +110,9 @@ class LifeLikelihood(Likelihood):
             else super().settle(points, box)
         )
 
+    def canonical(self, points: Floats) -> Floats:
+        return summits.ordered(self.surface, points, self.box)
+
     def footing(self, points: Floats, box: Box) -> Footing:
         return summits.footing(self.surface, self.derivatives(points), points, box)
 

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import log_ndtr, ndtri
 
 from cab_shared.columns import Rows
 from cab_shared.errors import NoAnswerError
@@ -19,6 +18,7 @@ from cab_worker.models.life.analysis import LifeAnalysis
 from cab_worker.models.life.evidence import NONE, RIGHT
 from cab_worker.models.life.information import information_root, irregular
 from cab_worker.models.life.lifetime import Exposure
+from cab_worker.models.life.virtual import Residuals, virtual_residuals
 from cab_worker.models.observations import Tests, length
 
 _HOPELESS = 1e-4  # the chance of failure at the harshest conditions allowed
@@ -33,7 +33,7 @@ class Life(LifeAnalysis, Experiment):
         self._tested = [_span(rows[axis.name]) for axis in self.axes]
 
     def records(self, tests: Tests) -> list[dict[str, Any]]:
-        columns = self._columns(tests)
+        columns = self._columns(tests) | ({"count": tests["count"]} if (tests["count"] != 1).any() else {})
         rows = zip(*(column.tolist() for column in columns.values()), strict=True)
         return [dict(zip(columns, row, strict=True)) for row in rows]
 
@@ -52,9 +52,8 @@ class Life(LifeAnalysis, Experiment):
             failures = replicas.with_modes(self.lifetime, self.stresses, point, failures, rng.random(size))
         columns = self._columns(replicas.censored(failures, self._duration))
         for code, profile in enumerate(profiles):
-            columns |= {
-                name: np.where(units["profile"] == code, None, columns[name]) for name in profile.columns
-            }  # type: ignore[call-overload]
+            for name in profile.columns:
+                columns[name] = np.where(units["profile"] == code, np.nan, columns[name])
         return columns
 
     def prior(self) -> Floats | None:
@@ -82,13 +81,13 @@ class Life(LifeAnalysis, Experiment):
         return replicas.censored(self._failures(points, conditions, -np.log1p(-uniforms)), self._duration)
 
     def virtual_family(self, optimal_conditions: Callable[[int], Floats]) -> VirtualFamily:
-        """Failures whose residuals, as normal scores, are solved for. Neighbours start on opposite sides."""
         size = int(self.planned.sum()) + 2
         conditions = optimal_conditions(size) if self.axes else np.empty((size, 0))
-        scores = ndtri((np.arange(size) + 0.5) / size)
-        preferred = np.column_stack([scores, scores[::-1]]).ravel()[:size]
-        widest = np.full(size, _WIDEST_RESIDUAL)
-        return VirtualFamily(preferred, -widest, widest, partial(self._virtual_tests, conditions))
+        residuals = virtual_residuals(self.lifetime.law, self._exposure(conditions).covariates)
+        widest = np.full(len(residuals.preferred), _WIDEST_RESIDUAL)
+        return VirtualFamily(
+            residuals.preferred, -widest, widest, partial(self._virtual_tests, conditions, residuals)
+        )
 
     def units(self, points: Floats) -> Floats:
         """A factor's unit is the change that multiplies AF by e across the factor's range."""
@@ -125,8 +124,9 @@ class Life(LifeAnalysis, Experiment):
             return point
         harshest = np.zeros(len(self.axes))
         for j, axis in enumerate(self.axes):
-            trials = np.tile(lower, (len(axis.levels or "ab"), 1))
-            trials[:, j] = axis.levels or (lower[j], upper[j])
+            choices = axis.levels or (lower[j], upper[j])
+            trials = np.tile(lower, (len(choices), 1))
+            trials[:, j] = choices
             harshest[j] = trials[self.outlook(point, trials)["median_life"].argmin(), j]
         outlook = self.outlook(point, harshest[None])
         if not outlook["failure_probability"][0] > _HOPELESS:
@@ -147,9 +147,9 @@ class Life(LifeAnalysis, Experiment):
             named = self.named(conditions[[medians.argmin()]])[0]
             yield Notice(
                 "short_life",
-                f"At {', '.join(f'{name} = {value}' for name, value in named.items())} the median life is only "
-                f"{medians.min():.3g}. Such a stress is likely to break parts in another way than use does: "
-                "narrow the ranges, or add a [[constraint]].",
+                f"At {', '.join(f'{name} = {value}' for name, value in named.items())} the median life is "
+                f"only {medians.min():.3g}. Such a stress is likely to break parts in another way than use "
+                "does: narrow the ranges, or add a [[constraint]].",
             )
         if len(conditions) > 1 and failures < 1:
             yield Notice(
@@ -197,8 +197,13 @@ class Life(LifeAnalysis, Experiment):
     def _failures(self, points: Floats, conditions: Floats, hazards: Floats) -> Tests:
         return replicas.lives(self.lifetime, self.stresses, points, self._units(conditions), hazards)
 
-    def _virtual_tests(self, conditions: Floats, free: Floats, points: Floats, done: int) -> Tests:
-        return self._failures(points, conditions, -log_ndtr(-free))
+    def _virtual_tests(
+        self, conditions: Floats, residuals: Residuals, free: Floats, points: Floats, done: int
+    ) -> Tests:
+        failures = self._failures(
+            points, np.repeat(conditions, residuals.pieces, axis=0), residuals.hazards(free)
+        )
+        return {**failures, "count": failures["count"] / residuals.pieces}
 
     def _columns(self, tests: Tests) -> dict[str, NDArray[Any]]:
         """Simulated or virtual tests, as the campaign's table has them."""

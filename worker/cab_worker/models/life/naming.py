@@ -63,7 +63,7 @@ def point_of(spec: LifeSpec, parameters: Parameters, values: Mapping[str, float]
 def _own(spec: LifeSpec, values: Mapping[str, Value], names: Sequence[str], table: str) -> dict[str, Value]:
     """Less those of the other laws in the list. A name with no mode before it serves every mode."""
     others = {name for law in spec.law for name in NAMES[law]}
-    own = {}
+    own: dict[str, Value] = {}
     for key in sorted(values, key=lambda key: key in names):
         matches = [key] if key in names else [name for name in names if name.endswith(f".{key}")]
         if not matches and not (key in others or (len(spec.law) > 1 and key.rpartition(".")[2] in others)):

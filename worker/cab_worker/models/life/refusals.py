@@ -41,13 +41,9 @@ def require_estimable(
             )
         free = parameters.free[effects]
         anchored = not parameters.free[own[0]]
-        for rows in (slice(_SAMPLE), slice(None)):
-            refusal = _confounded(
-                _seen(take_rows(tests, rows), stresses)[free], names[effects][free], anchored
-            )
-            if not refusal:
-                break
-        else:
+        varied = names[effects][free].tolist()
+        doubt = _confounded(_seen(take_rows(tests, slice(_SAMPLE)), stresses)[free], varied, anchored)
+        if doubt and (refusal := _confounded(_seen(tests, stresses)[free], varied, anchored)):
             raise refusal
     if lifetime.modes > 1:
         return
@@ -57,8 +53,8 @@ def require_estimable(
             related = [name.startswith(f"{axis.name}.b.") for name in parameters.names]
             if there.any() and not (there & failed).any() and unbounded[related].all():
                 raise NoAnswerError(
-                    f"no unit with {axis.name} = {category!r} has failed ({listed(there)}), so its effect has "
-                    "no finite estimate; merge it with another level, or give it under [fixed] or [bounds]",
+                    f"no unit with {axis.name} = {category!r} has failed ({listed(there)}), so its effect "
+                    "has no finite estimate; merge it with another level, or give it [bounds]",
                     "no_failure",
                 )
     if not (present & (tests["status"] != LEFT)).any() and unbounded[0]:
@@ -95,9 +91,7 @@ def _seen(tests: Tests, stresses: Stresses) -> Floats:
     return np.concatenate(seen, axis=1)
 
 
-def _confounded(
-    covariates: Floats, names: Sequence[str] | np.ndarray, anchored: bool
-) -> NoAnswerError | None:
+def _confounded(covariates: Floats, names: Sequence[str], anchored: bool) -> NoAnswerError | None:
     """With the life at the reference `anchored`, one other condition is enough."""
     if not len(covariates):
         return None

@@ -43,13 +43,13 @@ def lives(lifetime: Lifetime, stresses: Stresses, points: Floats, units: Tests, 
     hazards, times = np.broadcast_to(hazards, shape), np.empty(shape)
     for rows, exposure in exposures(stresses, units):
         times[..., rows] = np.exp(lifetime.log_time_at(points, exposure, hazards[..., rows]))
-    outcome = {
+    outcome: dict[str, Floats | float] = {
         "time": np.maximum(times, 1e-300),
         "status": float(FAILED),
         "time_upper": np.nan,
         "mode": float(NONE),
     }
-    return {name: np.broadcast_to(column, shape) for name, column in {**units, **outcome}.items()}
+    return {name: np.broadcast_to(column, shape) for name, column in (dict(units) | outcome).items()}
 
 
 def with_modes(
@@ -76,9 +76,12 @@ def censored(failures: Tests, until: Floats | float) -> Tests:
 
 def levels(stresses: Stresses, tests: Tests) -> Ints:
     """Each row's stress level, from 0. All are at one level if the conditions are too varied to group."""
-    columns = np.column_stack([tests[name] for name in ("profile", *stresses.reference)])
-    if len(np.unique(columns[: 10 * _MAX_LEVELS], axis=0)) <= _MAX_LEVELS:
-        distinct, level = np.unique(columns, axis=0, return_inverse=True)
+    columns = [tests[name] for name in ("profile", *stresses.reference)]
+    if len(np.unique(np.column_stack([each[: 5 * _MAX_LEVELS] for each in columns]), axis=0)) <= _MAX_LEVELS:
+        level = np.zeros(length(tests), dtype=np.intp)
+        for column in columns:  # one at a time: sorting whole rows is far slower
+            values, codes = np.unique(column, return_inverse=True)
+            distinct, level = np.unique(level * len(values) + codes, return_inverse=True)
         if len(distinct) <= min(tests["count"].sum() / _UNITS_A_LEVEL, _MAX_LEVELS):
             return level
     return np.zeros(length(tests), dtype=np.intp)

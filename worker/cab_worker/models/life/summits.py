@@ -45,7 +45,7 @@ def settle(surface: Surface, points: Floats, box: Box) -> Ascent:
         part = surface.select(rows)
         for blur in _BLURS if has_jumps(surface) else _BLURS[2:]:
             points[rows] = maximize(replace(part, blur=blur), points[rows], box, _BLURRED_ITERATIONS).points
-    points = _ordered(surface, _feasible(surface, points, box), box)
+    points = ordered(surface, _feasible(surface, points, box), box)
     features = _Features.of(surface, points, box)
     points = np.where(features.at_zero, NO_THRESHOLD, points)
     return maximize(surface, points, box.holding(features.stuck | features.vanished, points), iterations=30)
@@ -94,7 +94,7 @@ class _Features:
                 gone = ages.expected(term, lifetime.parameters(points, mode)) < _NEGLIGIBLE
                 gone &= len(lifetime.law.terms) > 1
                 vanished[:, [own[j] for j in term if j is not None]] = gone[:, None]
-                log_shape = np.zeros(len(points))
+                log_shape: Floats = np.zeros(len(points))
                 if term.shape is not None and free[j := own[term.shape]]:
                     at_floor = (points[:, j] <= min(box.lower[j], 0)) & (term.threshold is not None)
                     on_limit |= ~gone & (at_floor | (points[:, j] >= box.upper[j]))
@@ -141,7 +141,7 @@ def _feasible(surface: Surface, points: Floats, box: Box) -> Floats:
     return box.clip(points)
 
 
-def _ordered(surface: Surface, points: Floats, box: Box) -> Floats:
+def ordered(surface: Surface, points: Floats, box: Box) -> Floats:
     """Two plain Weibull terms can be swapped: the smaller shape goes first, if the bounds allow."""
     lifetime = surface.lifetime
     plain = [

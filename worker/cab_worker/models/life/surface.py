@@ -17,6 +17,8 @@ from cab_worker.numerics.differences import Derivatives
 
 _BLOCK = 8192  # points times rows: the arrays of one block stay in the cache
 _NARROWEST_BLOCK = 64
+# Past this cumulative hazard at a unit's entry, what it met afterwards is lost in rounding.
+_DEEPEST_ENTRY = 1e7
 
 
 @dataclass(frozen=True)
@@ -47,7 +49,10 @@ class Surface:
     def value(self, points: Floats) -> Floats:
         value = np.zeros(len(points))
         for block in self._blocks(len(points)):
-            value += _weighted(self._term(points, block, False).value, block.weight).sum(-1)
+            terms = _weighted(self._term(points, block, False).value, block.weight)
+            if block.status == RIGHT and block.weight.min() < 0:
+                terms[terms > _DEEPEST_ENTRY * np.abs(block.weight)] = np.nan
+            value += terms.sum(-1)
         return np.where(np.isnan(value), -np.inf, value)
 
     @np.errstate(all="ignore")
@@ -60,6 +65,8 @@ class Surface:
                 self._add_standard(sums, law, points, block)
             else:
                 self._add_jet(sums, self._term(points, block, True), block)
+        if any(group.weight.min() < 0 for group in self.groups):
+            sums.value[:] = self.value(points)
         return sums
 
     def _blocks(self, points: int) -> Iterator[Group]:
@@ -96,7 +103,8 @@ class Surface:
             (log_mass + cause.log_slope()).exp().map(lambda part: part.sum(0))
             for cause in (modes[group.mode], hazards)
         )
-        return own.log() - every.log()
+        share: Jet = own.log() - every.log()
+        return share
 
     def _add_jet(self, sums: Derivatives, term: Jet, group: Group) -> None:
         """A derivative in ln AF becomes one in each factor's parameter, through the covariates."""

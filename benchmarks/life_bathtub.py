@@ -1,0 +1,89 @@
+"""The 11-parameter fit against SciPy's differential evolution: `python -m benchmarks.life_bathtub`.
+
+Both maximize the same function, in the same box. SciPy runs twice: with its default tolerance, which is 1% of
+the log-likelihood and stops it hundreds short; and until its population agrees to 0.01, or `--patience` times
+our own CPU time has passed. `--scaling` compares the fit on a Ray of two cores with two
+independent processes; run it in a network namespace (tests/isolation.py), on an idle machine.
+"""
+
+import argparse
+import time
+from concurrent.futures import ProcessPoolExecutor
+
+import numpy as np
+from scipy.optimize import differential_evolution
+from threadpoolctl import threadpool_limits
+
+from benchmarks.life_data import campaign, fitted
+from cab_shared.request import Request
+from cab_worker.engine import InlineEngine, Watcher
+from cab_worker.farm.engines import open_engine
+from cab_worker.inference.fit import fit
+from cab_worker.models import build_model
+from cab_worker.run import Run
+
+
+def evolve(found, allowed, **options):
+    region, box, began = found.likelihood.region(), found.model.parameters.box, time.process_time()
+
+    def deviance(coordinates):
+        return -found.likelihood.value(box.clip(region.points(coordinates.reshape(len(coordinates), -1).T)))
+
+    with np.errstate(all="ignore"):
+        best = differential_evolution(
+            deviance,
+            list(zip(region.lower, region.upper, strict=True)),
+            vectorized=True,
+            updating="deferred",
+            callback=lambda intermediate_result: time.process_time() - began > allowed,
+            rng=0,
+            **options,
+        )
+    return time.process_time() - began, -best.fun
+
+
+def compare(rows, patience):
+    data = campaign("bathtub", rows)
+    began = time.process_time()
+    found, _ = fitted(data)
+    ours = time.process_time() - began
+    print(f"{rows:,} rows: {ours:.2f} s, log-likelihood {found.log_likelihood:.3f}", flush=True)
+    for name, options in [("defaults", {}), ("to convergence", {"tol": 0, "atol": 0.01, "polish": False})]:
+        theirs, reached = evolve(found, patience * ours, **options)
+        print(
+            f"  SciPy, {name}: {theirs:.1f} s, {theirs / ours:.1f} times as long (target 10); "
+            f"ours is higher by {found.log_likelihood - reached:.3f} (target 0)",
+            flush=True,
+        )
+
+
+def wall_time(data, engine):
+    model = build_model(data.spec, data.rows)
+    tests, began = model.tests(data.rows), time.perf_counter()
+    with threadpool_limits(1):
+        fit(model, tests, Run(Request(job="fit"), data.spec.search, engine))
+    return time.perf_counter() - began
+
+
+def scaling(rows):
+    data = campaign("bathtub", rows)
+    with ProcessPoolExecutor(2) as pool:
+        apart = sum(1 / each for each in pool.map(wall_time, [data] * 2, [InlineEngine()] * 2))
+    with open_engine("ray", Watcher()) as engine:
+        together = 1 / min(wall_time(data, engine) for _ in range(3))  # the first starts Ray
+    print(f"{rows:,} rows: two cores give {together / apart:.0%} of two independent processes (target 85%)")
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--rows", type=int, nargs="+", default=[2000, 100_000])
+    parser.add_argument("--patience", type=float, default=12)
+    parser.add_argument("--scaling", action="store_true")
+    options = parser.parse_args()
+    with threadpool_limits(1):
+        for rows in options.rows:
+            scaling(rows) if options.scaling else compare(rows, options.patience)
+
+
+if __name__ == "__main__":
+    main()

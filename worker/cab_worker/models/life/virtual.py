@@ -1,0 +1,48 @@
+"""The residuals of virtual failures, as normal scores. Planning solves for them, near those preferred here."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import log_ndtr, ndtri
+
+from cab_worker.arrays import Floats
+from cab_worker.models.life.law import Law, LocationScale
+
+_PIECES = 12
+
+
+@dataclass(frozen=True)
+class Residuals:
+    pieces: int  # rows that one virtual unit is spread over
+    preferred: Floats  # (d,)
+    scores: Floats  # (rows,), at the preferred numbers
+    basis: Floats  # (d, rows): how each free number moves them
+
+    def hazards(self, free: Floats) -> Floats:
+        """The cumulative hazard at which each row fails."""
+        hazards: Floats = -log_ndtr(-(self.scores + (free - self.preferred) @ self.basis))
+        return hazards
+
+
+def virtual_residuals(law: Law, covariates: Floats) -> Residuals:
+    """For units at those covariates (c, n), which come sorted: neighbours get scores of opposite signs.
+
+    A handful of failures cannot show the shape of a law with several terms or a threshold: their likelihood
+    has maxima everywhere. Such a law's units are each spread, in equal fractions, over the whole life.
+    """
+    units = covariates.shape[1]
+    if isinstance(law, LocationScale):
+        scores = _even_scores(units)
+        scores = np.column_stack([scores, scores[::-1]]).ravel()[:units]
+        return Residuals(1, scores, scores, np.eye(units))
+    table = _even_scores(units * _PIECES).reshape(_PIECES, units)
+    table[1::2] = table[1::2, ::-1]
+    scores = table.T.ravel()
+    knots = np.linspace(scores.min(), scores.max(), 2 * len(law.roles))
+    bends = [np.interp(scores, knots, hat) for hat in np.eye(len(knots))]
+    tilts = [np.repeat((x - x.mean()) / (np.ptp(x) or 1), _PIECES) for x in covariates]
+    return Residuals(_PIECES, np.zeros(len(bends) + len(tilts)), scores, np.array([*bends, *tilts]))
+
+
+def _even_scores(count: int) -> Floats:
+    return ndtri((np.arange(count) + 0.5) / count)
