@@ -12,13 +12,17 @@ from cab_shared import campaign as stored
 from cab_shared.durable import PathLike, peek, read_file, write_file
 from cab_shared.envelope import ARROW_MAGIC
 from cab_shared.errors import InputError
+from cab_shared.result import Result
 
 if TYPE_CHECKING:  # Planning from a saved campaign reads no table, and should not pay for the readers.
-    from cab.tables import TableSource
+    from cab.tables import Reading, TableSource
 
 
 class Campaign(stored.Campaign):
     """A spec and the real tests, in order. Immutable: `record` returns a new campaign."""
+
+    # How the table just given to `create` or `record` was understood.
+    _reading: "Reading | None" = None
 
     @classmethod
     def create(cls, spec: SpecSource, data: "TableSource | None" = None) -> Self:
@@ -28,7 +32,12 @@ class Campaign(stored.Campaign):
         content, source = read_spec(spec)
         empty = cls(content, source=source)
         tables.check_codes(empty.spec, source)
-        return empty if data is None else cls(content, tables.read_tests(data, empty.spec), source=source)
+        if data is None:
+            return empty
+        reading = tables.read_tests(data, empty.spec)
+        campaign = cls(content, reading.table, source=source, checked=reading.rows)
+        campaign._reading = reading
+        return campaign
 
     def record(self, data: "TableSource | None" = None, /, **test: object) -> Self:
         """This campaign with one more test, `record(level=4.2, response=1)`, or with a table of tests."""
@@ -36,12 +45,15 @@ class Campaign(stored.Campaign):
 
         if (data is None) == (not test):
             raise InputError("record either one test, as NAME=VALUE pairs, or one table of tests")
-        added = tables.read_test(test, self.spec) if data is None else tables.read_tests(data, self.spec)
+        reading = None if data is None else tables.read_tests(data, self.spec)
+        added = reading.table if reading else tables.read_test(test, self.spec)
         if not added.num_rows:
             raise InputError("the table has headings but no test, so there is nothing to record")
         table = tables.append(self.table, added, self.spec)
         batch = [(self.table.num_rows, table.num_rows)] if added.num_rows > 1 else []
-        return type(self)(self.given_spec, table, batches=[*self.batches, *batch])
+        campaign = type(self)(self.given_spec, table, batches=[*self.batches, *batch])
+        campaign._reading = reading
+        return campaign
 
     def save(self, path: PathLike) -> None:
         """Write the campaign, atomically and durably, over any Arrow file at `path`."""
@@ -55,6 +67,24 @@ class Campaign(stored.Campaign):
     @classmethod
     def load(cls, path: PathLike) -> Self:
         return cls.from_bytes(read_file(path), str(path))
+
+    def _repr_html_(self) -> str:
+        from cab.terminal.notebook import campaign_html
+
+        return campaign_html(self)
+
+
+def _result_html(result: Result) -> str:
+    from cab.terminal.notebook import result_html
+
+    return result_html(result)
+
+
+Result.as_html = _result_html
+
+
+def last_reading(campaign: stored.Campaign) -> "Reading | None":
+    return campaign._reading if isinstance(campaign, Campaign) else None
 
 
 @contextmanager

@@ -1,5 +1,6 @@
 """Specs as users keep them: TOML files."""
 
+import codecs
 import os
 import tomllib
 from collections.abc import Mapping
@@ -23,8 +24,10 @@ def read_spec(spec: SpecSource) -> tuple[Mapping[str, Any], str]:
         raise InputError(
             f"{spec} is an Arrow file, not a spec; `cab export {spec} spec.toml` writes its spec"
         )
+    # Windows PowerShell writes UTF-16 for `cab template > spec.toml`.
+    is_utf16 = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     try:
-        return tomllib.loads(content.decode("utf-8-sig")), str(spec)
+        return tomllib.loads(content.decode("utf-16" if is_utf16 else "utf-8-sig")), str(spec)
     except UnicodeDecodeError:
         raise InputError(f"{spec} is not UTF-8 text; save it as UTF-8") from None
     except (ValueError, RecursionError) as error:

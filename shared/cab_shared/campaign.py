@@ -17,7 +17,10 @@ Batch = tuple[int, int]
 
 
 class Campaign:
-    """Immutable, and valid once built. `source` names it in error messages."""
+    """Immutable, and valid once built. `source` names it in error messages.
+
+    `checked` is what `checked_rows` gave for this spec and table, where the caller has just run it.
+    """
 
     def __init__(
         self,
@@ -26,13 +29,14 @@ class Campaign:
         *,
         batches: Sequence[Batch] = (),
         source: str = "campaign",
+        checked: Rows | None = None,
     ) -> None:
         self._spec_json = spec_to_json(spec, source)
         self._spec = parse_spec(self.given_spec, source).with_headings(
             () if table is None else table.column_names
         )
         self._table = empty_table(self._spec) if table is None else table
-        self._rows = checked_rows(self._spec, self._table, Origin(source))
+        self._rows = checked or checked_rows(self._spec, self._table, Origin(source))
         self._batches = tuple(batches)
 
     @property

@@ -2,10 +2,10 @@
 
 import base64
 import copy
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import pyarrow as pa
 
@@ -22,6 +22,9 @@ class Result:
     document: dict[str, Any]
     details: dict[str, Any]
     campaign: Campaign
+
+    # How a notebook shows a result. Set by the client, which does all the printing.
+    as_html: ClassVar[Callable[["Result"], str | None]] = lambda _: None
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
@@ -54,6 +57,9 @@ class Result:
 
     def __repr__(self) -> str:
         return f"<Result: {self.document.get('job')} of {self.campaign!r}>"
+
+    def _repr_html_(self) -> str | None:
+        return self.as_html()
 
     def _main_table(self) -> pa.Table:
         document = self.document

@@ -25,6 +25,14 @@ _LARGEST_WHOLE = 2**53  # Beyond it a float64 skips integers.
 _ROWS_LISTED = 5
 
 
+class RowError(InputError):
+    """A fault in a cell, with its place for a caller that can ask for it again."""
+
+    def __init__(self, message: str, heading: str = "", row: int | None = None) -> None:
+        super().__init__(message)
+        self.heading, self.row = heading, row
+
+
 @dataclass(frozen=True)
 class Origin:
     """Where rows came from, so that a message points at the cell as its user sees it."""
@@ -34,7 +42,7 @@ class Origin:
     row_numbers: Sequence[int] | None = None
     headings: Mapping[str, str] = field(default_factory=dict)
 
-    def refuse(self, rule: Rule, value: object) -> InputError:
+    def refuse(self, rule: Rule, value: object) -> RowError:
         """The error for a broken rule; `value` is that of the first row to break it."""
         broken = np.flatnonzero(rule.broken)
         numbers = range(1, len(rule.broken) + 1) if self.row_numbers is None else self.row_numbers
@@ -42,10 +50,11 @@ class Origin:
         place = f"{self.name}, row {first}" if first else self.name
         heading = self.headings.get(rule.column, rule.column)
         message = f"{place}: {heading} {_quote(value)}: {rule.complaint}"
-        if others:
+        # A complaint that ends with lines for the spec concerns the whole column.
+        if others and not message.endswith("\n"):
             rest = len(broken) - 1 - len(others)
             message += f" (also row {', '.join(others)}{f' and {rest:,} more' if rest else ''})"
-        return InputError(message)
+        return RowError(message, heading, int(first) if first else None)
 
 
 def empty_table(spec: Spec) -> pa.Table:
@@ -60,7 +69,8 @@ def checked_rows(spec: Spec, table: pa.Table, origin: Origin) -> Rows:
     for column in spec.table_columns():
         rows[column.name] = values = _values(column, table, origin)
         values.flags.writeable = False
-        enforce(kind_rules(column, values), rows, origin)
+        if not _is_plainly_sound(column, table):
+            enforce(kind_rules(column, values), rows, origin)
     enforce(spec.row_rules(rows), rows, origin)
     return MappingProxyType(rows)
 
@@ -106,6 +116,16 @@ def expectation(column: Column) -> str:
         "text": "text",
     }
     return f"it must be {expected[column.kind]}"
+
+
+def _is_plainly_sound(column: Column, table: pa.Table) -> bool:
+    """What Arrow can tell at once, where comparing a million Python strings would take long."""
+    if column.name not in table.column_names:
+        return True
+    cells = table[column.name]
+    if cells.type != pa.string() or (column.required and cells.null_count):
+        return False
+    return column.kind == "text" or set(cells.unique().to_pylist()) <= {None, *column.words}
 
 
 def _values(column: Column, table: pa.Table, origin: Origin) -> NDArray[Any]:

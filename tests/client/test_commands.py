@@ -115,7 +115,7 @@ def test_record_adds_columns_as_they_come(campaign, cli):
         ("level=4 response=2", "response = '2': it must be 0 or 1"),
         ("level=nan response=1", "level = 'NaN'"),
         ("level=1e999 response=1", "level = inf"),
-        ("level=4,2 response=1", "level = '4,2'"),
+        ("level=4,200 response=1", "level = '4,200': it can be two numbers"),
         ("level= response=1", "level is empty"),
         ("level=4", "'response' is missing"),
         ("levle=4 response=1", "add level=VALUE in place of 'levle'"),

@@ -62,7 +62,7 @@ def test_an_empty_count_is_one():
     ("content", "message"),
     [
         ("level,response\n1,0\n\n2,2\n3,2\n", "t.csv, row 4: response = '2': it must be 0 or 1"),
-        ("level,response\n" + "1,go\n" * 9, "(also row 3, 4, 5, 6, 7 and 3 more)"),
+        ("level,response\n" + "1,2\n" * 9 + "1,1\n1,0\n", "(also row 3, 4, 5, 6, 7 and 3 more)"),
         ("Level,response\n1,0\n2 V,1\n", "row 3: Level = '2 V'"),
         ("level,response\nNaN,0\n", "row 2: level = 'NaN'"),
         ("level,response\n-inf,0\n", "row 2: level = -inf"),
@@ -71,19 +71,18 @@ def test_an_empty_count_is_one():
         ("level,response\n1,\n", "row 2: response is empty"),
         ("level,response,count\n1,0,nan\n", "row 2: count = 'NaN'"),
         ("level,response,count\n1,0,1e30\n", "row 2: count = 1e+30"),
-        ("level;response\n1,5;0\n", "row 2: level = '1,5'"),
         ("level,response\n1,0\n1,5,0\n", "row 3: '1,5,0' has 3 cells under 2 headings"),
         ('level,response,x\n1,0,"open\n2,1,b\n3,1,c\n', "row 2: a quote"),
         ('level,response,x\n1,0,"a\n2,1,"b\n3,1,c\n', "row 2: a quote"),
         ("level,response,level\n1,0,2\n", "two columns are named 'level'"),
         ("Level,response,LEVEL\n1,0,2\n", "both 'Level' and 'LEVEL'"),
         ("level,response,counts\n1,0,2\n", "did you mean 'count'?"),
-        ("levels,response\n1,0\n", '[columns] level = "levels"'),
-        (b"level,response,x\n1,0,\xe9\n", "line 2: this is not UTF-8"),
-        ("level,response\n".encode("utf-16"), "not UTF-8"),
-        (b"PK\x03\x04", "save the sheet as CSV"),
+        ("levels,response\n1,0\n", '[columns]\n    level = "levels"'),
+        (b"level,response\n1,0\n2,\0\n", "line 3: this is not text"),
+        ("level,response\n".encode("utf-16")[:-1], "not UTF-16"),
+        (b"PK\x03\x04", "cannot be read as a workbook"),
         (b"PAR1 cut short", "truncated"),
-        ("", "first line is empty"),
+        ("", "t.csv is empty"),
     ],
 )
 def test_refusals(content, message):
@@ -186,7 +185,7 @@ class WordySpec(Spec):
 
 def test_words_texts_and_empty_numbers():
     spec = WordySpec(model="wordy", codes={"status": {"failed": 1, "right": 0}})
-    first = read_tests({"status": ["1", " Right"], "upper": [None, 2]}, spec)
+    first = read_tests({"status": ["1", " Right"], "upper": [None, 2]}, spec).table
     table = append(first, read_test({"status": 0, "mode": "007"}, spec), spec)
     expected = {
         "status": ["failed", "right", "right"],

@@ -6,6 +6,7 @@ import pytest
 
 import cab
 from cab.terminal.digits import exact_or_rounded, rounded
+from cab.terminal.grid import grid
 from cab.terminal.progress import ProgressBar
 from cab.terminal.records import blocks
 from cab.terminal.result import print_result
@@ -15,7 +16,11 @@ HEAD = {"job": "plan", "model": "one-shot", "law": "normal", "seed": 0, "tests":
 
 
 def lines(value):
-    return [line.strip() for block in blocks("T", value) for line in (block.title, *block.lines)]
+    return [
+        line.strip()
+        for block in blocks("T", value)
+        for line in (block.title, *grid(block.rows), *block.notes)
+    ]
 
 
 def printed(capsys, levels=(), **document):
@@ -68,12 +73,11 @@ def test_parameters_intervals_and_notes():
         "sigma": {"estimate": 1.0, "se": None, "profile": None, "on_bound": True},
     }
     assert lines({"log_likelihood": -12345.6789012, "parameters": parameters, "predictions": []}) == [
-        "T: parameters",
+        "T",
         "estimate  se     profile",
         "mu     5.392     0.439  [4.487, unbounded]",
         "sigma  1         -      -                   on bound",
-        "T",
-        "log_likelihood  -12345.68",
+        "log_likelihood -12345.68",
     ]
 
 
@@ -123,3 +127,61 @@ def test_a_bar_is_for_long_work_on_a_terminal(capsys, monkeypatch, terminal, pat
         bar.show("second", 3, 4)
     out, err = capsys.readouterr()
     assert (out, "[first]" in err, "75%" in err) == ("", drawn, drawn)
+
+
+def test_what_a_row_is_about_comes_before_its_numbers():
+    predictions = [
+        {"quantity": "response", "estimate": 5.0, "wald": [4.0, 6.0]},
+        {"quantity": "crossing", "factor": "hours", "threshold": 5.0, "estimate": 8.0, "wald": [7.0, 9.0]},
+    ]
+    assert lines(predictions)[1].split() == ["quantity", "factor", "threshold", "estimate", "wald"]
+
+
+def test_virtual_tests_step_aside_once_the_real_ones_give_an_estimate(capsys):
+    with_prior = {"parameters": {"mu": {"estimate": 2.5, "wald": [2.25, 2.75]}}}
+    virtual = [{"level": 1.0, "response": 0}]
+    assert "2.750" in printed(capsys, with_prior=with_prior, virtual_tests=virtual)
+    out = printed(capsys, estimate={"aic": 1.5}, with_prior=with_prior, virtual_tests=virtual)
+    assert "With the prior\n  mu 2.500\n" in out
+    assert "2.750" not in out
+
+
+def test_an_evaluation_compares_methods_quantity_by_quantity(capsys):
+    def entry(method, error):
+        figures = {
+            "truth": 2.0,
+            "mean_relative_error": error,
+            "mean_relative_error_se": 0.002,
+            "rmse": 0.4712,
+        }
+        quantile = {"p": 0.9, "truth": 3.0, "coverage": {"wald": 0.83}}
+        return {
+            "method": method,
+            "tests": 50,
+            "no_estimate": 7,
+            "parameters": {"mu": figures},
+            "quantiles": [quantile],
+        }
+
+    out = printed(capsys, evaluation=[entry("neyer", 0.25), entry("caboum", 0.19)])
+    assert out.splitlines()[:8] == [
+        "Errors on mu, whose true value is 2",
+        "  method  tests  relative error  rmse",
+        "  neyer   50     25.00% ± 0.20%  0.471",
+        "  caboum  50     19.00% ± 0.20%  0.471",
+        "",
+        "Errors on the quantile (p = 0.9), whose true value is 3",
+        "  method  tests  wald covers",
+        "  neyer   50     83.0%",
+    ]
+    assert "no_estimate\n  neyer   50     7\n" in out
+
+
+def test_a_notebook_shows_tables_in_which_text_stays_text():
+    campaign = cab.Campaign.create("spec.toml", "tests.csv").record(level=5, response=1, serial="<script>")
+    assert "<td>5</td><td>5</td><td>1</td><td>&lt;script&gt;</td>" in campaign._repr_html_()
+    result = cab.plan(campaign, engine="inline")
+    page = result._repr_html_()
+    assert f"<strong>Next test: level = {result.to_dict()['next_tests'][0]['level']:g}</strong>" in page
+    assert "<tr><td>sigma</td>" in page
+    assert "Warning: " in page

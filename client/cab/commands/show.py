@@ -21,7 +21,8 @@ def show(
     """Print a campaign's tests and spec."""
     from cab.campaign import Campaign
     from cab.spec_file import spec_to_toml
-    from cab.terminal.campaign import numbered, size
+    from cab.terminal.campaign import numbered_rows, size
+    from cab.terminal.grid import grid
 
     campaign = Campaign.load(path)
     table = campaign.table
@@ -30,6 +31,6 @@ def show(
     if hidden:
         say(f"  The last {_ROWS_SHOWN} rows; --all prints the {hidden:,} before them too.")
     if table.num_rows:
-        say("\n".join(numbered(table.slice(hidden), hidden + 1)))
+        say("\n".join(grid(numbered_rows(table.slice(hidden), hidden + 1))))
     say("\nSpec", bold=True)
     say(textwrap.indent(spec_to_toml(campaign.given_spec).rstrip(), "  "))

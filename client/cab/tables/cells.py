@@ -1,36 +1,9 @@
-"""Turning a column of a user's cells into the values that the model reads."""
+"""A column of cells as text."""
 
-from contextlib import suppress
-
-import numpy as np
 import pyarrow as pa
 
-from cab.tables.codes import CodeBook
-from cab_shared.arrow_arrays import distinct, from_floats, from_texts
-from cab_shared.columns import Rule
-from cab_shared.rows import STORED_TYPES, Origin
-
-
-def understand(cells: pa.ChunkedArray, book: CodeBook, origin: Origin) -> pa.ChunkedArray | pa.Array:
-    """Float64 or text, null where a cell is empty."""
-    column = book.column
-    if column.kind in ("number", "whole") and not book.codes:
-        if pa.types.is_integer(cells.type) or cells.type == pa.float64():
-            return cells
-        with suppress(pa.ArrowInvalid):  # A clean column, at Arrow's speed.
-            return as_text(cells).cast(pa.float64())
-
-    texts, indices = distinct(as_text(cells))
-    blank = np.array([text is None or not text.strip() for text in texts], dtype=bool)
-    values = [None if empty else book.meaning(text) for text, empty in zip(texts, blank, strict=True)]
-    broken = (np.array([value is None for value in values], dtype=bool) & ~blank)[indices]
-    if broken.any():
-        raise origin.refuse(Rule(column.name, broken, book.complaint()), texts[indices[broken.argmax()]])
-    if STORED_TYPES[column.kind] != pa.string():
-        return from_floats(np.array(values, dtype=np.float64)[indices], pa.float64())
-    words = [column.default if value is None else value for value in values]
-    words_array = from_texts([None if word is None else str(word) for word in words])
-    return words_array.take(from_floats(indices.astype(np.float64), pa.int64()))
+from cab.tables.sheet import MIXED
+from cab_shared.arrow_arrays import from_texts
 
 
 def kept(cells: pa.ChunkedArray) -> pa.ChunkedArray:
@@ -41,6 +14,9 @@ def kept(cells: pa.ChunkedArray) -> pa.ChunkedArray:
 
 def as_text(cells: pa.ChunkedArray) -> pa.ChunkedArray:
     """Numbers get the shortest digits that read back the same."""
+    if cells.type == MIXED:
+        numbers, texts = cells.flatten()
+        return texts.fill_null(numbers.cast(pa.string()))
     try:
         return cells.cast(pa.string())
     except pa.ArrowException:  # Lists, records, raw bytes.

@@ -2,16 +2,17 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Self
 
+from cab.tables.spelling import trimmed
+from cab.tables.vocabulary import Value
 from cab_shared.columns import Column
 from cab_shared.errors import InputError
 from cab_shared.rows import expectation
 from cab_shared.spec import Spec
-
-Value = float | str
 
 # Narrower than float(), which also takes "1_000" and "nan".
 NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
@@ -33,7 +34,7 @@ class CodeBook:
                     "Caboum's value goes on the left, your code on the right"
                 )
             for code in theirs if isinstance(theirs, tuple) else (theirs,):
-                if codes.setdefault(_key(str(code)), value) != value:
+                if codes.setdefault(code_key(str(code)), value) != value:
                     raise InputError(
                         f"{source}: codes.{column.name} gives {code!r:.80} two meanings; keep one"
                     )
@@ -50,36 +51,34 @@ class CodeBook:
         """None where the text is not understood."""
         if not self.codes:
             return _own_value(self.column, text)
-        return self.codes.get(_key(text), None if self.clashes else _own_value(self.column, text))
+        return self.codes.get(code_key(text), None if self.clashes else _own_value(self.column, text))
 
     def complaint(self) -> str:
+        if not self.codes:
+            return expectation(self.column)
+        listed = ", ".join(f"{code:g}" if isinstance(code, float) else repr(code) for code in self.codes)
         name = self.column.name
-        if self.codes:
-            listed = ", ".join(f"{code:g}" if isinstance(code, float) else repr(code) for code in self.codes)
-            return f"it is none of the codes under [codes.{name}] ({listed}); correct it, or add it there"
-        if self.column.kind in ("flag", "word"):
-            return (
-                f"{expectation(self.column)}; correct it, or give your codes in the spec under [codes.{name}]"
-            )
-        return f"{expectation(self.column)}, with no unit and no comma"
+        return f"it is none of the codes under [codes.{name}] ({listed}); correct it, or add it there"
 
 
 def clashing_columns(spec: Spec) -> list[str]:
     return [column.name for column in spec.table_columns() if CodeBook.of(column, spec, "spec").clashes]
 
 
-def _key(text: str) -> Value:
-    """Codes match whatever their letter case, and 1 matches 1.0."""
-    text = text.strip()
-    return float(text) if NUMBER.fullmatch(text) else text.casefold()
+def code_key(text: str) -> Value:
+    """Codes match whatever their letter case, and 1 matches 1.0 and 1,0."""
+    text = trimmed(text)
+    if NUMBER.fullmatch(text) or re.fullmatch("[0-9]+,0{1,2}", text):
+        return float(text.replace(",", "."))
+    return unicodedata.normalize("NFC", text).casefold()
 
 
 def _own_value(column: Column, text: str) -> Value | None:
     if column.kind == "text":
-        return text.strip()
-    key = _key(text)
+        return unicodedata.normalize("NFC", trimmed(text))
+    key = code_key(text)
     if column.kind == "word":
-        return next((word for word in column.words if _key(word) == key), None)
+        return next((word for word in column.words if code_key(word) == key), None)
     if column.kind == "flag":
         flags: dict[Value, float] = {0.0: 0.0, 1.0: 1.0, "false": 0.0, "true": 1.0}
         return flags.get(key)

@@ -1,53 +1,126 @@
 """Which of a table's headings are the model's columns."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from difflib import SequenceMatcher, get_close_matches
 
-from cab.tables.sheet import Sheet
-from cab_shared.columns import Column
+import numpy as np
+
+from cab.tables.cells import as_text
+from cab.tables.sheet import Sheet, spec_line
+from cab.tables.spelling import folded, known_unit, split_unit, trimmed, unaccented
+from cab.tables.vocabulary import MAYBE_COUNT, usual_headings
+from cab_shared.columns import COUNT, Column
 from cab_shared.errors import InputError
 from cab_shared.spec import Spec
 
 _SLIP_SIMILARITY = 0.85  # Takes in "counts" and "cont" for "count", but not "counter" or "amount".
 
 
+def spec_for(headings: Sequence[str], spec: Spec) -> Spec:
+    """A formula's variable `t` is also found under "t (h)"."""
+    bare = [split_unit(heading)[0] for heading in usable(headings, spec)]
+    return spec.with_headings([*headings, *bare, *map(unaccented, bare)])
+
+
+def usable(headings: Sequence[str], spec: Spec) -> list[str]:
+    ignored = {_plain(heading) for heading in spec.table.ignore}
+    return [heading for heading in headings if _plain(heading) not in ignored]
+
+
+def among(words: Collection[str], headings: Sequence[str]) -> list[str]:
+    """The headings that are one of `words`, with or without a unit."""
+    return [h for h in headings if folded(h) in words or folded(split_unit(h)[0]) in words]
+
+
+def named(wanted: str, headings: Sequence[str]) -> list[str]:
+    """The headings that a spec means by `wanted`."""
+    return [wanted] if wanted in headings else [h for h in headings if _plain(h) == _plain(wanted)]
+
+
+def candidates(headings: Sequence[str], spec: Spec, *, strictly: bool = False) -> dict[str, list[str]]:
+    """For each column that seems to be there, the headings with the best claim to it."""
+    columns, spare = spec.table_columns(), usable(headings, spec)
+    found: dict[str, list[str]] = {}
+    for claim in _claims(spec, strictly):
+        for column in columns:
+            if column.name not in found and (claimants := claim(column, spare)):
+                found[column.name] = claimants
+                spare = [heading for heading in spare if heading not in claimants]
+    return found
+
+
+def _claims(spec: Spec, strictly: bool) -> Iterator[Callable[[Column, Sequence[str]], list[str]]]:
+    """From the strongest: `[columns]`, our own name, that name with a unit, a usual heading."""
+
+    def free(column: Column, spare: Sequence[str]) -> list[str]:
+        if column.name in spec.columns or column.name in spec.table.fill:
+            return []
+        # A frequency in hertz counts nothing.
+        return [h for h in spare if column != COUNT or not known_unit(split_unit(h)[1])]
+
+    yield lambda column, spare: named(spec.columns[column.name], spare) if column.name in spec.columns else []
+    yield lambda column, spare: [heading for heading in spare if heading == column.name]
+    yield lambda column, spare: named(column.name, spare)
+    if not strictly:
+        yield lambda column, spare: [h for h in free(column, spare) if split_unit(h)[0] == column.name]
+        yield lambda column, spare: among({folded(column.name)} - {""}, free(column, spare))
+        yield lambda column, spare: among(usual_headings(column), free(column, spare))
+
+
 def find_columns(sheet: Sheet, spec: Spec, settled: Collection[str]) -> dict[str, str]:
-    """The heading of each declared column that the table has: that of `[columns]`, or else its own name."""
-    headings, found = sheet.table.column_names, {}
-    declared = spec.table_columns()
-    for column in declared:
-        if column.name in settled:
-            found[column.name] = column.name
-        elif column.name in spec.columns and (heading := _match(spec.columns[column.name], headings, sheet)):
-            found[column.name] = heading
-    for column in declared:
-        spare = [heading for heading in headings if heading not in found.values()]
-        if column.name not in found and (heading := _match(column.name, spare, sheet)):
-            found[column.name] = heading
-    spare = [heading for heading in headings if heading not in found.values()]
-    for column in declared:
-        if column.name in found:
+    """The heading of each declared column that the table has."""
+    found = {column.name: column.name for column in spec.table_columns() if column.name in settled}
+    others = [heading for heading in sheet.headings if heading not in found]
+    for name, (heading, *rivals) in candidates(others, spec, strictly=sheet.written_for_caboum).items():
+        if name in found:
+            continue
+        if rivals:
+            raise InputError(
+                f"{sheet.name}: both {heading!r:.80} and {rivals[0]!r:.80} could be '{name}'; rename one, "
+                f"or say which in the spec:{spec_line('columns', **{name: heading})}"
+            )
+        found[name] = heading
+    spare = [heading for heading in usable(sheet.headings, spec) if heading not in found.values()]
+    for column in spec.table_columns():
+        if column.name in found or column.name in spec.table.fill:
             continue
         # An optional column that is passed over, a count above all, would change the answer unseen.
         expected = column.name in spec.columns and spare and not sheet.written_for_caboum
         if column.required or expected:
             raise _missing(column, spare, sheet, spec)
-        for heading in spare:
-            if column.kind != "text" and not settled and _is_slip(heading, column.name):
-                raise InputError(
-                    f"{sheet.name}: '{heading}' would be ignored; did you mean '{column.name}'? "
-                    "Call it that, or something less alike"
-                )
+        if column.kind != "text" and not (settled and sheet.written_for_caboum):
+            _require_no_lookalike(column, spare, sheet)
     return found
 
 
-def _match(wanted: str, headings: Sequence[str], sheet: Sheet) -> str | None:
-    if wanted in headings:
-        return wanted
-    alike = [heading for heading in headings if heading.casefold() == wanted.strip().casefold()]
-    if len(alike) > 1:
-        raise InputError(f"{sheet.name}: both '{alike[0]}' and '{alike[1]}' could be '{wanted}'; rename one")
-    return alike[0] if alike else None
+def _require_no_lookalike(column: Column, spare: Sequence[str], sheet: Sheet) -> None:
+    for heading in spare:
+        if _is_slip(heading, column.name):
+            raise InputError(
+                f"{sheet.name}: '{heading}' would be ignored; did you mean '{column.name}'? "
+                "Call it that, or something less alike"
+            )
+    if column == COUNT and not sheet.written_for_caboum:
+        for heading in spare:
+            if _plain(heading) in MAYBE_COUNT and _could_count(sheet, heading):
+                raise InputError(
+                    f"{sheet.name}: is '{heading}' the number of units that each row stands for? If so, add "
+                    f"to the spec:{spec_line('columns', count=heading)}"
+                    f"and if not:{spec_line('table', ignore=[heading])}"
+                )
+
+
+def _could_count(sheet: Sheet, heading: str) -> bool:
+    """Whole numbers that are neither all 1 nor the rows' own numbers."""
+    texts = [text.strip() for text in as_text(sheet.table[heading]).to_pylist() if text and text.strip()]
+    if not all(text.isascii() and text.isdigit() for text in texts):
+        return False
+    values = np.array([float(text) for text in texts])
+    return bool((values != 1).any()) and not (len(values) > 3 and bool((np.diff(values) == 1).all()))
+
+
+def _plain(heading: str) -> str:
+    return " ".join(unaccented(trimmed(heading)).casefold().split())
 
 
 def _is_slip(heading: str, name: str) -> bool:
@@ -61,8 +134,12 @@ def _missing(column: Column, spare: Sequence[str], sheet: Sheet, spec: Spec) -> 
     if sheet.row_numbers == ():
         hint = f" in place of '{close[0]}'" if close else ""
         return InputError(f"{sheet.name}: '{column.name}' is missing; add {column.name}=VALUE{hint}")
-    headings = ", ".join(f"{heading!r:.40}" for heading in sheet.table.column_names[:20]) or "no heading"
-    return InputError(
-        f"{sheet.name}: no column '{wanted}' among {headings}; add it, or give its heading in the spec: "
-        f'[columns] {column.name} = "{close[0] if close else "Your heading"}"'
+    headings = ", ".join(f"{heading!r:.40}" for heading in sheet.headings[:20]) or "no heading"
+    message = (
+        f"{sheet.name}: no column '{wanted}' among {headings}; add it, or give its heading in the spec:"
+        + spec_line("columns", **{column.name: close[0] if close else "Your heading"})
     )
+    if column.kind in ("word", "text") and not close:
+        example = {column.name: next(iter(column.words), "1")}
+        message += f"or, if every row has the same:{spec_line('table.fill', **example)}"
+    return InputError(message)

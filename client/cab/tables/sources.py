@@ -7,11 +7,13 @@ from typing import Any, Protocol
 import pyarrow as pa
 
 from cab.tables.sheet import Sheet
+from cab.tables.size import read_within_size, require_size
 from cab_shared import envelope
 from cab_shared.arrow_arrays import from_texts
 from cab_shared.campaign import Campaign
-from cab_shared.durable import PathLike, read_file
+from cab_shared.durable import PathLike
 from cab_shared.errors import InputError
+from cab_shared.spec import Spec
 
 
 class ArrowExportable(Protocol):
@@ -27,9 +29,9 @@ _ARROW_STREAM_MAGIC = b"\xff\xff\xff\xff"
 _WORKBOOK_MAGICS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
-def open_sheet(data: Any) -> Sheet:
+def open_sheet(data: Any, spec: Spec) -> Sheet:
     if isinstance(data, str | os.PathLike):
-        return _from_file(data)
+        return _from_file(data, spec)
     if hasattr(data, "reset_index") and hasattr(data, "columns"):  # pandas, which may hold data in its index.
         named = all(name is not None and name not in data.columns for name in data.index.names)
         return _from_columns((data.reset_index() if named else data).items())
@@ -48,9 +50,9 @@ def open_sheet(data: Any) -> Sheet:
     )
 
 
-def _from_file(path: PathLike) -> Sheet:
+def _from_file(path: PathLike, spec: Spec) -> Sheet:
     """The content tells the format: a file's name is often wrong."""
-    content, name = read_file(path), str(path)
+    content, name = read_within_size(path), str(path)
     if content.startswith((envelope.ARROW_MAGIC, _ARROW_STREAM_MAGIC)):
         table = envelope.read_arrow(content, name)
         if envelope.is_ours(table):
@@ -59,18 +61,26 @@ def _from_file(path: PathLike) -> Sheet:
     if content.startswith(_PARQUET_MAGIC):
         return Sheet(_read_parquet(content, name), name)
     if content.startswith(_WORKBOOK_MAGICS):
-        raise InputError(f"{name} is a workbook or an archive; save the sheet as CSV (UTF-8)")
+        from cab.tables.workbook import read_workbook
+
+        return read_workbook(content, name, spec)
     from cab.tables.delimited import read_delimited
 
-    return read_delimited(content, name)
+    return read_delimited(content, name, spec)
 
 
 def _read_parquet(content: bytes, name: str) -> pa.Table:
     from pyarrow import parquet
 
     try:
-        table = parquet.ParquetFile(pa.BufferReader(content)).read()
+        file = parquet.ParquetFile(pa.BufferReader(content))
+        stated = file.metadata
+        packed = sum(stated.row_group(group).total_byte_size for group in range(stated.num_row_groups))
+        require_size(max(packed, 8 * stated.num_rows * stated.num_columns), f"{name}, unpacked,")
+        table = file.read()
         table.validate(full=True)
+    except InputError:
+        raise
     except (pa.ArrowException, OSError, ValueError):
         raise envelope.damaged(name, "it is truncated or corrupt") from None
     return table

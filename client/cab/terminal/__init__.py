@@ -17,7 +17,7 @@ def say(text: str, *, bold: bool = False) -> None:
 
 
 def tell(text: str) -> None:
-    print(printable(text), file=sys.stderr, flush=True)
+    print(printable(text.rstrip("\n")), file=sys.stderr, flush=True)
 
 
 def warn(text: str) -> None:

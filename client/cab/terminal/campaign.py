@@ -1,14 +1,20 @@
 """A campaign's tests for a person."""
 
 import shlex
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 
+import numpy as np
 import pyarrow as pa
 
+from cab.campaign import last_reading
+from cab.tables import Reading
 from cab.tables.cells import as_text
-from cab.terminal import counted, tell
-from cab.terminal.grid import grid
+from cab.tables.words import outcome_nouns, shown
+from cab.terminal import counted, tell, warn
 from cab_shared.campaign import Campaign
+from cab_shared.columns import Column
+
+_WORDS_SHOWN = 8
 
 
 def size(campaign: Campaign) -> str:
@@ -24,20 +30,44 @@ def assignments(row: pa.Table) -> str:
     return " ".join(f"{shlex.quote(name)}={shlex.quote(cell)}" for name, cell in cells.items() if cell)
 
 
-def numbered(table: pa.Table, first: int) -> list[str]:
-    """Rows with every digit, numbered from `first`."""
+def numbered_rows(table: pa.Table, first: int) -> list[list[str]]:
+    """The headings, then the rows with every digit, numbered from `first`."""
     columns = [as_text(cells).to_pylist() for cells in table.columns]
     rows = [
         [str(number), *(cell or "" for cell in row)]
         for number, row in enumerate(zip(*columns, strict=True), first)
     ]
-    return grid([["row", *table.column_names], *rows])
+    return [["row", *table.column_names], *rows]
 
 
 def note_ignored_columns(campaign: Campaign, known: Collection[str] = ()) -> None:
-    """Said once for each column, in case it was meant for the model."""
+    """Say how a table just read was understood, and name each unused column once, in case it was meant."""
+    if reading := last_reading(campaign):
+        tell("\n".join(_account(reading, campaign.spec.table_columns())))
+        for doubt in reading.doubts:
+            warn(doubt)
     declared = {column.name for column in campaign.spec.table_columns()}
     if ignored := [
         name for name in campaign.table.column_names if name not in declared and name not in known
     ]:
         tell(f"note: kept, but not used by the model: {', '.join(ignored)}")
+
+
+def _account(reading: Reading, columns: Collection[Column]) -> Iterator[str]:
+    yield f"note: read {reading.source}" + (f": {'; '.join(reading.facts)}" if reading.facts else "")
+    used = (
+        name if name == heading else f"{name} = {heading!r}" for name, heading in reading.headings.items()
+    )
+    yield f"  columns: {', '.join(used)}"
+    for name, words in reading.words.items():
+        if words:
+            listed = [f"{word!r} is {shown(value)}" for word, value in words.items()]
+            yield f"  {name}: {', '.join(listed[:_WORDS_SHOWN])}{', ...' * (len(listed) > _WORDS_SHOWN)}"
+    counts = reading.rows.get("count", np.ones(len(reading.table)))
+    outcomes = [
+        counted(number, noun)
+        for column in columns
+        for rank, (value, noun) in enumerate(outcome_nouns(column).items())
+        if (number := int(counts[reading.rows[column.name] == value].sum())) or rank < 2
+    ]
+    yield f"  {counted(len(reading.table), 'row')}" + (f": {', '.join(outcomes)}" if outcomes else "")

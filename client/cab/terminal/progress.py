@@ -1,6 +1,7 @@
 """A progress bar on standard error, drawn on a terminal only, and only once the work has lasted."""
 
 import sys
+import threading
 import time
 from typing import TYPE_CHECKING, Self
 
@@ -26,6 +27,8 @@ class ProgressBar:
         if self._display is None:
             if time.monotonic() < self._due or not sys.stderr.isatty():
                 return
+            if threading.current_thread() is not threading.main_thread():
+                return  # Work in the background must not draw over a prompt.
             self._display = _new_display()
             self._display.add_task(label, total=total)
             self._display.start()

@@ -9,19 +9,22 @@ from dataclasses import dataclass
 from typing import Any, TypeGuard
 
 from cab.terminal.digits import exact_or_rounded, rounded
-from cab.terminal.grid import INDENT, grid
 
 Record = Mapping[str, Any]
 
 _DIGITS = 4
 _MAX_ROWS = 200
+_MEASURES = ("estimate", "se")
 _NAME = ""  # The heading over the keys of a dict of records.
 
 
 @dataclass(frozen=True)
 class Block:
+    """A title, a table whose first row holds its headings, and lines of text."""
+
     title: str
-    lines: list[str]
+    rows: Sequence[Sequence[str]] = ()
+    notes: Sequence[str] = ()
 
 
 def blocks(title: str, value: Any) -> Iterator[Block]:
@@ -29,23 +32,51 @@ def blocks(title: str, value: Any) -> Iterator[Block]:
     if records := _as_records(value):
         yield from _tables(title, records)
     elif isinstance(value, Mapping):
-        for key, item in value.items():
-            if _as_records(item):
-                yield from blocks(f"{title}: {key}", item)
-        flat = _flat(value)
-        pairs = [
-            [key, _cell(flat, key)]
-            for key, item in flat.items()
-            if not (_is_empty(item) or _as_records(item))
-        ]
-        if pairs:
-            yield Block(title, grid(pairs))
+        yield from _sections(title, value)
     elif not _is_empty(value):
-        yield Block(title, [INDENT + _plain(value)])
+        yield Block(title, notes=[_plain(value)])
+
+
+def in_line(record: Record) -> str:
+    """Its single values, one after the other."""
+    singles = (key for key, item in record.items() if not (_is_empty(item) or _is_nested(item)))
+    return ", ".join(f"{key} {cell(record, key)}" for key in singles)
+
+
+def _sections(title: str, record: Record) -> Iterator[Block]:
+    """The tables of a record, each under its key but for the parameters; its other values go in lines."""
+    groups = {
+        key: item for key, item in record.items() if isinstance(item, Mapping) and not _as_records(item)
+    }
+    notes = [in_line(record), *(f"{key}: {text}" for key, item in groups.items() if (text := in_line(item)))]
+    tables = list(_inner_tables(title, record))
+    if tables and tables[0].title == f"{title}: parameters":
+        first = tables.pop(0)
+        yield Block(title, first.rows, [*first.notes, *filter(None, notes)])
+    elif any(notes):
+        yield Block(title, notes=list(filter(None, notes)))
+    yield from tables
+
+
+def _inner_tables(title: str, record: Record) -> Iterator[Block]:
+    for key, item in record.items():
+        inner = f"{title}: {key.replace('_', ' ')}"
+        if _as_records(item):
+            yield from blocks(inner, item)
+        elif isinstance(item, Mapping):
+            for name, deeper in item.items():
+                if _is_nested(deeper):
+                    yield from blocks(f"{inner}: {name.replace('_', ' ')}", deeper)
+
+
+def _is_nested(value: Any) -> bool:
+    return isinstance(value, Mapping) or bool(_as_records(value))
 
 
 def _as_records(value: Any) -> list[Record]:
     if isinstance(value, Mapping) and all(isinstance(item, Mapping) for item in value.values()):
+        if len(value) > 1 and not set.intersection(*map(set, value.values())):
+            return []  # With no key in common, they are not the rows of one table.
         return [{_NAME: name, **record} for name, record in value.items()]
     if isinstance(value, list | tuple) and all(isinstance(item, Mapping) for item in value):
         return list(value)
@@ -58,18 +89,19 @@ def _tables(title: str, records: Sequence[Record]) -> Iterator[Block]:
     nested = [key for key in keys if any(_as_records(row.get(key)) for row in rows)]
     notes = [key for key in keys if all(isinstance(row.get(key, False), bool) for row in rows)]
     columns = [key for key in keys if key not in nested and key not in notes]
+    if "estimate" in columns:  # What a row is about, then its numbers.
+        columns.sort(key=lambda key: key in _MEASURES or any(_is_interval(row.get(key)) for row in rows))
     if columns or notes:
         cells = [
             [
-                *(_cell(row, key) for key in columns),
+                *(cell(row, key) for key in columns),
                 ", ".join(key.replace("_", " ") for key in notes if row.get(key)),
             ]
             for row in rows[:_MAX_ROWS]
         ]
-        lines = grid([[*columns, ""], *cells])
-        if len(rows) > _MAX_ROWS:
-            lines.append(f"{INDENT}and {len(rows) - _MAX_ROWS:,} more; --json has them all")
-        yield Block(title, lines)
+        hidden = len(rows) - _MAX_ROWS
+        more = [f"and {hidden:,} more; --json has them all"] if hidden > 0 else []
+        yield Block(title, [[*columns, ""], *cells], more)
     identity = _identity(rows, columns)
     for key in nested:
         inner = [
@@ -104,7 +136,7 @@ def _flat(record: Record) -> dict[str, Any]:
     return flat
 
 
-def _cell(record: Record, key: str) -> str:
+def cell(record: Record, key: str) -> str:
     value = record.get(key)
     if key == "se" and isinstance(value, float):
         return rounded(value, _DIGITS - 1)

@@ -12,6 +12,7 @@ from cab_shared.errors import suggest
 from cab_shared.spec.evaluate import Evaluate
 from cab_shared.spec.search import SearchSettings
 from cab_shared.spec.section import Few, Number, Positive, Probability, Range, Section, Whole
+from cab_shared.spec.table import TableSettings
 
 MAX_BATCH = 10_000
 
@@ -115,6 +116,7 @@ class Spec(Section):
     # How users' own tables are read: our column -> their heading; our column -> our value -> their codes.
     columns: dict[str, str] = Field(default_factory=dict)
     codes: dict[str, dict[str, Code | Few[Code]]] = Field(default_factory=dict)
+    table: TableSettings = Field(default_factory=TableSettings)
 
     def with_headings(self, headings: Sequence[str]) -> Self:
         """This spec, for a table with these headings: a formula's variables depend on them."""
@@ -144,6 +146,7 @@ class Spec(Section):
         require_known("bounds", self.bounds, names)
         require_known("columns", self.columns, columns)
         require_known("codes", self.codes, columns)
+        require_known("table.fill", self.table.fill, columns)
         for name in self.fixed.keys() & self.bounds.keys():
             raise ValueError(f"'{name}' is under both [fixed] and [bounds]; keep one")
         for repeated in {name for name in columns if columns.count(name) > 1}:

@@ -1,0 +1,83 @@
+"""Plans and estimates for the bench, worked out ahead while the operator is busy with the test."""
+
+import hashlib
+import json
+from collections.abc import Iterable
+from concurrent.futures import Future, ThreadPoolExecutor
+from threading import Lock
+from typing import Any, Self
+
+from cab.jobs import submit
+from cab_shared.campaign import Campaign
+from cab_shared.errors import CaboumError, NoAnswerError
+from cab_shared.request import JobKind
+from cab_shared.result import Result
+
+Answer = Result | NoAnswerError
+
+
+class Planner:
+    """`options` are those of `cab.jobs.submit`."""
+
+    def __init__(self, **options: Any) -> None:
+        self._options = options
+        self._background = ThreadPoolExecutor(max_workers=1)
+        self._ahead: dict[tuple[JobKind, bytes], Future[Answer]] = {}
+        self._one_at_a_time = Lock()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._background.shutdown(cancel_futures=True)
+
+    def answer(self, job: JobKind, campaign: Campaign) -> Answer:
+        key = fingerprint(campaign)
+        self._drop_all_but({key})
+        ahead = self._ahead.get((job, key))
+        # A job that failed in the background is tried again: the farm may be back.
+        if ahead and not ahead.cancel() and not isinstance(ahead.exception(), CaboumError):
+            return ahead.result()
+        return self._run(job, campaign, self._options)
+
+    def anticipate(self, campaigns: Iterable[Campaign]) -> None:
+        """Start on what each of these would ask for, proposals first."""
+        likely = {fingerprint(campaign): campaign for campaign in campaigns}
+        self._drop_all_but(set(likely))
+        # The engine changes no result, and a guess is not worth starting Ray for.
+        options = self._options if self._options.get("farm") else {**self._options, "engine": "inline"}
+        jobs: tuple[JobKind, ...] = ("plan", "fit")
+        for job in jobs:
+            for key, campaign in likely.items():
+                if (job, key) not in self._ahead:
+                    self._ahead[job, key] = self._background.submit(self._run, job, campaign, options)
+
+    def _drop_all_but(self, keys: set[bytes]) -> None:
+        for job, key in list(self._ahead):
+            if key not in keys:
+                self._ahead.pop((job, key)).cancel()
+
+    def _run(self, job: JobKind, campaign: Campaign, options: dict[str, Any]) -> Answer:
+        with self._one_at_a_time:
+            try:
+                return submit(job, _lightened(job, campaign), **options)
+            except NoAnswerError as refusal:
+                return refusal
+
+
+def fingerprint(campaign: Campaign) -> bytes:
+    """Of all that a job reads: a serial number or a remark does not change it."""
+    digest = hashlib.sha256(json.dumps(campaign.given_spec).encode())
+    for values in campaign.rows.values():
+        digest.update(repr(values.tolist()).encode() if values.dtype == object else values.tobytes())
+    return digest.digest()
+
+
+def _lightened(job: JobKind, campaign: Campaign) -> Campaign:
+    """Intervals take most of the time. A proposal needs none, and a running estimate no simulated ones."""
+    spec = campaign.given_spec
+    if job == "plan":
+        spec["intervals"] = []
+    elif campaign.spec.intervals:
+        spec["intervals"] = ["wald" if campaign.spec.intervals == ("wald",) else "profile"]
+    return Campaign(spec, campaign.table, checked=campaign.rows)

@@ -1,0 +1,200 @@
+"""The headings and words that engineers use, in English and French, written as `spelling.folded` gives them.
+
+A column is known by its name and its kind: a curve's `response` is a number, a shot's is a flag.
+"""
+
+from collections.abc import Mapping
+
+from cab_shared.columns import Column
+
+Value = float | str
+Words = frozenset[str]
+
+RESPONSE = Column("response", "flag")
+
+
+def _words(listed: str) -> Words:
+    return frozenset(word.strip() for word in listed.split(","))
+
+
+# Headings of a status that say what "yes" means under them.
+SAYS_FAILED = _words("failed, failure, event, broken, defaillance, defaillant, panne, evenement, rupture")
+SAYS_CENSORED = _words(
+    "censored, censor, censoring, cens, right censored, is censored, censoring indicator, censor code, "
+    "suspended, suspension, runout, run out, survived, censure, censuree, suspendu"
+)
+_SAYS_STATE = _words(
+    "status, state, state f or s, condition f or s, f or s, f s, event type, outcome, result, "
+    "censoring type, statut, etat, etat f ou s, resultat, type d evenement"
+)
+
+_HEADINGS: Mapping[tuple[str, str], Words] = {
+    ("level", "number"): _words(
+        "stimulus, stimulus level, test level, stress, stress level, dose, x, height, drop height, current, "
+        "voltage, energy, velocity, speed, load, pressure, niveau, niveau d essai, sollicitation, "
+        "contrainte, hauteur, hauteur de chute, courant, intensite, tension, energie, vitesse, "
+        "charge, pression"
+    ),
+    ("response", "flag"): _words(
+        "responses, result, results, test result, outcome, y, go, go no go, go nogo, x o, fire, fired, "
+        "success, reponse, reponses, resultat, resultats, succes, succes echec, fonctionnement"
+    ),
+    ("response", "number"): _words(
+        "y, result, measurement, measured, value, reponse, resultat, mesure, valeur"
+    ),
+    ("count", "whole"): _words(
+        "frequency, freq, quantity, qty, number in state, number in group, number of units, "
+        "effectif, effectifs, frequence, quantite, qte, nombre d unites, nombre de pieces"
+    ),
+    ("time", "number"): _words(
+        "times, hours, days, cycles, age, life, lifetime, duration, mileage, miles, km, distance, ttf, "
+        "failure time, time to failure, cycles to failure, time to event, time to f or s, state end time, "
+        "test time, operating time, operating hours, cumulative time, cumulative hours, "
+        "cumulative test time, "
+        "temps, duree, duree de vie, heures, jours, kilometrage, temps de fonctionnement, temps cumule"
+    ),
+    ("time_upper", "number"): _words("upper, upper time, time high, borne superieure, temps superieur"),
+    ("entry", "number"): _words(
+        "entry age, entry time, age at entry, truncation time, left truncation, entree, age d entree"
+    ),
+    ("status", "word"): _SAYS_STATE | SAYS_FAILED | SAYS_CENSORED,
+    ("event", "flag"): _SAYS_STATE | SAYS_FAILED | SAYS_CENSORED,
+    ("mode", "text"): _words("failure mode, mode of failure, mode de defaillance, mode de panne"),
+    ("temperature", "number"): _words("temp"),
+    ("voltage", "number"): _words("volts, tension"),
+    ("humidity", "number"): _words("relative humidity, rh, humidite, humidite relative, hr"),
+    ("stress", "number"): _words("contrainte"),
+}
+# Whatever their kind.
+_LABELS: Mapping[str, Words] = {
+    "system": _words(
+        "system id, unit, unit id, machine, engine, vehicle, prototype, systeme, equipement, moteur, vehicule"
+    ),
+    "version": _words("design version, design, configuration, revision, version de conception"),
+    "cycles": _words("cycle count, number of cycles, cumulative cycles, nombre de cycles"),
+}
+
+# A number of units, or just the row's number.
+MAYBE_COUNT = _words("n, nb, number, nombre, units, weight, weights")
+TRIALS = _words(
+    "trials, tested, tests, shots, total, sample size, number tested, number of trials, number of tests, "
+    "n trials, n tested, essais, tirs, nombre d essais, nombre de tirs, nb essais, nb d essais, nb tirs"
+)
+RESPONSES = _words(
+    "responses, successes, events, fires, gos, number of responses, number of successes, number of events, "
+    "number fired, n responses, n fired, reponses, nombre de reponses, nombre de succes, "
+    "nb succes, nb reponses"
+)
+NON_RESPONSES = _words(
+    "no go, nogo, no gos, non responses, no fires, misfires, failures, echecs, non reponses"
+)
+# The ends of an interval. The loose ones may also be the ends of a unit's time on test.
+STARTS = _words("lower, left, lower bound, interval start, borne inferieure")
+ENDS = _words("upper, right, upper bound, interval end, borne superieure")
+LOOSE_STARTS = _words("start, start time, from, debut, temps de debut")
+LOOSE_ENDS = _words("end, end time, to, fin, temps de fin")
+LAST_INSPECTED = _words("last inspected, last inspection, last inspected time, derniere inspection")
+SUMMARIES = _words(
+    "total, totals, grand total, sum, mean, average, median, std dev, stdev, "
+    "totaux, total general, somme, moyenne, mediane, ecart type"
+)
+
+YES = _words("yes, y, true, oui, vrai")
+NO = _words("no, n, false, non, faux")
+_SUCCESS = _words("success, succes, reussi, reussite")
+_FAILURE = _words("failed, failure, fail, broken, broke, defaillance, defaillant, panne, casse, rupture")
+_SURVIVAL = _words("survived, survivor, survival, runout, run out, intact, survivant, survie, non rompu")
+_FAILED = _FAILURE | _words("f, event, dead, died, exact, echec, en panne, rompu, hs")
+_SUSPENDED = _SURVIVAL | _words(
+    "suspended, suspension, censored, right censored, rc, running, working, unfailed, not failed, "
+    "no failure, suspendu, suspendue, censure, censuree, censure a droite, en service, en marche"
+)
+
+# Words that mean one thing wherever they are met.
+_CLEAR: Mapping[tuple[str, str], Mapping[Value, Words]] = {
+    ("response", "flag"): {
+        1.0: YES | _SUCCESS | _words("go, x, fire, fired, response, reponse, feu, fonctionnement"),
+        0.0: NO
+        | _words(
+            "no go, nogo, no fire, nofire, not fired, misfire, dud, no response, non response, "
+            "echec, rate, non feu, non reponse, non fonctionnement"
+        ),
+    },
+    ("status", "word"): {
+        "failed": _FAILED,
+        "right": _SUSPENDED,
+        "left": _words("left censored, lc, censure a gauche"),
+        "interval": _words("interval censored, ic, intervalle, censure par intervalle"),
+    },
+    ("event", "flag"): {
+        1.0: _FAILED | _words("repair, incident, reparation"),
+        0.0: _SUSPENDED | _words("end, end of test, end of observation, fin, fin d essai"),
+    },
+}
+# Words that mean something only opposite another: (word, its meaning, the words that settle it).
+# O is a non-response opposite X, and "oui" opposite N.
+_PAIRED: Mapping[tuple[str, str], tuple[tuple[Words, Value, Words], ...]] = {
+    ("response", "flag"): (
+        (_words("o"), 0.0, _words("x")),
+        (_words("o"), 1.0, _words("n")),
+        (_words("s"), 1.0, _words("e")),
+        (_words("e"), 0.0, _words("s")),
+        (_words("failed, failure, fail"), 0.0, _SUCCESS),
+        (_FAILURE, 1.0, _SURVIVAL),
+        (_SURVIVAL, 0.0, _FAILURE),
+    ),
+    ("status", "word"): (
+        (_words("s, c, ok"), "right", _FAILED | {"d"}),
+        (_words("d"), "failed", _words("s, c")),
+    ),
+    ("event", "flag"): (
+        (_words("s, c"), 0.0, _FAILED | {"d"}),
+        (_words("e"), 0.0, _words("f")),
+        (_words("d"), 1.0, _words("s, c")),
+    ),
+}
+# The values for "it failed" and "it had not failed yet".
+_FATES: Mapping[tuple[str, str], tuple[Value, Value]] = {
+    ("status", "word"): ("failed", "right"),
+    ("event", "flag"): (1.0, 0.0),
+}
+
+UNITS = {
+    spelling: symbol
+    for symbol, spellings in {
+        "°C": "c, degc, deg c, degrees c, celsius, degres c, degres celsius, degrees celsius",
+        "°F": "f, degf, deg f, degrees f, fahrenheit, degrees fahrenheit",
+        "K": "k, degk, deg k, kelvin, kelvins",
+        "h": "h, hr, hrs, hour, hours, heure, heures",
+        "min": "min, mn, minutes",
+        "s": "s, sec, seconds, secondes",
+        "days": "d, j, day, days, jour, jours",
+        "months": "months, mois",
+        "years": "yr, yrs, years, ans, annees",
+        "cycles": "cycles",
+        "km": "km",
+        "miles": "mi, miles",
+        "A": "a, amp, amps, amperes",
+        "V": "v, volt, volts",
+        "%": "percent, pct",
+        **{symbol: symbol.lower() for symbol in ("ms", "mA", "mV", "kV", "mm", "cm", "m", "kN", "MPa", "Hz")},
+        **{symbol: symbol for symbol in ("bar", "psi", "kg", "g")},
+    }.items()
+    for spelling in _words(spellings)
+}
+
+
+def usual_headings(column: Column) -> Words:
+    return _HEADINGS.get((column.name, column.kind)) or _LABELS.get(column.name, frozenset())
+
+
+def clear_words(column: Column) -> Mapping[Value, Words]:
+    return _CLEAR.get((column.name, column.kind), {})
+
+
+def paired_words(column: Column) -> tuple[tuple[Words, Value, Words], ...]:
+    return _PAIRED.get((column.name, column.kind), ())
+
+
+def fates(column: Column) -> tuple[Value, Value] | None:
+    return _FATES.get((column.name, column.kind))
