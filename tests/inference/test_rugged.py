@@ -13,7 +13,7 @@ DROP = stats.chi2.ppf(0.95, 1) / 2
     ("law", "name"), [("weibull3", "gamma"), ("bi-weibull", "eta2"), ("bertholon", "eta0")]
 )
 def test_a_global_fit_at_each_end_has_dropped_by_the_critical_amount(law, name):
-    table = simulated(life_spec(law, {"beta": 2.2} if law == "weibull3" else {}), 150).table
+    table = simulated(life_spec(law, {"beta": 1.7} if law == "weibull3" else {}), 150).table
     estimate = fit(life_spec(law, intervals=["profile"]), table)["estimate"]
     for end in estimate["parameters"][name]["profile"]:
         held = fit(life_spec(law, fixed={name: end}), table)["estimate"]

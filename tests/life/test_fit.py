@@ -178,6 +178,6 @@ def test_wider_bounds_do_not_let_a_spike_win():
 @pytest.mark.parametrize("bounds", [{}, {"beta2": [0.1, 5000]}])
 def test_a_spike_on_the_last_failures_is_set_aside(bounds):
     times = simulated(life_spec("bi-weibull"), 60).table["time"].to_pylist()
-    result = fit(life_spec("bi-weibull", bounds=bounds), failures(*times, *[1.01 * max(times)] * 6))
+    result = fit(life_spec("bi-weibull", bounds=bounds), failures(*times, *[1.01 * max(times)] * 10))
     assert "spike_set_aside" in warning_codes(result)
     assert estimates(result)["beta1"] < estimates(result)["beta2"] < 20

@@ -128,10 +128,13 @@ class WeibullSum(Law):
 
 def summed(parts: Sequence[Hazards]) -> Hazards:
     """Of risks that compete."""
-    return Hazards(
-        reduce(add, (part.cumulative for part in parts)),
-        lambda: reduce(add, (part.log_slope().exp() for part in parts)).log(),
-    )
+
+    def log_slope() -> Jet:
+        logs = [part.log_slope() for part in parts]
+        top = np.maximum(reduce(np.maximum, (each.value for each in logs)), -1e300)
+        return reduce(add, ((each - top).exp() for each in logs)).log() + top
+
+    return Hazards(reduce(add, (part.cumulative for part in parts)), log_slope)
 
 
 def term_hazards(term: Term, log_age: Jet, parameters: Sequence[Jet], blur: float = 0) -> Hazards:

@@ -203,7 +203,7 @@ class Life(LifeAnalysis, Experiment):
         failures = self._failures(
             points, np.repeat(conditions, residuals.pieces, axis=0), residuals.hazards(free)
         )
-        return {**failures, "count": failures["count"] / residuals.pieces}
+        return {**failures, "count": failures["count"] * residuals.counts}
 
     def _columns(self, tests: Tests) -> dict[str, NDArray[Any]]:
         """Simulated or virtual tests, as the campaign's table has them."""

@@ -8,12 +8,14 @@ from scipy.special import log_ndtr, ndtri
 from cab_worker.arrays import Floats
 from cab_worker.models.life.law import Law, LocationScale
 
-_PIECES = 12
+_PIECES = 20
+_SPAN = 4.0  # normal scores, either way
 
 
 @dataclass(frozen=True)
 class Residuals:
     pieces: int  # rows that one virtual unit is spread over
+    counts: Floats  # (rows,)
     preferred: Floats  # (d,)
     scores: Floats  # (rows,), at the preferred numbers
     basis: Floats  # (d, rows): how each free number moves them
@@ -28,21 +30,18 @@ def virtual_residuals(law: Law, covariates: Floats) -> Residuals:
     """For units at those covariates (c, n), which come sorted: neighbours get scores of opposite signs.
 
     A handful of failures cannot show the shape of a law with several terms or a threshold: their likelihood
-    has maxima everywhere. Such a law's units are each spread, in equal fractions, over the whole life.
+    has maxima everywhere. Such a law's units are each spread in fractions over the whole life, as the nodes
+    of a quadrature: their log-likelihood is then the expected one, whose highest maximum is the prior.
     """
     units = covariates.shape[1]
     if isinstance(law, LocationScale):
-        scores = _even_scores(units)
+        scores = ndtri((np.arange(units) + 0.5) / units)
         scores = np.column_stack([scores, scores[::-1]]).ravel()[:units]
-        return Residuals(1, scores, scores, np.eye(units))
-    table = _even_scores(units * _PIECES).reshape(_PIECES, units)
-    table[1::2] = table[1::2, ::-1]
-    scores = table.T.ravel()
-    knots = np.linspace(scores.min(), scores.max(), 2 * len(law.roles))
+        return Residuals(1, np.ones(units), scores, scores, np.eye(units))
+    table = np.linspace(-_SPAN, _SPAN, units * _PIECES).reshape(_PIECES, units).T
+    shares = np.exp(-(table**2) / 2)
+    counts, scores = (shares / shares.sum(axis=1, keepdims=True)).ravel(), table.ravel()
+    knots = np.linspace(-2, 2, 2 * len(law.roles))
     bends = [np.interp(scores, knots, hat) for hat in np.eye(len(knots))]
     tilts = [np.repeat((x - x.mean()) / (np.ptp(x) or 1), _PIECES) for x in covariates]
-    return Residuals(_PIECES, np.zeros(len(bends) + len(tilts)), scores, np.array([*bends, *tilts]))
-
-
-def _even_scores(count: int) -> Floats:
-    return ndtri((np.arange(count) + 0.5) / count)
+    return Residuals(_PIECES, counts, np.zeros(len(bends) + len(tilts)), scores, np.array([*bends, *tilts]))
