@@ -16,12 +16,13 @@ from cab_worker.search.cube import latin_hypercube
 
 _EVALUATIONS_A_PARAMETER = 5_000
 _EVALUATIONS_AFTER_SCOUTS = 250  # a parameter: the islands have only to better what the scouts found
+_FEWEST_EVALUATIONS = 100
+_ISLAND_ROWS = 50_000  # evaluations a parameter, times rows
 _POLISH_COST = 200  # evaluations
 _BLOCK = 1 << 18  # points times rows, evaluated at once
 _PARTIES = 4  # of scouts, each one task
-_FINALISTS = (2, 24)
-_FINALIST_ROWS = 4_000  # finalists times rows
-_HOPELESS = 8.0  # in log-likelihood, behind the best climb
+_FINALISTS = 20
+_HOPELESS = 4.0  # in log-likelihood, behind the best climb
 _SAME = 1e-4  # in log-likelihood, between climbs that are yet to be polished
 
 
@@ -73,19 +74,19 @@ def _islands(likelihood: Likelihood, box: Box, run: Run, budget: int, starts: Fl
 def _after_scouts(likelihood: Likelihood, scouting: Scouting, box: Box, run: Run) -> Ascent:
     sample = scouting.likelihood
     shares = latin_hypercube(scouting.count, len(box.stride) + 1, np.random.default_rng(run.seed("scouts")))
-    climbs = _gathered(_scout, scouting, np.array_split(shares, _PARTIES), run, "scouts")
+    parties = np.array_split(scouting.guesses(shares), _PARTIES)
+    climbs = _gathered(_climb, (sample, box), parties, run, "scouts")
     leaders = climbs.points[_finalists(sample, climbs, box, _PARTIES)]
-    found = scouting.climb(_islands(sample, box, run, _EVALUATIONS_AFTER_SCOUTS, leaders)[:_PARTIES])
-    climbs = _joined([climbs, found])
-    count = int(np.clip(_FINALIST_ROWS // likelihood.rows, *_FINALISTS))
-    rows = _finalists(sample, climbs, box, count)
-    if likelihood.rows > _FINALIST_ROWS // 4:  # a polish is dear
-        lag = climbs.values[rows[0]] - climbs.values[rows]
-        rows = rows[~(lag > _HOPELESS * likelihood.rows / sample.rows)]
-    finalists = climbs.points[rows]
-    parties = np.array_split(
-        finalists, min(2, len(finalists)) if likelihood.rows > _FINALIST_ROWS // 4 else 1
-    )
+    budget = min(_EVALUATIONS_AFTER_SCOUTS, max(_ISLAND_ROWS // likelihood.rows, _FEWEST_EVALUATIONS))
+    climbs = _joined([climbs, sample.climb(_islands(sample, box, run, budget, leaders)[:2], box)])
+    if sample.rows < likelihood.rows:
+        # The sample's ranking is not the table's, so several climbs go on, each as a task.
+        leaders = climbs.points[_finalists(sample, climbs, box, _PARTIES)]
+        climbs = _gathered(_climb, (likelihood, box), list(leaders[:, None]), run, "leaders")
+    rows = _finalists(likelihood, climbs, box, _FINALISTS)
+    if sample.rows < likelihood.rows and likelihood.jumps:  # each polish is dear
+        rows = rows[~(climbs.values[rows[0]] - climbs.values[rows] > _HOPELESS)]
+    parties = list(climbs.points[rows, None]) if sample.rows < likelihood.rows else [climbs.points[rows]]
     return _gathered(_settle, (likelihood, box), parties, run, "polish")
 
 
@@ -126,9 +127,8 @@ def _joined(ascents: Sequence[Ascent]) -> Ascent:
     )
 
 
-@np.errstate(all="ignore")
-def _scout(scouting: Scouting, shares: Floats) -> Ascent:
-    return scouting.climb(scouting.guesses(shares))
+def _climb(problem: tuple[Likelihood, Box], points: Floats) -> Ascent:
+    return problem[0].climb(points, problem[1])
 
 
 def _settle(problem: tuple[Likelihood, Box], points: Floats) -> Ascent:

@@ -15,6 +15,7 @@ from cab_worker.numerics.matrices import inverse
 from cab_worker.run import Run
 
 _SAME = 1e-6  # in log-likelihood
+_HIGHER = 1e-3
 _MAXIMA = 20
 
 
@@ -34,7 +35,7 @@ class Fit:
     covariance: Floats  # of the working parameters; zero for those fixed or on a bound
     solver: str
     held: Mask  # the parameters with no standard error
-    set_aside: tuple[Maximum, ...]  # spikes that are higher than the estimate
+    set_aside: tuple[Maximum, ...]  # spikes and ridges that are higher than the estimate
 
     @property
     def point(self) -> Floats:
@@ -67,7 +68,7 @@ def fit(model: Model, tests: Tests, run: Run) -> Fit:
             "add tests at other conditions, or set a parameter under [fixed]",
             "singular",
         )
-    higher = np.isin(grades, (Grade.LIMIT, Grade.SPIKE)) & (ascent.values > ascent.values[best] + _SAME)
+    higher = (grades >= Grade.LIMIT) & (ascent.values > ascent.values[best] + _HIGHER)
     maxima, set_aside = (
         tuple(Maximum(ascent.points[row], float(ascent.values[row]), Grade(grades[row])) for row in chosen)
         for chosen in (rows[:_MAXIMA], _distinct(ascent.values, higher))

@@ -102,10 +102,17 @@ def _doubts(fit: Fit) -> Iterator[Notice]:
             "The likelihood has no interior maximum: without the limits on its shapes it would rise further, "
             "or without end. This estimate rests on such a limit; a simpler law may suit the tests better.",
         )
-    if fit.set_aside:
+    if ridges := [m for m in fit.set_aside if m.grade == Grade.ADRIFT]:
+        yield Notice(
+            "higher_ridge",
+            f"The log-likelihood reaches {ridges[0].log_likelihood:.6g} on a ridge or a slope with no single "
+            "maximum, so this estimate is only a local one. The law may have more parameters than the "
+            "tests can determine.",
+        )
+    if spikes := [m for m in fit.set_aside if m.grade != Grade.ADRIFT]:
         yield Notice(
             "spike_set_aside",
-            f"The log-likelihood reaches {fit.set_aside[0].log_likelihood:.6g} on a spike, where a term "
+            f"The log-likelihood reaches {spikes[0].log_likelihood:.6g} on a spike, where a term "
             "closes on a few failures or a shape rests on its limit. Spikes were set aside, and the "
             "estimate is the best of the other maxima.",
         )

@@ -52,7 +52,6 @@ class Scouting:
     likelihood: "Likelihood"  # to search on: the same, or a cheaper likeness
     count: int
     guesses: Callable[[Floats], Floats]  # numbers in [0, 1] (m, p + 1) -> points (m, p)
-    climb: Callable[[Floats], Ascent]
 
 
 class Likelihood(ABC):
@@ -93,6 +92,10 @@ class Likelihood(ABC):
     def scouting(self) -> Scouting | None:
         """For a single data set."""
         return None
+
+    def climb(self, points: Floats, box: Box) -> Ascent:
+        """A scout's climb: short, and on a smoothed likelihood if this one jumps."""
+        return maximize(self, points, box)
 
     def settle(self, points: Floats, box: Box) -> Ascent:
         """The last climb, from each of `points` to its maximum."""

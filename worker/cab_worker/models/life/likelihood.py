@@ -19,11 +19,12 @@ from cab_worker.numerics.differences import Derivatives
 from cab_worker.numerics.matrices import equilibrate
 from cab_worker.numerics.newton import Ascent, maximize
 
-_SEARCHED_ROWS = 2000  # a larger table is searched on a sample, and polished whole
+# A larger table is searched on a sample, whose best climbs go on with the whole.
+_SEARCHED_ROWS = 500
 _STARTING_ROWS = 8000
 # A small table has many maxima and cheap climbs; a large one has few, and dear ones.
 _SCOUTED_ROWS = 36_000
-_SCOUTS = (12, 256)
+_SCOUTS = (16, 256)
 _CLIMB = 50  # iterations
 
 
@@ -98,12 +99,18 @@ class LifeLikelihood(Likelihood):
     def scouting(self) -> Scouting:
         sample = replace(self, surface=self.surface.thinned(_SEARCHED_ROWS))
         most = _SCOUTS[0] if isinstance(self.surface.lifetime.law, LocationScale) else _SCOUTS[1]
-        count = int(np.clip(_SCOUTED_ROWS // sample.rows, _SCOUTS[0], most))
-        return Scouting(sample, count, sample._survey.guesses, sample._climb)
+        count = int(np.clip(_SCOUTED_ROWS // self.rows, _SCOUTS[0], most))
+        return Scouting(sample, count, sample._survey.guesses)
+
+    def climb(self, points: Floats, box: Box) -> Ascent:
+        blur = summits.WIDE_BLUR if self.jumps else 0
+        return maximize(
+            replace(self.surface, blur=blur), summits.feasible(self.surface, points, box), box, _CLIMB
+        )
 
     def settle(self, points: Floats, box: Box) -> Ascent:
         if self.jumps:
-            points = self._climb(points).points
+            points = self.climb(points, box).points
         return (
             summits.settle(self.surface, points, box)
             if self.surface.lifetime.law.terms
@@ -119,7 +126,3 @@ class LifeLikelihood(Likelihood):
     @cached_property
     def _survey(self) -> Survey:
         return Survey.of(self.surface, self.box)
-
-    def _climb(self, points: Floats) -> Ascent:
-        blur = summits.WIDE_BLUR if self.jumps else 0
-        return maximize(replace(self.surface, blur=blur), points, self.box, _CLIMB)

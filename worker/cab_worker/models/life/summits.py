@@ -26,6 +26,7 @@ _COLLAPSED = 1e-4  # a term that lasts no longer than this has closed on the las
 _NEGLIGIBLE = 1e-5  # failures, or the ratio of a threshold to the first failure
 # At a maximum Newton's next step is nothing. On a slope that flattens for ever it keeps its length.
 _RUNAWAY = 1e-3
+_FLAT = 1e4  # a variance, of a logarithm
 
 
 def has_jumps(surface: Surface) -> bool:
@@ -35,7 +36,7 @@ def has_jumps(surface: Surface) -> bool:
 
 @np.errstate(all="ignore")
 def settle(surface: Surface, points: Floats, box: Box) -> Ascent:
-    points = _feasible(surface, points, box)
+    points = feasible(surface, points, box)
     rough = np.isfinite(points).all(axis=1)
     if not has_jumps(surface):
         ascent = maximize(surface, points, box, iterations=80)
@@ -45,7 +46,7 @@ def settle(surface: Surface, points: Floats, box: Box) -> Ascent:
         part = surface.select(rows)
         for blur in _BLURS if has_jumps(surface) else _BLURS[2:]:
             points[rows] = maximize(replace(part, blur=blur), points[rows], box, _BLURRED_ITERATIONS).points
-    points = ordered(surface, _feasible(surface, points, box), box)
+    points = ordered(surface, feasible(surface, points, box), box)
     features = _Features.of(surface, points, box)
     points = np.where(features.at_zero, NO_THRESHOLD, points)
     return maximize(surface, points, box.holding(features.stuck | features.vanished, points), iterations=30)
@@ -58,6 +59,12 @@ def footing(surface: Surface, local: Derivatives, points: Floats, box: Box) -> F
     moving = ~held & ~features.stuck
     step = (inverse(-local.hessian, moving) @ np.where(moving, local.gradient, 0)[..., None])[..., 0]
     adrift = ~(np.abs(step) < _RUNAWAY * _units(surface, points)) & moving
+    if surface.lifetime.law.terms:
+        # Two terms that have merged leave a ridge, flat but for rounding.
+        own = np.arange(points.shape[1]) % surface.lifetime.width < len(surface.lifetime.law.roles)
+        adrift |= ~(np.einsum("mpp->mp", inverse(-local.hessian, moving & own)) < _FLAT) & moving & own
+    # Between the jumps a factor's parameter usually has a curvature; if not, the jumps alone hold it.
+    held |= features.stuck & np.isnan(inverse(-local.hessian, ~held)).any(axis=(1, 2))[:, None]
     grades = np.select(
         [
             features.spike,
@@ -131,7 +138,8 @@ def _units(surface: Surface, points: Floats) -> Floats:
     return units
 
 
-def _feasible(surface: Surface, points: Floats, box: Box) -> Floats:
+@np.errstate(all="ignore")
+def feasible(surface: Surface, points: Floats, box: Box) -> Floats:
     """Where a law has nothing before its threshold, that must come before the first failure."""
     lifetime, points = surface.lifetime, points.copy()
     if len(lifetime.law.terms) == 1 and (threshold := lifetime.law.terms[0].threshold) is not None:
