@@ -9,6 +9,7 @@ from tests.jobs import fit, plan, warning_codes
 from tests.one_shot.campaigns import LAWS, NEYER_LEVELS, NEYER_PRIOR, NEYER_SHOTS, first_shots, spec
 
 NEYER = spec(plan={"method": "neyer"}, prior=NEYER_PRIOR, intervals=[])
+UNRESTRAINED = dict.fromkeys(("sigma_rise", "sigma_fall", "sigma_fall_after_overlap", "sigma_limit"), 1e6)
 
 
 def levels(result):
@@ -152,7 +153,7 @@ def test_the_nested_loops_find_the_same_virtual_tests(law, seed):
 
 
 def test_the_virtual_tests_are_rebuilt_after_every_test():
-    caboum = spec(prior={"mu": 4, "sigma": 2}, plan={"sigma_change": 1e6}, intervals=[])
+    caboum = spec(prior={"mu": 4, "sigma": 2}, plan=UNRESTRAINED, intervals=[])
     shots = {"level": [2, 6.5, 5, 3.5, 7, 4], "response": [0, 1, 0, 0, 1, 1]}
     virtual = plan(caboum)["virtual_tests"]
     for done in range(1, 7):

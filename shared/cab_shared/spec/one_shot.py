@@ -44,23 +44,16 @@ class OneShotPlan(Plan):
         None
     )
     criterion: Literal["D", "A", "quantile", "sigma"] = "D"  # type: ignore[assignment]
-    # Caboum's remedies. The factors by which its working sigma may move in one test, and stray from the
-    # prior's: one for both ways, or [down, up].
-    sigma_change: Ratio | tuple[Ratio, Ratio] = 1.3
-    sigma_limit: Ratio | tuple[Ratio, Ratio] = 100
+    # Caboum's remedies: the factors by which its working sigma may move in one test, and stray from the prior.
+    sigma_rise: Ratio = 1.5
+    sigma_fall: Ratio = 1.15
+    sigma_fall_after_overlap: Ratio = 1.02
+    sigma_limit: Ratio = 100
     peak: Literal["best", "alternate", "opposite"] = "best"
     alternate_variances: StrictBool = False
     # 3pod: the tests to run before closing in on `quantile`.
     approach_after: Whole = Field(default=25, ge=1)
     probit_levels: Whole = Field(default=5, ge=2, le=100)
-
-    @property
-    def sigma_changes(self) -> tuple[float, float]:
-        return _both_ways(self.sigma_change)
-
-    @property
-    def sigma_limits(self) -> tuple[float, float]:
-        return _both_ways(self.sigma_limit)
 
     @model_validator(mode="after")
     def _suits_the_method(self) -> Self:
@@ -71,10 +64,6 @@ class OneShotPlan(Plan):
         if self.method == "3pod" and "approach_after" in self.model_fields_set and self.quantile is None:
             raise ValueError("`approach_after` needs the quantile to approach; add, say, quantile = 0.9")
         return self
-
-
-def _both_ways(ratio: float | tuple[float, float]) -> tuple[float, float]:
-    return ratio if isinstance(ratio, tuple) else (ratio, ratio)
 
 
 class OneShotPrediction(Section):

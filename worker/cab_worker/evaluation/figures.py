@@ -34,7 +34,7 @@ def cautions(study: Study, entries: list[dict[str, Any]]) -> Iterator[Notice]:
             "may flatter the method.",
         )
     settings, spec = study.settings, study.model.spec
-    if any(value != getattr(spec, key) for key in ("law", "formula") if (value := getattr(settings, key))):
+    if settings.formula or study.truth.law != study.model.law:
         yield Notice(
             "other_truth",
             "The truth is not the model fitted, so a parameter need not mean the same in both, whatever its "

@@ -141,4 +141,4 @@ def _truth(spec: Spec, settings: Evaluate) -> tuple[Experiment, Floats]:
     names = truth.parameters.names
     for name in settings.truth.keys() - set(names):
         raise InputError(f"unknown key 'evaluate.truth.{name}'; {suggest(name, names)}")
-    return truth, truth.parameters.point({**spec.fixed, **settings.truth}, "evaluate.truth")
+    return truth, truth.point({**spec.fixed, **settings.truth}, "evaluate.truth")

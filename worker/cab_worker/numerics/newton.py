@@ -39,7 +39,8 @@ class Shortcut(ABC):
     """A function with a faster way to its one maximum, which may fail, and knows of no box."""
 
     @abstractmethod
-    def leap(self, start: Floats) -> Ascent: ...
+    def leap(self, start: Floats) -> Floats:
+        """The maxima (m, p); NaN where one was missed."""
 
 
 @np.errstate(all="ignore")
@@ -48,11 +49,9 @@ def maximize(function: Smooth, start: Floats, box: Box, iterations: int = 200) -
     lower, upper = np.broadcast_to(box.lower, points.shape), np.broadcast_to(box.upper, points.shape)
     values = np.full(len(points), np.nan)
     converged = np.zeros(len(points), dtype=bool)
-    if isinstance(function, Shortcut) and (box.lower < box.upper).all():
-        leapt = function.leap(points)
-        converged = leapt.converged & ((leapt.points > lower) & (leapt.points < upper)).all(axis=1)
-        points = np.where(converged[:, None], leapt.points, points)
-        values = np.where(converged, leapt.values, values)
+    if isinstance(function, Shortcut):
+        points, converged = _leap(function, points, box)
+        values = np.where(converged, function.value(points), values)
     active = np.flatnonzero(np.isfinite(points).all(axis=1) & ~converged)
     for _ in range(iterations):
         if not len(active):
@@ -69,6 +68,25 @@ def maximize(function: Smooth, start: Floats, box: Box, iterations: int = 200) -
         converged[active] = (arrived | (~moved & (promise < _NEARLY_CONVERGED))) & np.isfinite(local.value)
         active = active[moved & ~arrived]
     return Ascent(points, values, converged)
+
+
+@np.errstate(all="ignore")
+def maxima(function: Smooth, start: Floats, box: Box) -> Floats:
+    """The points of `maximize` within one box for all, for those who need not pay for the values."""
+    if not isinstance(function, Shortcut):
+        return maximize(function, start, box).points
+    points, landed = _leap(function, box.clip(start), box)
+    if len(rows := np.flatnonzero(~landed)):
+        points[rows] = maximize(function.select(rows), points[rows], box).points
+    return points
+
+
+def _leap(function: Shortcut, start: Floats, box: Box) -> tuple[Floats, Mask]:
+    if not (box.lower < box.upper).all():
+        return start, np.zeros(len(start), dtype=bool)
+    points = function.leap(start)
+    landed = ((points > box.lower) & (points < box.upper)).all(axis=1)
+    return np.where(landed[:, None], points, start), np.asarray(landed)
 
 
 def _direction(local: Derivatives, at: Floats, box: Box) -> Floats:

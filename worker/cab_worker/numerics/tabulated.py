@@ -13,6 +13,7 @@ import numpy as np
 from cab_worker.arrays import Floats
 
 _CELLS_A_UNIT = 128
+_CACHED = 10_000  # values whose temporaries fit the processor's cache
 # Where each cubic meets the function: both ends of its cell, so that neighbours join.
 _KNOTS = np.array([0, 0.25, 0.75, 1])
 
@@ -33,10 +34,14 @@ class Tabulated:
 
     def within(self, x: Floats) -> Floats:
         """For values known to lie in the table."""
+        if x.size > 2 * _CACHED:
+            parts = np.array_split(x.ravel(), x.size // _CACHED)
+            return np.concatenate([self.within(part) for part in parts]).reshape(x.shape)
         offset = x * _CELLS_A_UNIT
         start = np.floor(offset)
         offset -= start
-        cell = start.astype(np.intp) + self.reach * _CELLS_A_UNIT
+        cell = start.astype(np.intp)
+        cell += self.reach * _CELLS_A_UNIT
         values: Floats = self._coefficients[0].take(cell)
         for coefficients in self._coefficients[1:]:
             values *= offset

@@ -14,6 +14,7 @@ from cab_worker.arrays import Floats
 from cab_worker.inference.fit import fit
 from cab_worker.inference.summary import summarize
 from cab_worker.models.interface import Experiment, Notice, Quantity
+from cab_worker.models.likelihood import Likelihood
 from cab_worker.models.observations import Tests, joined, take_sets
 from cab_worker.numerics.box import Box
 from cab_worker.numerics.newton import maximize
@@ -46,15 +47,13 @@ class Caboum(Method):
     def begin(self, seeds: Floats) -> Floats:
         return np.tile(self.prior, (len(seeds), 1))
 
-    def limits(self, state: Floats, fresh: float) -> Box:
-        """Where the working point may go, after `fresh` more tests."""
+    def limits(self, state: Floats, tests: Tests, both: Likelihood, fresh: float) -> Box:
+        """Where the working point may go, after `fresh` more tests. `both` counts the virtual ones too."""
         return self.model.parameters.box.around(state, fresh * self.model.restraint())
 
     def observe(self, state: Floats, tests: Tests, fresh: float = 1) -> Floats:
-        virtual = self._virtual.at(state, int(units_done(tests) - fresh))
-        return maximize(
-            self.model.likelihood(joined(virtual, tests)), state, self.limits(state, fresh)
-        ).points
+        both = self.model.likelihood(joined(self._virtual.at(state, int(units_done(tests) - fresh)), tests))
+        return maximize(both, state, self.limits(state, tests, both, fresh)).points
 
     def propose(self, state: Floats, tests: Tests) -> Proposal:
         both = joined(self._virtual.at(state, units_done(tests)), tests)

@@ -11,12 +11,12 @@ from cab_worker.models.likelihood import Likelihood, Region
 from cab_worker.models.one_shot.links import Link
 from cab_worker.models.one_shot.shots import Shots
 from cab_worker.numerics.differences import Derivatives
-from cab_worker.numerics.newton import Ascent, Shortcut
+from cab_worker.numerics.newton import Shortcut
 
 _LEAPS = 9
 # On the rise that a step promises, which is the square of its length in standard errors. The step is still
 # taken, and the error that it leaves is about as small as this.
-_LANDED = 1e-9
+_LANDED = 3e-8
 
 
 @dataclass
@@ -49,7 +49,7 @@ class ShotLikelihood(Likelihood, Shortcut):
         )
         return Derivatives(_total(count, self.link.log_cdf(margin)), gradient, hessian)
 
-    def leap(self, start: Floats) -> Ascent:
+    def leap(self, start: Floats) -> Floats:
         """Newton's whole steps where the likelihood is concave: on `shift` and `gain` in gain z - shift."""
         z = self._standard(start)
         sign, count = (np.broadcast_to(each, z.shape) for each in (self.shots.sign, self.shots.count))
@@ -61,7 +61,7 @@ class ShotLikelihood(Likelihood, Shortcut):
             slope *= count
             bend *= count
             by_shift, by_gain = _total(slope, sign), _total(slope, signed)
-            first = _total(bend, sign * sign)
+            first = np.einsum("mn->m", bend)
             bend *= signed
             cross, second = _total(bend, sign), _total(bend, signed)
             determinant = first * second - cross * cross
@@ -80,8 +80,8 @@ class ShotLikelihood(Likelihood, Shortcut):
                 )
             margin = signed * gain[:, None] - sign * shift[:, None]
         moves = self.direction * np.exp(start[:, 1]) * found[0] / found[1], -np.log(found[1])
-        points = start + np.stack(moves, axis=-1)
-        return Ascent(points, self.value(points), found[1] > 0)
+        points: Floats = start + np.stack(moves, axis=-1)
+        return points
 
     def information(self, points: Floats) -> Floats:
         """The expected information, as is usual for these tests."""
@@ -89,7 +89,9 @@ class ShotLikelihood(Likelihood, Shortcut):
         weight = self.shots.count * np.exp(self.link.log_weight(z))
         per_mu = self.direction * np.exp(-points[:, 1])
         moment = weight * z
-        return _symmetric(per_mu**2 * weight.sum(-1), per_mu * _total(weight, z), _total(moment, z))
+        return _symmetric(
+            per_mu**2 * np.einsum("mn->m", weight), per_mu * _total(weight, z), _total(moment, z)
+        )
 
     def select(self, sets: Ints) -> Self:
         return self if len(self.shots.count) == 1 else replace(self, shots=self.shots.select(sets))

@@ -167,11 +167,11 @@ class OneShot(Experiment):
         focus = None if gain.focus is None else gain.focus * to_sigmas
         log_gain = ShotGain(self.link, gain.covariance * to_sigmas, focus)
         # The best allowed level of a peak is one of its two neighbours; the stronger stimulus comes first.
-        sides = self.axes[0].neighbours(self.level_at(points, log_gain.summits()))
+        sides = self.axes[0].neighbours(self.level_at(points, log_gain.summits().T))
         weaker, levels = sides if self.direction > 0 else sides[::-1]
-        gains = log_gain(self.z(points, levels))
+        gains = log_gain(self.z(points, levels).T).T
         if not self.axes[0].continuous:
-            weaker_gains = log_gain(self.z(points, weaker))
+            weaker_gains = log_gain(self.z(points, weaker).T).T
             levels = np.where(weaker_gains > gains + _TIE, weaker, levels)
             gains = np.maximum(gains, weaker_gains)
         return np.where(gains[:, 1:] > gains[:, :1] + _TIE, levels[:, ::-1], levels)[..., None]

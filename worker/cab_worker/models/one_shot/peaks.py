@@ -25,7 +25,7 @@ class ShotGain:
     focus: Floats | None
 
     def __call__(self, z: Floats) -> Floats:
-        """The logarithm of the gain at z, of shape (..., m, j) or (j,)."""
+        """The logarithm of the gain at z, of shape (..., j, m) or (j, 1): NumPy wants the long axis last."""
         log_weight, variance = self.link.log_weight(z), _quadratic(self.covariance, z)
         if self.focus is None:
             return log_weight + np.log(variance)
@@ -33,12 +33,13 @@ class ShotGain:
         return gain
 
     def summits(self) -> Floats:
-        """The z (m, 2) of the last and the first peak, which are the same if there is one."""
+        """The z (2, m) of the last and the first peak, which are the same if there is one."""
         grid, spacing = np.linspace(-self.link.reach, self.link.reach, _GRID, retstep=True)
-        rising = np.diff(self(grid), axis=-1) > 0
-        first = np.argmin(rising, axis=-1)
-        last = np.where(rising.any(-1), _GRID - 1 - np.argmax(rising[:, ::-1], axis=-1), 0)
-        z: Floats = grid[np.stack([last, first], axis=-1)]
+        gains = self(grid[:, None])
+        rising = gains[1:] > gains[:-1]
+        first = np.argmin(rising, axis=0)
+        last = np.where(rising.any(axis=0), _GRID - 1 - np.argmax(rising[::-1], axis=0), 0)
+        z: Floats = grid[np.stack([last, first])]
         for _ in range(_NEWTON_STEPS):
             before, at, after = self(z + _DIFFERENCE)
             bend = np.maximum(2 * at - before - after, 1e-15)
@@ -47,6 +48,6 @@ class ShotGain:
 
 
 def _quadratic(matrices: Floats, z: Floats) -> Floats:
-    constant, linear, square = matrices[:, 0, :1], 2 * matrices[:, 0, 1:], matrices[:, 1, 1:]
+    constant, linear, square = matrices[:, 0, 0].copy(), 2 * matrices[:, 0, 1], matrices[:, 1, 1].copy()
     value: Floats = np.maximum(constant + z * (linear + z * square), 1e-300)
     return value

@@ -1,77 +1,77 @@
 """The posterior of (mu, ln sigma), as weighted nodes that follow it, for many campaigns at once.
 
-Before the outcomes overlap the posterior is a funnel: at a small sigma, mu lies in the gap between the
-outcomes, and at a large one it spreads in proportion to sigma. So mu is counted from the middle of the gap,
-in units of hypot(half the gap, sigma), and in those coordinates the posterior is one round hill. The nodes
-are a Fibonacci lattice, stretched by sinh so that it is dense on the hill and still reaches far into the
-tails. A shot only reweights them; when few are left with any weight, they are laid again around those.
+A shot only reweights the nodes; when few are left with any weight, they are laid again around those.
 """
 
-from dataclasses import dataclass, fields
-from functools import cache, cached_property
-from typing import Self
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+from scipy.special import ndtri
 
 from cab_worker.arrays import Floats, Ints
+from cab_worker.models.one_shot.lattice import Frame, Funnel, lattice, tilt
 from cab_worker.models.one_shot.model import OneShot
 from cab_worker.models.one_shot.shots import Shots
+from cab_worker.numerics.box import Box
+from cab_worker.numerics.matrices import eigen, inverse
 
-# The prior: Student laws, for ln sigma around its guess and for mu around its own, given sigma.
-SIGMA_FREEDOM, SIGMA_SCALE = 4, 1.0
-MU_FREEDOM, MU_SIGMAS = 3, 2.0
+# The prior. Ln sigma is Student around its guess. Given sigma, so is mu, with a scale of some sigmas and a
+# quarter of its own range: a guess of mu is off by so many true sigmas, whatever sigma was guessed.
+_SIGMA_FREEDOM, _SIGMA_SCALE = 4, 1.5
+_MU_FREEDOM, _MU_SIGMAS = 3, 4.0
 
-_REACH = 2.8  # of the lattice, before the stretch
-_STRETCH = 1.3  # standard deviations, at the lattice's centre
-# A new lattice is fitted to at least so many nodes, by flattening the weights if need be.
+# A new frame is fitted to at least so many nodes, by flattening their weights to so many e-folds if need be.
 _FEWEST, _FLATTEST = 12, 3.0
-_LOG_SIGMA_LIMIT = 200  # from the guess, to keep clear of overflow
+_MOMENTUM = 0.3  # the share of a move that a frame fitted to flattened weights spreads over
+_THINNEST = 1e-12  # a spread that rounding error can still resolve
+_LOG_SIGMA_LIMIT = 100  # from the guess, to keep clear of overflow
 _CACHED = 1 << 14  # nodes times campaigns times shots, worked on at once
 
 
 @dataclass(frozen=True)
-class Funnel:
-    """One row a campaign, (m, 1), in stimulus."""
-
-    apex: Floats
-    neck: Floats
-
-    @classmethod
-    def of(cls, model: OneShot, shots: Shots) -> Self:
-        """From the part of the gap that the prior finds likely."""
-        centre, scale = _prior_median(model)
-        below, above = shots.highest_non_response, shots.lowest_response
-        nearest = np.clip(centre, below, above)
-        reach = np.hypot(scale, nearest - centre)
-        low, high = np.maximum(below, nearest - reach), np.minimum(above, nearest + reach)
-        return cls((low + high)[:, None] / 2, np.maximum(high - low, 0)[:, None] / 2)
-
-    def width(self, sigma: Floats) -> Floats:
-        width: Floats = sigma * np.sqrt(1 + np.square(self.neck / sigma))
-        return width
-
-
-@dataclass(frozen=True)
 class Posterior:
-    """Nodes (m, size), in rising order of sigma."""
+    """Nodes (m, size)."""
 
     median: Floats  # in stimulus
     log_sigma: Floats
     log_weight: Floats  # up to a constant
 
     @classmethod
-    def prior(cls, model: OneShot, size: int) -> "Posterior":
-        point, nothing, zero = model.prior(), Shots(*np.empty((3, 1, 0))), np.zeros((1, 1))
-        assert point is not None
-        frame = _Frame(zero + point[1], zero + SIGMA_SCALE, zero, zero, zero + MU_SIGMAS)
-        return frame.lay(model, nothing, Funnel.of(model, nothing), size)
+    def on(cls, frames: Sequence[Frame], size: int, model: OneShot, shots: Shots) -> "Posterior":
+        """On `size` nodes from each frame. Where frames overlap, their nodes share the weight."""
+        guess, own = np.log(model.spec.prior_sigma()), model.parameters.box
+        medians = np.sort(model.direction * np.array([own.lower[0], own.upper[0]]))
+        log_sigmas = np.clip(guess + _LOG_SIGMA_LIMIT * np.array([-1, 1]), own.lower[1], own.upper[1])
+        box = Box(*np.stack([medians, log_sigmas], axis=1), stride=own.stride)
+        median, log_sigma = np.concatenate([frame.nodes(size, box) for frame in frames], axis=-1)
+        density = sum(frame.density(box, median, log_sigma) for frame in frames)
+        log_weight = _log_student((log_sigma - guess) / _SIGMA_SCALE, _SIGMA_FREEDOM)
+        if model.planned[0]:
+            (centre, scale), sigma = _prior_median(model), np.exp(log_sigma)
+            scale = sigma * np.sqrt(_MU_SIGMAS**2 + np.square(scale / sigma))
+            log_weight += _log_student((median - centre) / scale, _MU_FREEDOM)
+            density = density * scale
+        # Rounding can put a node just off its own lattice: it then counts for nothing.
+        log_weight -= np.log(np.where(density > 0, density, 1e300))
+        return cls(median, log_sigma, log_weight).given(model, shots)
 
     @classmethod
-    def unpack(cls, state: Floats) -> Self:
+    def normal(cls, model: OneShot, information: Floats, points: Floats, size: int) -> "Posterior":
+        """What a large sample would make of an estimate and its information: a place to start from."""
+        units = model.units(points)
+        values, axes = eigen(inverse(information * units[:, None] * units[..., None], floor=1e-10))
+        scores = ndtri((np.array(lattice(size)) + 1) / 2)
+        nodes = points[..., None] + units[..., None] * ((axes * np.sqrt(values.clip(0, 4))[:, None]) @ scores)
+        return cls(model.direction * nodes[:, 0], nodes[:, 1], np.zeros(nodes[:, 1].shape))
+
+    @classmethod
+    def unpack(cls, state: Floats) -> "Posterior":
         return cls(*np.split(state, 3, axis=1))
 
     def pack(self) -> Floats:
-        return np.hstack([getattr(self, column.name) for column in fields(self)])
+        return np.hstack([self.median, self.log_sigma, self.log_weight])
 
     def select(self, rows: Ints) -> "Posterior":
         return Posterior(self.median[rows], self.log_sigma[rows], self.log_weight[rows])
@@ -93,8 +93,7 @@ class Posterior:
     def given(self, model: OneShot, shots: Shots) -> "Posterior":
         """After those further shots, on the same nodes."""
         log_weight, (sets, size), precision = self.log_weight.copy(), self.median.shape, 1 / self.sigma
-        depth = int(np.clip(_CACHED // (sets * size), 1, max(shots.count.shape[1], 1)))
-        span = max(_CACHED // size, 1)
+        span, depth = max(_CACHED // size, 1), max(_CACHED // (sets * size), 1)
         for first in range(0, sets, span):
             rows = slice(first, first + span)
             for shot in range(0, shots.count.shape[1], depth):
@@ -102,111 +101,74 @@ class Posterior:
                 margin = shots.stimulus[part] - self.median[rows, None]
                 margin *= shots.sign[part]
                 margin *= precision[rows, None]
-                log_weight[rows] += np.einsum(
-                    "mn,mnk->mk", shots.count[part][..., 0], model.link.rough_log_cdf(margin)
-                )
+                terms = model.link.rough_log_cdf(margin)
+                log_weight[rows] += np.einsum("mn,mnk->mk", shots.count[part][..., 0], terms)
         return Posterior(self.median, self.log_sigma, log_weight)
 
     def relaid(self, model: OneShot, shots: Shots, size: int) -> "Posterior":
         """On `size` new nodes that fit it better; `shots` are all those that it counts."""
-        funnel = Funnel.of(model, shots)
-        return self._frame(funnel).lay(model, shots, funnel, size).given(model, shots)
+        return Posterior.on([self.frame(funnel_of(model, shots))], size, model, shots)
+
+    def frame(self, funnel: Funnel) -> Frame:
+        log_weight = self.log_weight - self.log_weight.max(axis=1, keepdims=True)
+        flattening = np.maximum(-np.partition(log_weight, -_FEWEST, axis=1)[:, -_FEWEST, None] / _FLATTEST, 1)
+        weights = _normalised(log_weight / flattening)
+        centre, across = (
+            _mean(weights, self.log_sigma),
+            (self.median - funnel.apex) / funnel.width(self.sigma),
+        )
+        along = self.log_sigma - centre
+        tilts, offset = tilt(along), _mean(weights, across)
+        mean_tilt = _mean(weights, tilts)
+        tilts, across = tilts - mean_tilt, across - offset
+        slope = _mean(weights, tilts * across) / (_mean(weights, tilts**2) + _THINNEST**2)
+
+        def spread(distances: Floats) -> Floats:
+            """Weight piled on an edge says that the hill is elsewhere, not that it is narrow."""
+            move = np.abs(distances.mean(axis=1, keepdims=True)) * (flattening > 2)
+            return np.sqrt(np.pi / 2) * _mean(weights, np.abs(distances)) + _MOMENTUM * move + _THINNEST
+
+        return Frame(
+            funnel, centre, spread(along), offset - slope * mean_tilt, slope, spread(across - slope * tilts)
+        )
 
     def quantiles(self, values: Floats, probabilities: Floats) -> Floats:
         """Of something that has those `values` at the nodes: (m, size) -> (m, probabilities)."""
         order = np.argsort(values, axis=1)
         values, weights = (np.take_along_axis(each, order, axis=1) for each in (values, self.weights))
         below = np.cumsum(weights, axis=1) - weights / 2
-        after = np.stack([(below < probability).sum(axis=1) for probability in probabilities], axis=1)
-        ends = np.clip(after - 1, 0, None), np.clip(after, None, values.shape[1] - 1)
-        low, high = (np.take_along_axis(values, end, axis=1) for end in ends)
-        start, stop = (np.take_along_axis(below, end, axis=1) for end in ends)
-        found: Floats = low + (high - low) * (probabilities - start) / np.where(
-            stop > start, stop - start, np.inf
-        )
-        return found
+        return np.array([np.interp(probabilities, *pair) for pair in zip(below, values, strict=True)])
 
     def moments(self, funnel: Funnel) -> tuple[Floats, Floats]:
         """A centre (m, 2) and a covariance, of the median stimulus and ln sigma.
 
         The funnel's wide end is scaled down to its width at the centre, or it would outweigh the rest.
         """
-        weights, narrowness = self.weights, 1 / funnel.width(self.sigma)
-        log_sigma = _mean(weights, self.log_sigma)
-        width = funnel.width(np.exp(log_sigma))
-        scaled = weights * narrowness * width
-        median = _mean(scaled, self.median - funnel.apex) / scaled.sum(axis=1, keepdims=True) + funnel.apex
-        across, along = (self.median - median) * narrowness * width, self.log_sigma - log_sigma
-        cross = _mean(weights, across * along)
-        covariance = np.hstack([_mean(weights, across**2), cross, cross, _mean(weights, along**2)])
-        return np.hstack([median, log_sigma]), covariance.reshape(-1, 2, 2)
-
-    def _frame(self, funnel: Funnel) -> "_Frame":
-        log_weight = self.log_weight - self.log_weight.max(axis=1, keepdims=True)
-        drop = -np.partition(log_weight, -_FEWEST, axis=1)[:, -_FEWEST, None]
-        weights = _normalised(log_weight / np.maximum(drop / _FLATTEST, 1))
-        centre = _mean(weights, self.log_sigma)
-        along, across = self.log_sigma - centre, (self.median - funnel.apex) / funnel.width(self.sigma)
-        tilt = np.tanh(along / 2)
-        mean_tilt, offset = _mean(weights, tilt), _mean(weights, across)
-        tilt, across = tilt - mean_tilt, across - offset
-        slope = _mean(weights, tilt * across) / (_mean(weights, tilt**2) + 1e-20)
-        spreads = (
-            np.sqrt(np.pi / 2) * _mean(weights, np.abs(each)) for each in (along, across - slope * tilt)
-        )
-        return _Frame(centre, next(spreads), offset - slope * mean_tilt, slope, next(spreads))
+        weights, log_sigma = self.weights, _mean(self.weights, self.log_sigma)
+        narrowing = funnel.width(np.exp(log_sigma)) / funnel.width(self.sigma)
+        across, along = (self.median - funnel.apex) * narrowing, self.log_sigma - log_sigma
+        offset = _mean(weights, across) / _mean(weights, narrowing)
+        across -= offset * narrowing
+        weighted = weights * across
+        cross = _mean(weighted, along)
+        covariance = np.hstack([_mean(weighted, across), cross, cross, _mean(weights * along, along)])
+        return np.hstack([funnel.apex + offset, log_sigma]), covariance.reshape(-1, 2, 2)
 
 
-@dataclass(frozen=True)
-class _Frame:
-    """Where the hill stands, (m, 1): along ln sigma, and across the funnel."""
-
-    centre: Floats
-    length: Floats
-    offset: Floats
-    slope: Floats  # of the offset, in tanh of half the distance along
-    breadth: Floats
-
-    def lay(self, model: OneShot, shots: Shots, funnel: Funnel, size: int) -> Posterior:
-        """Nodes that carry the prior."""
-        box, guess, (along, across) = model.parameters.box, np.log(model.spec.prior_sigma()), _lattice(size)
-        ends = np.clip(guess + np.array([-1, 1]) * _LOG_SIGMA_LIMIT, box.lower[1], box.upper[1])
-        log_sigma, log_weight = _stretched(along, self.centre, self.length, *ends)
-        sigma = np.exp(log_sigma)
-        width = funnel.width(sigma)
-        middle = funnel.apex + width * (self.offset + self.slope * np.tanh((log_sigma - self.centre) / 2))
-        ends = np.sort(model.direction * np.array([box.lower[0], box.upper[0]]))
-        median, log_cell = _stretched(across, middle, width * self.breadth, *ends)
-        log_weight = log_weight + log_cell + _log_student((log_sigma - guess) / SIGMA_SCALE, SIGMA_FREEDOM)
-        if model.planned[0]:
-            centre, scale = _prior_median(model)
-            scale = sigma * np.sqrt(MU_SIGMAS**2 + np.square(scale / sigma))
-            log_weight += _log_student((median - centre) / scale, MU_FREEDOM) - np.log(scale)
-        return Posterior(median, log_sigma, log_weight)
+def funnel_of(model: OneShot, shots: Shots) -> Funnel:
+    """From the part of the gap that the prior finds likely."""
+    centre, scale = _prior_median(model)
+    below, above = shots.highest_non_response, shots.lowest_response
+    nearest = np.clip(centre, below, above)
+    reach = np.hypot(scale, nearest - centre)
+    low, high = np.maximum(below, nearest - reach), np.minimum(above, nearest + reach)
+    return Funnel((low + high)[:, None] / 2, np.maximum(high - low, 0)[:, None] / 2)
 
 
-def _stretched(
-    lattice: Floats, centre: Floats, spread: Floats, lower: float, upper: float
-) -> tuple[Floats, Floats]:
-    """Values for the `lattice` (-1 to 1) that keep within the bounds, and the log of each one's cell."""
-    shape = (len(centre), len(lattice))
-    if lower == upper:
-        return np.full(shape, lower), np.zeros(shape)
-    scale, middle, half = _STRETCH * spread, np.zeros(1), np.full(1, _REACH)
-    if np.isfinite(lower):
-        centre = np.clip(centre, lower, upper)
-        first, last = (np.clip(np.arcsinh((end - centre) / scale), -_REACH, _REACH) for end in (lower, upper))
-        middle, half = (first + last) / 2, (last - first) / 2
-    growth = np.exp(middle + half * lattice)
-    return centre + scale * (growth - 1 / growth) / 2, np.log(scale * half * (growth + 1 / growth))
-
-
-@cache
-def _lattice(size: int) -> tuple[Floats, Floats]:
-    """In the square from -1 to 1. It is at its most even when `size` is a Fibonacci number."""
-    index = np.arange(size)
-    turned = index * round(size * (5**0.5 - 1) / 2) % size
-    return (2 * index + 1) / size - 1, (2 * turned + 1) / size - 1
+def prior_frame(model: OneShot, funnel: Funnel) -> Frame:
+    zero = np.zeros(funnel.apex.shape)
+    guess = np.log(model.spec.prior_sigma())
+    return Frame(funnel, zero + guess, zero + _SIGMA_SCALE, zero, zero, zero + _MU_SIGMAS)
 
 
 def _prior_median(model: OneShot) -> tuple[float, Floats]:
@@ -220,9 +182,10 @@ def _log_student(x: Floats, freedom: float) -> Floats:
 
 
 def _normalised(log_weight: Floats) -> Floats:
+    weights: Floats = log_weight - log_weight.max(axis=1, keepdims=True)
     # The floor keeps clear of subnormal numbers, on which arithmetic is slow.
-    weights: Floats = np.exp(np.maximum(log_weight - log_weight.max(axis=1, keepdims=True), -200))
-    weights /= weights.sum(axis=1, keepdims=True)
+    np.exp(np.maximum(weights, -200, out=weights), out=weights)
+    weights *= 1 / weights.sum(axis=1, keepdims=True)
     return weights
 
 

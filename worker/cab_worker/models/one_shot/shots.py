@@ -38,11 +38,11 @@ class Shots:
 
     @cached_property
     def lowest_response(self) -> Floats:
-        return _least(np.where(self.sign > 0, self.stimulus, np.inf))
+        return _least(np.maximum(self.stimulus, self.sign * -np.inf))
 
     @cached_property
     def highest_non_response(self) -> Floats:
-        return -_least(np.where(self.sign < 0, -self.stimulus, np.inf))
+        return -_least(np.maximum(-self.stimulus, self.sign * np.inf))
 
     @property
     def span(self) -> Floats:

@@ -5,6 +5,7 @@ as the information so far. The state is the posterior, on few nodes; an estimate
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,19 +14,22 @@ from cab_worker.inference.summary import tail_probability
 from cab_worker.models.interface import Notice, Quantity
 from cab_worker.models.observations import Tests, length, take_rows
 from cab_worker.models.one_shot.model import OneShot
-from cab_worker.models.one_shot.posterior import Funnel, Posterior
+from cab_worker.models.one_shot.posterior import Posterior, funnel_of, prior_frame
 from cab_worker.models.one_shot.shots import Shots
 from cab_worker.numerics.matrices import inverse
 from cab_worker.planning.aim import Aim
+from cab_worker.planning.estimates import estimates
 from cab_worker.planning.method import Informed, Method, Proposal, Quote
 from cab_worker.planning.quoted import quoted_estimate, reported_quantities
 from cab_worker.run import Run
 
-# Nodes: to plan, for a simulated campaign's intervals, and for a real one's (the most that its size allows).
-_PLANNING, _SIMULATED, _REAL = 233, 1597, (121_393, 28_657, 6765, 1597)
-_REAL_WORK = 100_000_000  # nodes times rows
+# Nodes a frame: to plan, for a simulated campaign's intervals, and for a real one's (the most that its size allows).
+_PLANNING, _SIMULATED, _REAL = 233, 1597, (75_025, 17_711, 4181, 987)
+_REAL_WORK = 30_000_000  # nodes times rows
+_REAL_REACH = 4.5
 _LEAST_SUPPORT = 0.085
 _ROUNDS = 30
+_GAP_WEIGHT, _WIDEST_GAP = 0.3, 10  # for a gap in sigmas
 
 
 class Bayes(Method):
@@ -37,12 +41,17 @@ class Bayes(Method):
         return 30
 
     def begin(self, seeds: Floats) -> Floats:
-        return np.tile(Posterior.prior(self.model, _PLANNING).pack(), (len(seeds), 1))
+        nothing = Shots(*np.empty((3, 1, 0)))
+        frame = prior_frame(self.model, funnel_of(self.model, nothing))
+        return np.tile(Posterior.on([frame], _PLANNING, self.model, nothing).pack(), (len(seeds), 1))
 
     def observe(self, state: Floats, tests: Tests, fresh: float = 1) -> Floats:
         model, shots, posterior = self.model, self.model.shots(tests), Posterior.unpack(state)
-        last = {**take_rows(tests, slice(-1, None)), "count": np.ones((len(state), 1))}
-        posterior = posterior.given(model, model.shots(last) if fresh == 1 else shots)
+        if fresh == 1:
+            last = {**take_rows(tests, slice(-1, None)), "count": np.ones((len(state), 1))}
+            posterior = posterior.given(model, model.shots(last))
+        else:  # the start of a long history, all at once
+            posterior = (self._around_estimate(tests) or posterior).relaid(model, shots, _PLANNING)
         state, rows = posterior.pack(), np.arange(len(state))
         for _ in range(_ROUNDS):
             thin = np.flatnonzero(posterior.support < _LEAST_SUPPORT)
@@ -54,11 +63,11 @@ class Bayes(Method):
         return state
 
     def propose(self, state: Floats, tests: Tests) -> Proposal:
-        model, signs = self.model, np.array([self.model.direction, 1])
-        centre, covariance = Posterior.unpack(state).moments(Funnel.of(model, model.shots(tests)))
+        model, shots, signs = self.model, self.model.shots(tests), np.array([self.model.direction, 1])
+        centre, covariance = Posterior.unpack(state).moments(funnel_of(model, shots))
         information = inverse(covariance * np.outer(signs, signs), model.planned, floor=1e-10)
         aim = Aim.of(model, model.parameters.box.clip(centre * signs), information)
-        return Proposal(aim, np.full(len(state), "posterior"))
+        return Proposal(_with_search(aim, shots), np.where(shots.overlap, "posterior", "search"))
 
     def quote(self, state: Floats, tests: Tests, quantities: Sequence[Quantity] = ()) -> Quote:
         posterior = Posterior.unpack(state)
@@ -69,9 +78,22 @@ class Bayes(Method):
     def informed(self, state: Floats, tests: Tests, run: Run) -> Informed:
         model, shots = self.model, self.model.shots(tests)
         size = next((size for size in _REAL if size * length(tests) <= _REAL_WORK), _REAL[-1])
-        posterior = Posterior.unpack(state).relaid(model, shots, _SIMULATED).relaid(model, shots, size)
+        # Tests at odds with the prior can leave two hills: one at their own estimate, and one at a vast sigma.
+        funnel, hills = funnel_of(model, shots), [Posterior.unpack(state), self._around_estimate(tests)]
+        frames = [prior_frame(model, funnel), *(hill.frame(funnel) for hill in hills if hill)]
+        posterior = Posterior.on([replace(frame, reach=_REAL_REACH) for frame in frames], size, model, shots)
         quote = self._summary(posterior, reported_quantities(model))
-        return Informed(quoted_estimate(model, tests, quote, "posterior"), [], [_basis(shots)])
+        basis = _basis(self._estimate(tests)[0], quote.intervals["credible"][0, :2])
+        return Informed(quoted_estimate(model, tests, quote, "posterior"), [], [basis])
+
+    def _estimate(self, tests: Tests) -> Floats:
+        likelihood = self.model.likelihood(tests)
+        return estimates(likelihood, self.model.parameters, likelihood.start())
+
+    def _around_estimate(self, tests: Tests) -> Posterior | None:
+        if np.isnan(points := self._estimate(tests)).any():
+            return None
+        return Posterior.normal(self.model, self.model.information(points, tests), points, _PLANNING)
 
     def _summary(self, posterior: Posterior, quantities: Sequence[Quantity]) -> Quote:
         """The medians of the parameters, and intervals with equal tails."""
@@ -82,15 +104,36 @@ class Bayes(Method):
         return Quote(points, {"credible": np.stack(ends, axis=1)} if ends else {})
 
 
-def _basis(shots: Shots) -> Notice:
-    if shots.overlap[0] and shots.rising[0]:
+def _with_search(aim: Aim, shots: Shots) -> Aim:
+    """Until overlap the variance of mu counts too, the more so the wider the gap.
+
+    Shots aimed at sigma alone lie in the tails, where they are slow to find that the guess is too wide.
+    """
+    if aim.targets is None:
+        return aim
+    units = aim.model.units(aim.points)
+    gap = np.clip(shots.gap / units[:, 0], 0, _WIDEST_GAP)
+    weight = np.linalg.norm(aim.targets * units[..., None], axis=(1, 2)) * (1 + _GAP_WEIGHT * gap**2)
+    search = np.where(shots.overlap, 0, weight / units[:, 0])[:, None, None] * np.array([[1], [0]])
+    return replace(aim, targets=np.concatenate([aim.targets, search], axis=-1))
+
+
+def _basis(estimate: Floats, ends: Floats) -> Notice:
+    """From the tests' own estimate, and the parameters' credible intervals."""
+    if np.isnan(estimate).any():
         return Notice(
-            "credible_intervals",
-            "The estimate with the prior is the posterior's median. Its credible intervals are probabilities "
-            "given that prior, not confidence intervals.",
+            "rests_on_prior",
+            "The tests alone give no estimate, so the estimate with the prior and its credible intervals rest "
+            "on the [prior]. Do not qualify a part on them.",
+        )
+    if (np.abs(estimate - ends.mean(axis=1)) > ends[:, 1] - ends[:, 0] + 1e-12 * np.abs(estimate)).any():
+        return Notice(
+            "prior_conflict",
+            "The tests' own estimate lies far outside the credible intervals, which therefore rest on the "
+            "[prior]. Check its values and their unit.",
         )
     return Notice(
-        "rests_on_prior",
-        "The tests alone do not determine sigma, so the estimate with the prior and its credible intervals "
-        "rest on the [prior]. Do not qualify a part on them.",
+        "credible_intervals",
+        "The estimate with the prior is the posterior's median. Its credible intervals are probabilities given "
+        "that prior, not confidence intervals.",
     )

@@ -6,25 +6,53 @@ from dataclasses import replace
 import numpy as np
 
 from cab_worker.arrays import Floats
+from cab_worker.models.interface import Notice
+from cab_worker.models.likelihood import Likelihood
 from cab_worker.models.observations import Tests, length
 from cab_worker.models.one_shot.model import OneShot
 from cab_worker.numerics.box import Box
+from cab_worker.numerics.newton import maxima
 from cab_worker.planning.caboum import Caboum
-from cab_worker.planning.method import Proposal, units_done
+from cab_worker.planning.method import Informed, Proposal, units_done
 from cab_worker.planning.next_test import NextTest
+from cab_worker.run import Run
+
+# A working sigma this many times the fitted one is plainly too wide, and falls as it did before overlap.
+_TOO_WIDE = 2
 
 
 class ShotCaboum(Caboum):
     model: OneShot
 
-    def limits(self, state: Floats, fresh: float) -> Box:
-        """Sigma stays within a factor of its last value, and of the prior's."""
-        plan, box = self.model.spec.plan, self.model.parameters.box
-        (fall, rise), (under, over) = np.log(plan.sigma_changes), np.log(plan.sigma_limits)
-        lowest = np.maximum(state[:, 1:] - fresh * fall, self.prior[1] - under)
-        highest = np.minimum(state[:, 1:] + fresh * rise, self.prior[1] + over)
-        ends = np.where([True, False], -math.inf, lowest), np.where([True, False], math.inf, highest)
-        return Box(box.clip(ends[0]), box.clip(ends[1]), box.stride)
+    @property
+    def microseconds(self) -> float:
+        return 8
+
+    def limits(self, state: Floats, tests: Tests, both: Likelihood, fresh: float) -> Box:
+        """Sigma falls more slowly than it rises: shots too close together hardly ever say that they are."""
+        plan, box, log_sigma = self.model.spec.plan, self.model.parameters.box, state[:, 1]
+        settled = self.model.shots(tests).overlap
+        if len(rows := np.flatnonzero(settled)):
+            fitted = maxima(both.select(rows), state[rows], box)[:, 1]
+            settled[rows] = fitted > log_sigma[rows] - math.log(_TOO_WIDE)
+        fall = np.log(np.where(settled, plan.sigma_fall_after_overlap, plan.sigma_fall))
+        lower, upper = np.full(state.shape, -np.inf), np.full(state.shape, np.inf)
+        lower[:, 1] = np.maximum(log_sigma - fresh * fall, self.prior[1] - math.log(plan.sigma_limit))
+        upper[:, 1] = np.minimum(
+            log_sigma + fresh * math.log(plan.sigma_rise), self.prior[1] + math.log(plan.sigma_limit)
+        )
+        return Box(box.clip(lower), box.clip(upper), box.stride)
+
+    def informed(self, state: Floats, tests: Tests, run: Run) -> Informed:
+        informed, limit = super().informed(state, tests, run), self.model.spec.plan.sigma_limit
+        if abs(state[0, 1] - self.prior[1]) < math.log(limit) - 1e-9:
+            return informed
+        message = (
+            f"The tests push sigma past a factor of {limit:g} from the prior's, so plans hold it at "
+            f"{math.exp(state[0, 1]):.4g}. Check the direction and the coding of `response`; if they are right, "
+            "correct `sigma` under [prior], or raise `sigma_limit` under [plan]."
+        )
+        return replace(informed, notices=[*informed.notices, Notice("sigma_limit", message)])
 
     def propose(self, state: Floats, tests: Tests) -> Proposal:
         model, plan, proposal = self.model, self.model.spec.plan, super().propose(state, tests)

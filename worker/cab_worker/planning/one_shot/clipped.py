@@ -5,7 +5,7 @@ import numpy as np
 from cab_worker.arrays import Floats
 from cab_worker.models.one_shot.likelihood import ShotLikelihood
 from cab_worker.numerics.box import Box
-from cab_worker.numerics.newton import maximize
+from cab_worker.numerics.newton import maxima, maximize
 
 
 def clipped_estimate(likelihood: ShotLikelihood, box: Box, previous: Floats) -> Floats:
@@ -15,10 +15,8 @@ def clipped_estimate(likelihood: ShotLikelihood, box: Box, previous: Floats) -> 
     """
     shots, direction = likelihood.shots, likelihood.direction
     widest = np.stack([direction * (shots.lowest + shots.highest) / 2, np.log(shots.span)], axis=-1)
-    points = previous
-    if (reversed_trend := ~likelihood.estimable()[:, None]).any():
-        points = np.where(reversed_trend, np.nan, previous)
-    points = maximize(likelihood, points, box).points
+    reversed_trend = ~likelihood.estimable()
+    points = maxima(likelihood, np.where(reversed_trend[:, None], np.nan, previous), box)
     if len(rows := np.flatnonzero(reversed_trend)):
         start = box.clip(widest[rows])
         points[rows] = maximize(
