@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from cab.connection import Connection, UnreachableError
+from cab.terminal import tell
 from cab.terminal.progress import ProgressBar
 from cab_shared import limits, protocol
 from cab_shared.errors import FarmError
@@ -35,3 +36,6 @@ def collect(farm: Connection, job: str) -> bytes:
         return farm.exchange("result", {"id": job}, expected_bytes=reply["result_bytes"])[1]
     except UnreachableError as error:
         raise FarmError(f"{error}. Once it is back, run `cab jobs result {job}`") from None
+    except KeyboardInterrupt:
+        tell(f"note: the job goes on; run `cab jobs result {job}` or `cab jobs cancel {job}`")
+        raise

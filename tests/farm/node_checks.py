@@ -55,7 +55,7 @@ class Farm:
     def in_mid_job(self, campaign, *numbers):
         """A job on which these machines have worked."""
         wait_until(lambda: all(self.tasks(number) is not None for number in numbers))
-        job = self.client.send(campaign, search="global")
+        job = self.client.send(campaign, engine="ray", search="global")
         for number in numbers:
             before = self.tasks(number)
             wait_until(lambda number=number, before=before: self.tasks(number) > before)

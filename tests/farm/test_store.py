@@ -21,6 +21,8 @@ from tests.isolation import can_isolate
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="a farm needs Linux or macOS")
 
+NO_POOL = SimpleNamespace(size=0, busy=True)  # these jobs run inline
+
 
 def submission(campaign=BENCH, **request):
     message = {"id": protocol.new_job_id(), "request": {"job": "plan", **request}, "engine": "inline"}
@@ -37,7 +39,7 @@ def hosts():
 def farm(folder, hosts):
     with (
         closing(Store(folder)) as store,
-        closing(Scheduler(store, SimpleNamespace(size=0), hosts)) as scheduler,
+        closing(Scheduler(store, NO_POOL, hosts)) as scheduler,
     ):
         yield store, scheduler
 
@@ -100,7 +102,7 @@ with closing(Store(disk)) as store, closing(Hosts(most_idle=2)) as hosts:
     with suppress(OSError), (disk / "filler").open("wb", buffering=0) as filler:
         while filler.write(bytes(4096)):
             pass
-    with closing(Scheduler(store, SimpleNamespace(size=0), hosts)) as scheduler:
+    with closing(Scheduler(store, NO_POOL, hosts)) as scheduler:
         with pytest.raises(FarmError, match="cannot store this job .its disk is full.*prune"):
             scheduler.submit(*submission())
         assert "cannot store the result" in ended(store, scheduler, under_way[0]).error["message"]

@@ -1,5 +1,7 @@
 """The commands, one file each. They import what they need when they run, so that `cab` starts fast."""
 
+import atexit
+import gc
 from typing import Annotated
 
 import typer
@@ -50,6 +52,8 @@ def cab(
     ] = False,
 ) -> None:
     """Plan and analyse tests that destroy costly parts."""
+    # Python's last collections would walk every imported module, for an eighth of a bench plan's time.
+    atexit.register(gc.freeze)
 
 
 for module in (template, new, update, record, undo, show, export, simulate, bench, report):

@@ -8,7 +8,7 @@ import typer
 
 from cab.commands.farm_options import Farm, connected
 from cab.commands.options import AsJson, DataPath, examples
-from cab.terminal import say, tell, warn
+from cab.terminal import say, warn
 from cab_shared.errors import InputError
 
 if TYPE_CHECKING:
@@ -88,16 +88,9 @@ def _add_job(job: "JobKind", summary: str, *example_lines: str) -> None:
 
 def deliver_from_farm(connection: "Connection", job: str, as_json: bool, out: Path | None) -> None:
     from cab.remote import collect
+    from cab_shared.result import Result  # While the farm works, and not before it begins.
 
-    try:
-        # Imported while the farm works: it takes about as long as a bench plan.
-        from cab_shared.result import Result
-
-        content = collect(connection, job)
-    except KeyboardInterrupt:
-        tell(f"note: the job goes on; run `cab jobs result {job}` or `cab jobs cancel {job}`")
-        raise
-    deliver(Result.from_bytes(content, f"the result of job {job}"), as_json, out)
+    deliver(Result.from_bytes(collect(connection, job), f"the result of job {job}"), as_json, out)
 
 
 def deliver(result: "Result", as_json: bool, out: Path | None) -> None:

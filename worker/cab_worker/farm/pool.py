@@ -36,7 +36,7 @@ _log = logging.getLogger(__name__)
 
 @dataclass(order=True)
 class _Ticket:
-    priority: int
+    priority: float
     arrival: int
     call: Call = field(compare=False)
     # Pending until it has its outcome, so that it can be cancelled in mid-call.
@@ -79,6 +79,11 @@ class Pool:
         any_free = ray.available_resources().get("CPU", 0) >= 1
         return cls(max(1, int(ray.cluster_resources().get("CPU", 0))), cpus_of_first_actor=int(any_free))
 
+    @property
+    def busy(self) -> bool:
+        """Whether a new call would have to wait."""
+        return self._running >= self.size
+
     def follow(self, cpus_by_live_node: Mapping[str, int]) -> None:
         """Grow and shrink with the cluster. Calls on a node that has left go elsewhere."""
         with self._changed:
@@ -93,7 +98,7 @@ class Pool:
         """A handle for `Call.shared`. Ray copies the bytes to a node when an actor there first needs them."""
         return ray.put(packed)
 
-    def submit(self, call: Call, priority: int = 0) -> Future[Outcome]:
+    def submit(self, call: Call, priority: float = 0) -> Future[Outcome]:
         """Lower priorities run first. Cancelling the future withdraws the call, or ends it."""
         ticket = _Ticket(priority, next(self._arrivals), call)
         self._enqueue(ticket)

@@ -1,5 +1,6 @@
 """The actor that runs tasks. It holds nothing but a cache, so losing one loses no work."""
 
+import time
 import traceback
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -7,6 +8,7 @@ from functools import lru_cache
 from typing import Any
 
 import ray
+from ray.exceptions import RayError
 
 from cab_worker.farm.blas import one_blas_thread
 from cab_worker.farm.packing import pack, pack_error, unpack
@@ -28,6 +30,7 @@ class Call:
 class Outcome:
     node: str
     packed: bytes
+    seconds: float = 0.0
     failure: str | None = None  # a traceback, where `packed` is an exception
 
     def value(self) -> Any:
@@ -57,8 +60,11 @@ class Runner:
         return self._node
 
     def run(self, call: Call) -> Outcome:
+        began = time.perf_counter()
         try:
             value = unpack(call.task)(self._shared(call.shared), unpack(call.item))
-            return Outcome(self._node, pack(value))
+            return Outcome(self._node, pack(value), time.perf_counter() - began)
+        except RayError:  # the shared object did not arrive, which is no fault of the task
+            raise
         except (Exception, SystemExit) as error:
-            return Outcome(self._node, pack_error(error), traceback.format_exc())
+            return Outcome(self._node, pack_error(error), failure=traceback.format_exc())

@@ -5,15 +5,18 @@ import ipaddress
 import logging
 import os
 import socket
+import threading
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import ray
+from ray.exceptions import RayError
 
 from cab_shared.errors import InputError
 from cab_shared.protocol import Address, Message
 from cab_worker.farm.pool import Pool
-from cab_worker.farm.ray_node import token_settings
+from cab_worker.farm.ray_node import RayStartError, token_settings
 
 # A node or an actor that falls silent is given up in about 20 s. Ray's defaults take minutes.
 FAULT_DETECTION = {
@@ -24,6 +27,9 @@ FAULT_DETECTION = {
     "RAY_grpc_client_keepalive_timeout_ms": "10000",
 }
 
+_CONNECT_SECONDS = 10
+_LOOK_SECONDS = 0.5
+
 _log = logging.getLogger(__name__)
 
 
@@ -31,9 +37,8 @@ def ray_settings(farm_token: str, own_cluster: bool) -> dict[str, str]:
     """Unlike a private Ray, a farm heeds its operator's variables: Ray's token, its TLS, its timeouts."""
     given = {name: value for name, value in os.environ.items() if name.startswith("RAY_") and value}
     given.pop("RAY_ADDRESS", None)
-    settings = FAULT_DETECTION | given
-    if own_cluster:
-        settings["RAY_AUTH_MODE"] = "token"
+    # Servers that were not told of such frequent keepalives would hang up on them.
+    settings = FAULT_DETECTION | given | {"RAY_AUTH_MODE": "token"} if own_cluster else given
     if (
         "RAY_AUTH_TOKEN" in given
         or "RAY_AUTH_TOKEN_PATH" in given
@@ -49,6 +54,16 @@ def ray_settings(farm_token: str, own_cluster: bool) -> dict[str, str]:
             "or RAY_AUTH_MODE=disabled if it has none"
         )
     return settings | {"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN_PATH": str(usual)}
+
+
+def require_reachable(head: Address, remedy: str) -> None:
+    """Ray would try for minutes."""
+    try:
+        socket.create_connection((head.host, head.port), _CONNECT_SECONDS).close()
+    except OSError as error:
+        raise RayStartError(
+            f"no Ray answers at {head.endpoint}: {error.strerror or error}; {remedy}"
+        ) from None
 
 
 def ip_towards(peer: Address) -> str:
@@ -89,19 +104,35 @@ def require_own_ip(ip: str) -> str:
 
 
 class Cluster:
-    """Keeps the pool in step with the nodes."""
+    """Keeps the pool in step with the nodes, from a thread: a head that is lost keeps a caller waiting."""
 
     def __init__(self, address: str, pool: Pool, own: bool) -> None:
         self._pool = pool
         self._nodes: dict[str, Any] = {}
         # The same head may come back on the same port, as another cluster.
         self.invitation = {"address": address, "own": own, "head": ray.get_runtime_context().get_node_id()}
-        self.refresh()
+        self._refresh()
+        self._closed = threading.Event()
+        self._thread = threading.Thread(target=self._watch, daemon=True)
+        self._thread.start()
 
-    def refresh(self) -> None:
+    @property
+    def lost(self) -> bool:
+        return not self._thread.is_alive()
+
+    def close(self) -> None:
+        self._closed.set()
+        self._thread.join()
+
+    def _watch(self) -> None:
+        with suppress(RayError):
+            while not self._closed.wait(_LOOK_SECONDS):
+                self._refresh()
+
+    def _refresh(self) -> None:
         nodes = {node["NodeID"]: node for node in ray.nodes() if node["Alive"]}  # type: ignore[no-untyped-call]
         for node in nodes.keys() - self._nodes.keys():
-            _log.info("Node %s joined, with %d cores", nodes[node]["NodeManagerAddress"], _cores(nodes[node]))
+            _log.info("Node %s joined; cores: %d", nodes[node]["NodeManagerAddress"], _cores(nodes[node]))
         for node in self._nodes.keys() - nodes.keys():
             _log.info("Node %s is gone", self._nodes[node]["NodeManagerAddress"])
         self._nodes = nodes

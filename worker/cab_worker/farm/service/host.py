@@ -13,6 +13,8 @@ from itertools import chain
 from pathlib import Path
 from typing import Any
 
+import pyarrow as pa
+
 from cab_shared.campaign import Campaign
 from cab_shared.durable import read_file, write_file
 from cab_shared.errors import CaboumError, FarmError
@@ -23,22 +25,23 @@ from cab_worker.farm.blas import one_blas_thread
 from cab_worker.farm.ray_engine import RayEngine
 from cab_worker.farm.service.checkpoints import Checkpoints, code_digest
 from cab_worker.farm.service.log import log_to_standard_error
-from cab_worker.farm.service.relay import DistantPool, Line
+from cab_worker.farm.service.relay import Assignment, DistantPool, Line
 from cab_worker.farm.service.store import Files, Record, storing
 from cab_worker.jobs import run_job
 
-BRIEF_SECONDS = 0.25  # of tasks; a job with no more would spend longer in the pool's queue
+# Of tasks. A job with no more would spend longer on its way to the actors, or waiting for a busy one.
+BRIEF_SECONDS, BRIEF_SECONDS_IF_BUSY = 0.25, 2.0
 _REPORT_SECONDS = 0.2
 
 _log = logging.getLogger("cab_worker.farm.service.host")
 
 
 class BriefFirstEngine(RayEngine):
-    """`auto` on a farm: tasks run here until they have taken `BRIEF_SECONDS`, and then on the nodes."""
+    """`auto` on a farm: tasks run here until they have taken some `seconds`, and then on the nodes."""
 
-    def __init__(self, pool: DistantPool, watcher: Watcher) -> None:
+    def __init__(self, pool: DistantPool, watcher: Watcher, seconds: float) -> None:
         super().__init__(pool, watcher)
-        self._spent = 0.0
+        self._seconds_left = seconds
         self._moved = False
 
     @property
@@ -50,13 +53,13 @@ class BriefFirstEngine(RayEngine):
     ) -> Iterator[Value]:
         waiting = iter(items)
         for item in waiting:
-            if self._spent > BRIEF_SECONDS:
+            if self._seconds_left < 0:
                 self._moved = True
                 yield from super().map(task, shared, chain([item], waiting))
                 return
             began = time.process_time()
             value = task(shared, item)
-            self._spent += time.process_time() - began
+            self._seconds_left -= time.process_time() - began
             yield value
 
 
@@ -81,9 +84,10 @@ def serve(line: Line) -> None:
     _warm_up()
     line.send("ready")
     while True:
-        record, files = pool.jobs.get()
+        job = pool.jobs.get()
+        record = job.record
         try:
-            _run(record, files, pool, _Reporter(line, record, files))
+            _run(job, pool, _Reporter(line, record, job.files))
             line.send("end", None)
         except CaboumError as error:
             line.send("end", error_to_message(error))
@@ -95,16 +99,17 @@ def serve(line: Line) -> None:
             line.send("end", error_to_message(FarmError(fault)))
 
 
-def _run(record: Record, files: Files, pool: DistantPool, watcher: Watcher) -> None:
+def _run(job: Assignment, pool: DistantPool, watcher: Watcher) -> None:
+    record, files = job.record, job.files
     request = Request.parse(record.request, "options")
     campaign = Campaign.from_bytes(read_file(files.campaign), record.source)
     engine: Engine
     if record.engine == "inline":
         engine = InlineEngine(watcher)
-    elif record.engine == "ray" or request.job == "evaluate":
+    elif record.engine == "ray" or record.is_evaluation:
         engine = RayEngine(pool, watcher)
     else:
-        engine = BriefFirstEngine(pool, watcher)
+        engine = BriefFirstEngine(pool, watcher, BRIEF_SECONDS_IF_BUSY if job.farm_is_busy else BRIEF_SECONDS)
     result = run_job(request, campaign, engine).to_bytes()
     with storing(f"the result of job {record.id}"):
         write_file(files.result, result)
@@ -114,7 +119,8 @@ def _warm_up() -> None:
     """Pay for the imports of a bench plan before anybody waits for one."""
     code_digest()
     spec = {"model": "one-shot", "prior": {"mu": 0, "sigma": 1}}
-    campaign = Campaign.from_bytes(Campaign(spec).to_bytes())
+    shots = pa.table({"level": [-2.0, 2.0, -0.5, 0.5], "response": [0, 1, 1, 0]})
+    campaign = Campaign.from_bytes(Campaign(spec, shots).to_bytes())
     run_job(Request(job="plan"), campaign, InlineEngine()).to_bytes()
 
 

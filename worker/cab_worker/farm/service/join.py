@@ -7,7 +7,7 @@ from contextlib import closing
 
 from cab_shared.protocol import Address, Message
 from cab_worker.farm.ray_node import RayNode, RayStartError
-from cab_worker.farm.service.cluster import ip_towards, ray_settings, require_own_ip
+from cab_worker.farm.service.cluster import ip_towards, ray_settings, require_own_ip, require_reachable
 from cab_worker.farm.service.lifetime import until_stopped
 from cab_worker.farm.versions import require_versions
 
@@ -20,29 +20,28 @@ Greet = Callable[[], Message | None]  # the farm's answer to "hello", or None wh
 
 def join(hello: Message, greet: Greet, token: str, cpus: int | None, node_ip: str | None) -> None:
     node_ip = node_ip and require_own_ip(node_ip)
+
+    def take_part(hello: Message) -> None:
+        """Until this node dies, or the farm has another cluster."""
+        require_versions(hello["versions"])
+        cluster = hello["ray"]
+        head = Address.parse(cluster["address"])
+        require_reachable(head, "check the firewall, and the --node-ip of `cab farm up`")
+        ip = node_ip or ip_towards(head)
+        with closing(RayNode(ray_settings(token, cluster["own"]), ip, cpus, head.endpoint)) as node:
+            node.address()
+            print(f"This node is in the farm, as {ip}", flush=True)
+            while not node.has_news(_LOOK_SECONDS) and (greet() or hello)["ray"] == cluster:
+                pass
+        _log.info("This node is out of the farm, and will join again")
+
     with until_stopped():
-        joined_before = False
+        take_part(hello)  # a first failure is a mistake to report; later ones pass
         while True:
-            require_versions(hello["versions"])
-            cluster = hello["ray"]
-            ip = node_ip or ip_towards(Address.parse(cluster["address"]))
-            with closing(RayNode(ray_settings(token, cluster["own"]), ip, cpus, cluster["address"])) as node:
-                try:
-                    node.address()
-                except RayStartError as error:
-                    if not joined_before:
-                        raise
-                    _log.info("Ray did not start (%s)", error.reason)
-                else:
-                    joined_before = True
-                    print(f"This node is in the farm, as {ip}", flush=True)
-                    while not node.has_news(_LOOK_SECONDS) and (greet() or hello)["ray"] == cluster:
-                        pass
-            _log.info("This node is out of the farm, and will join again")
-            hello = _next_answer(greet)
-
-
-def _next_answer(greet: Greet) -> Message:
-    while (hello := greet()) is None:
-        time.sleep(_LOOK_SECONDS)
-    return hello
+            try:
+                if answer := greet():
+                    take_part(answer)
+                    continue
+            except RayStartError as error:
+                _log.info("Ray did not start (%s)", error.reason)
+            time.sleep(_LOOK_SECONDS)

@@ -1,5 +1,7 @@
 """What `cab farm up` and `cab farm join` share: they run until told to stop, and leave nothing behind."""
 
+import os
+import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 
@@ -7,6 +9,8 @@ from cab_shared.errors import FarmError
 from cab_worker.farm.process import uninterrupted, unwinding_on_sigterm
 from cab_worker.farm.ray_node import RayStartError
 from cab_worker.farm.service.log import log_to_standard_error
+
+_STOP_SECONDS = 20
 
 
 @contextmanager
@@ -22,5 +26,12 @@ def until_stopped() -> Iterator[ExitStack]:
         except RayStartError as error:
             raise FarmError(f"Ray did not start ({error.reason})") from None
         finally:
-            with uninterrupted():
-                cleanup.close()
+            # A lost head or a frozen client can stall the clean-up. Nothing needs it: jobs are on disk,
+            # and every process that we started ends when we do.
+            last_resort = threading.Timer(_STOP_SECONDS, os._exit, [FarmError.exit_status])
+            last_resort.start()
+            try:
+                with uninterrupted():
+                    cleanup.close()
+            finally:
+                last_resort.cancel()

@@ -24,7 +24,8 @@ from cab_worker.farm.pool import Pool
 from cab_worker.farm.runner import Call, Outcome
 from cab_worker.farm.service.store import Files, Record
 
-_URGENT_CALLS = 200  # a job's first calls overtake those of jobs that have had their turn
+# The job that has had the least of the actors' time goes first. Past this much, jobs take turns.
+_HEAD_START_SECONDS = 60.0
 
 
 class Line:
@@ -51,6 +52,13 @@ class Line:
             self._connection.close()
 
 
+@dataclass(frozen=True)
+class Assignment:
+    record: Record
+    files: Files
+    farm_is_busy: bool
+
+
 @dataclass
 class _Handle:
     number: int
@@ -61,7 +69,7 @@ class DistantPool:
 
     def __init__(self, line: Line) -> None:
         self.size = 0
-        self.jobs: SimpleQueue[tuple[Record, Files]] = SimpleQueue()
+        self.jobs: SimpleQueue[Assignment] = SimpleQueue()
         self._line = line
         self._numbers = count()
         self._futures: dict[int, Future[Outcome]] = {}
@@ -92,9 +100,9 @@ class DistantPool:
         try:
             while True:
                 match self._line.receive():
-                    case ("job", size, record, files):
+                    case ("job", size, assignment):
                         self.size = size
-                        self.jobs.put((record, files))
+                        self.jobs.put(assignment)
                     case ("outcome", size, number, outcome):
                         self.size = size
                         self._settle(number, outcome)
@@ -112,11 +120,11 @@ class DistantPool:
 class Relay:
     """Does in the gateway what one job's `DistantPool` asks."""
 
-    def __init__(self, line: Line, pool: Pool) -> None:
+    def __init__(self, line: Line, pool: Pool, patient: bool) -> None:
         self._line, self._pool = line, pool
         self._stored: dict[int, Any] = {}
         self._futures: dict[int, Future[Outcome]] = {}
-        self._calls = count()
+        self._seconds_had = _HEAD_START_SECONDS if patient else 0.0
 
     def obey(self, message: tuple[Any, ...]) -> None:
         match message:
@@ -125,7 +133,7 @@ class Relay:
             case ("release", number):
                 self._stored.pop(number, None)
             case ("call", number, task, shared, item):
-                priority = int(next(self._calls) >= _URGENT_CALLS)
+                priority = min(self._seconds_had, _HEAD_START_SECONDS)
                 future = self._pool.submit(Call(task, self._stored[shared], item), priority)
                 self._futures[number] = future
                 future.add_done_callback(partial(self._answer, number))
@@ -139,6 +147,10 @@ class Relay:
 
     def _answer(self, number: int, future: Future[Outcome]) -> None:
         del self._futures[number]
-        if not future.cancelled():
-            error = future.exception()
-            self._line.send("outcome", self._pool.size, number, str(error) if error else future.result())
+        if future.cancelled():
+            return
+        if error := future.exception():
+            self._line.send("outcome", self._pool.size, number, str(error))
+        else:
+            self._seconds_had += future.result().seconds
+            self._line.send("outcome", self._pool.size, number, future.result())

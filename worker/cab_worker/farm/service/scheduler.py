@@ -12,13 +12,14 @@ import time
 from collections import Counter
 from contextlib import closing
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from cab_shared import limits
 from cab_shared.errors import CaboumError, FarmError, InputError
 from cab_shared.protocol import Message, error_from_message
 from cab_worker.farm.pool import Pool
 from cab_worker.farm.service.hosts import Host, Hosts
-from cab_worker.farm.service.relay import Relay
+from cab_worker.farm.service.relay import Assignment, Relay
 from cab_worker.farm.service.store import Record, Store
 
 QUICK_SECONDS = 5.0
@@ -28,6 +29,11 @@ CRASHES = 3  # a job that loses this many hosts is what kills them
 _QUICK = "quick"
 
 _log = logging.getLogger(__name__)
+
+
+class _Ending(NamedTuple):
+    state: str
+    error: CaboumError | None = None
 
 
 @dataclass
@@ -107,7 +113,7 @@ class Scheduler:
             if job.host:
                 job.host.kill()
             if job.thread is None:
-                self._end(job, "cancelled")
+                self._end(job, _Ending("cancelled"))
         job.ended.wait()
 
     def close(self) -> None:
@@ -123,9 +129,8 @@ class Scheduler:
             thread.join()
 
     def _queue(self, record: Record) -> None:
-        kind = record.request["job"]
-        long = kind == "evaluate" or self._store.files(record.id).checkpoint.exists()
-        self._jobs[record.id] = _Job(record, kind if long else _QUICK)
+        long = record.is_evaluation or self._store.files(record.id).checkpoint.exists()
+        self._jobs[record.id] = _Job(record, record.request["job"] if long else _QUICK)
 
     def _has_room(self, lane: str) -> bool:
         return self._running[lane] < (QUICK_JOBS if lane == _QUICK else LONG_JOBS_OF_A_KIND)
@@ -138,61 +143,51 @@ class Scheduler:
                 job.thread.start()
 
     def _run(self, job: _Job) -> None:
-        state, error = "queued", None
+        ending = None
         try:
-            state = "done" if self._attend(job) else "queued"
-        except EOFError:
+            ending = self._attend(job)
+        except Exception as error:
+            if not isinstance(error, EOFError):  # no process can be started, say
+                _log.exception("Job %s was cut short", job.record.id)
             job.crashes += 1
             if job.crashes >= CRASHES and not self._closed:
                 fault = f"job {job.record.id} lost its process {CRASHES} times"
-                state, error = "failed", FarmError(f"{fault}: it crashes, or needs more memory than there is")
-        except CaboumError as raised:
-            state, error = "failed", raised  # type: ignore[assignment]
-        except Exception as raised:  # no process can be started, say
-            _log.exception("Job %s could not run", job.record.id)
-            state, error = "failed", FarmError(f"the farm could not run job {job.record.id}: {raised}")
+                ending = _Ending(
+                    "failed", FarmError(f"{fault}: it crashes, or needs more memory than there is")
+                )
         with self._lock:
             if job.host:
-                if state == "queued":
+                if ending is None or job.crashes:  # it may be in mid-job
                     job.host.kill()
                 self._hosts.give_back(job.host)
-            if job.cancelled and state != "done":
-                self._end(job, "cancelled")
-            elif state != "queued":
-                self._end(job, state, error)
+            if ending := ending or (_Ending("cancelled") if job.cancelled else None):
+                self._end(job, ending)
             self._running[job.lane] -= 1
             job.thread = job.host = None
             self._dispatch()
 
-    def _attend(self, job: _Job) -> bool:
-        """Serve the job's host to the end; False if the job must wait its turn."""
+    def _attend(self, job: _Job) -> _Ending | None:
+        """Serve the job's host to the end, or until the job must wait its turn."""
         with self._lock:
             if job.cancelled or self._closed:
-                return False
+                return None
             host = job.host = self._hosts.take()
         host.wait_until_ready()
         if job.lane != _QUICK:
             host.give_way()
-        host.line.send("job", self._pool.size, job.record, self._store.files(job.record.id))
+        assignment = Assignment(job.record, self._store.files(job.record.id), self._pool.busy)
+        host.line.send("job", self._pool.size, assignment)
         long_from = time.monotonic() + QUICK_SECONDS
-        with closing(Relay(host.line, self._pool)) as relay:
-            try:
-                while job.lane != _QUICK or time.monotonic() < long_from or self._move_to_long_lane(job):
-                    match host.line.receive(timeout=QUICK_SECONDS / 10):
-                        case ("end", None):
-                            return True
-                        case ("end", error):
-                            break
-                        case ("progress", progress):
-                            job.progress = progress
-                        case tuple() as message:
-                            relay.obey(message)
-                else:
-                    return False
-            except BaseException:
-                host.kill()  # it is in mid-job
-                raise
-        raise error_from_message(error)
+        with closing(Relay(host.line, self._pool, patient=job.record.is_evaluation)) as relay:
+            while job.lane != _QUICK or time.monotonic() < long_from or self._move_to_long_lane(job):
+                match host.line.receive(timeout=QUICK_SECONDS / 10):
+                    case ("end", error):
+                        return _Ending("failed", error_from_message(error)) if error else _Ending("done")
+                    case ("progress", progress):
+                        job.progress = progress
+                    case tuple() as message:
+                        relay.obey(message)
+        return None
 
     def _move_to_long_lane(self, job: _Job) -> bool:
         with self._lock:
@@ -205,8 +200,8 @@ class Scheduler:
             self._dispatch()
             return has_room
 
-    def _end(self, job: _Job, state: str, error: CaboumError | None = None) -> None:
-        self._store.end(job.record, state, error)
+    def _end(self, job: _Job, ending: _Ending) -> None:
+        self._store.end(job.record, *ending)
         del self._jobs[job.record.id]
         job.ended.set()
-        _log.info("Job %s (%s) %s", job.record.id, job.record.request["job"], state)
+        _log.info("Job %s (%s) %s", job.record.id, job.record.request["job"], ending.state)

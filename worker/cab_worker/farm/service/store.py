@@ -56,6 +56,11 @@ class Record:
     ended: float | None = None
     error: Message | None = None
 
+    @property
+    def is_evaluation(self) -> bool:
+        """The one kind of job that nobody waits for at a bench."""
+        return bool(self.request["job"] == "evaluate")
+
 
 @dataclass(frozen=True)
 class Files:

@@ -1,12 +1,9 @@
 """`cab farm up`: a Ray node, the job store, the scheduler and the gateway, for as long as this process."""
 
 import logging
-import socket
-from contextlib import ExitStack, closing, suppress
+from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
 from pathlib import Path
-
-from ray.exceptions import RayError
 
 from cab_shared.errors import FarmError, InputError
 from cab_shared.protocol import Address, token_from_environment
@@ -14,7 +11,14 @@ from cab_worker.farm.pool import Pool
 from cab_worker.farm.process import uninterrupted
 from cab_worker.farm.ray_node import RayNode
 from cab_worker.farm.service.access import Tls, require_free, require_safe, stored_token
-from cab_worker.farm.service.cluster import Cluster, ip_for_serving, ip_towards, ray_settings, require_own_ip
+from cab_worker.farm.service.cluster import (
+    Cluster,
+    ip_for_serving,
+    ip_towards,
+    ray_settings,
+    require_own_ip,
+    require_reachable,
+)
 from cab_worker.farm.service.gateway import Desk, Gateway
 from cab_worker.farm.service.hosts import Hosts
 from cab_worker.farm.service.lifetime import until_stopped
@@ -22,7 +26,6 @@ from cab_worker.farm.service.scheduler import QUICK_JOBS, Scheduler
 from cab_worker.farm.service.store import Store
 
 _LOOK_SECONDS = 0.5
-_CONNECT_SECONDS = 10
 
 _log = logging.getLogger(__name__)
 
@@ -66,9 +69,8 @@ def serve(options: Options) -> None:
             cleanup.callback(gateway.shutdown)
         _log.info("Jobs are kept in %s", options.state.absolute())
         print(f"The farm is up at {replace(address, port=gateway.port)}", flush=True)
-        with suppress(RayError):
-            while not node.has_news(_LOOK_SECONDS):
-                cluster.refresh()
+        while not (node.has_news(_LOOK_SECONDS) or cluster.lost):
+            pass
         raise FarmError("the farm lost its Ray; start the farm again, and its jobs will go on")
 
 
@@ -79,6 +81,7 @@ def _start_node(options: Options, address: Address, token: str) -> RayNode:
         return RayNode(settings, node_ip or ip_for_serving(address), options.cpus)
     # A driver must sit on a node of its cluster. With one of our own, the gateway can be on any machine.
     head = _existing_head(options.ray_address)
+    require_reachable(head, "check --ray-address")
     settings = ray_settings(token, own_cluster=False)
     return RayNode(settings, node_ip or ip_towards(head), options.cpus or 0, head.endpoint)
 
@@ -87,10 +90,6 @@ def _existing_head(text: str) -> Address:
     host, _, port = text.rpartition(":")
     if not (host and port.isdecimal() and 0 < int(port) < 2**16) or "/" in host:
         raise InputError(f"--ray-address {text!r:.80}: give the head's HOST:PORT, as `ray start` printed it")
-    try:  # Ray would try for minutes
-        socket.create_connection((host, int(port)), _CONNECT_SECONDS).close()
-    except OSError as error:
-        raise FarmError(f"no Ray answers at {text} ({error.strerror or error}); check the address") from None
     return Address(host, int(port))
 
 
@@ -101,4 +100,4 @@ def _connect(node: RayNode, own_cluster: bool, cleanup: ExitStack) -> tuple[Pool
         node.connect(address)
         # On somebody else's cluster, idle actors would keep CPUs from other work.
         pool = cleanup.enter_context(closing(Pool(warm=own_cluster)))
-    return pool, Cluster(address, pool, own_cluster)
+        return pool, cleanup.enter_context(closing(Cluster(address, pool, own_cluster)))
