@@ -8,6 +8,7 @@ from cab_worker.run import Run
 
 _CHECKS = {
     "life": "cab_worker.diagnostics.life:assess",
+    "growth": "cab_worker.diagnostics.growth:assess",
 }
 
 

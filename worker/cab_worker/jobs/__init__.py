@@ -19,6 +19,12 @@ _JOBS = {
     "plan": "cab_worker.jobs.plan:plan_job",
     "evaluate": "cab_worker.jobs.evaluate:evaluate_job",
 }
+# By job and model, where a model does a job in its own way.
+_OWN_JOBS = {
+    ("fit", "growth"): "cab_worker.jobs.growth.fit:fit_job",
+    ("plan", "growth"): "cab_worker.jobs.growth.plan:plan_job",
+    ("evaluate", "growth"): "cab_worker.jobs.growth.evaluate:evaluate_job",
+}
 
 
 def run_job(request: Request, campaign: Campaign, engine: Engine) -> Result:
@@ -28,7 +34,7 @@ def run_job(request: Request, campaign: Campaign, engine: Engine) -> Result:
     job = Job(model, model.tests(campaign.rows), run, model.rivals(campaign.rows))
     # Overflow and 0/0 are met on the way to any optimum; what matters is checked where it is used.
     with np.errstate(all="ignore"):
-        resolve_name(_JOBS[request.job])(job)
+        resolve_name(_OWN_JOBS.get((request.job, spec.model), _JOBS[request.job]))(job)
     document = {
         "job": request.job,
         "model": spec.model,

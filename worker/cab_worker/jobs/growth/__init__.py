@@ -1,0 +1,1 @@
+"""The jobs of the growth model, whose tests are programmes and not single units."""

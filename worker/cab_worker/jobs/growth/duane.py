@@ -1,0 +1,73 @@
+"""Duane's line as an estimate. It has no likelihood, so its only intervals are simulated."""
+
+from typing import Any
+
+import numpy as np
+
+from cab_shared.errors import NoAnswerError
+from cab_worker.arrays import Floats
+from cab_worker.evaluation.blocks import Block, Findings, replicate
+from cab_worker.inference.summary import parameter_quantities, tail_probability
+from cab_worker.jobs.job import Job
+from cab_worker.models.growth.duane import duane, duane_draws
+from cab_worker.models.growth.histories import failed
+from cab_worker.models.growth.model import Growth
+from cab_worker.models.interface import Notice, Quantity
+from cab_worker.models.observations import Tests, as_sets
+
+_BLOCK = 500_000  # simulated failures
+
+
+def line(model: Growth, tests: Tests) -> Floats:
+    point: Floats = duane(model.on_clock(as_sets(tests)))[0]
+    if np.isnan(point).any():
+        if not failed(tests).any():
+            model.require_estimable(tests)
+        raise NoAnswerError("Duane's line needs failures at two different times after the start; test on")
+    return point
+
+
+def add_line(job: Job, model: Growth) -> Floats:
+    spec, point, failures = model.spec, line(model, job.tests), int(failed(job.tests).sum())
+    size, tail = max(_BLOCK // failures, 1), tail_probability(spec)
+    draws = np.concatenate(
+        replicate(job.run, "bootstrap", _draws, (point, failures), spec.replicates, size)[0]
+    )
+    rank = int(tail * (len(draws) + 1) + 1e-9)
+
+    def entry(quantity: Quantity) -> dict[str, Any]:
+        ends = np.sort(quantity.function(draws))[[rank - 1, -rank]]
+        return {
+            **quantity.label,
+            "estimate": quantity.scale.natural(quantity.function(point[None]))[0],
+            "se": None,
+            "bootstrap": quantity.scale.natural(ends) if rank else None,
+        }
+
+    predictions = model.predictions()
+    estimate: dict[str, Any] = {
+        "log_likelihood": None,
+        "aic": None,
+        "solver": "least squares",
+        "parameters": {each.pop("name"): each for each in map(entry, parameter_quantities(model))},
+        "quantiles": [],
+        "predictions": [*map(entry, predictions)],
+        "statistics": {"growth_rate": -np.expm1(point[0])},
+    }
+    for quantity, answer in zip(predictions, estimate["predictions"], strict=True):
+        if model.extrapolates(job.tests, quantity, answer["estimate"]):
+            answer["extrapolated"] = True
+    model.amend(estimate, job.tests, point)
+    job.answers |= {"estimate": estimate, "history": [*map(entry, model.answers.history(model.headline()))]}
+    job.notices += model.cautions(job.tests, point, np.cov(draws.T))
+    if not rank:
+        message = f"At this confidence the bootstrap needs `replicates` = {1 / tail:.0f} or more."
+        job.notices.append(Notice("few_replicates", message))
+    if set(spec.intervals or ()) - {"bootstrap"}:
+        message = "Duane's line has no likelihood, and so no Wald or profile interval: these are simulated."
+        job.notices.append(Notice("no_likelihood", message))
+    return point
+
+
+def _draws(fitted: tuple[Floats, int], block: Block) -> Findings:
+    return {0: (duane_draws(*fitted, len(block.numbers), block.generator()),)}

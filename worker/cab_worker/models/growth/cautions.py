@@ -1,0 +1,101 @@
+"""Why tests admit no estimate, and what to know about one that they do."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from cab_shared.errors import NoAnswerError
+from cab_shared.spec.growth import Prediction
+from cab_worker.arrays import Floats
+from cab_worker.models.growth.answers import Answers
+from cab_worker.models.growth.histories import spans
+from cab_worker.models.growth.risks import Risk
+from cab_worker.models.interface import Notice
+from cab_worker.models.observations import Tests
+from cab_worker.models.parameters import Parameters
+
+_FAILURES_A_PARAMETER = 4
+
+
+def require_estimable(risk: Risk, tests: Tests, parameters: Parameters) -> None:
+    failures, clock = risk.failures(tests), tests[risk.clock]
+    names = dict(zip(risk.roles, risk.names, strict=True))
+    box = parameters.box
+    open_ended = {role for role in names if np.isinf([box.lower, box.upper])[:, risk.column(role)].any()}
+    failure = f"{risk.mode} failure" if risk.mode else "failure"
+    if not failures.any():
+        remedy = "take it out of `modes`" if risk.mode else "check that `event` is 1 on a failure, or test on"
+        raise NoAnswerError(
+            f"there is no {failure}, so no intensity can be estimated; {remedy}", "no_failure"
+        )
+    if not clock[failures].all():
+        raise NoAnswerError("a failure at time zero has no likelihood on pooled time; use a law on each age")
+    if "beta" in open_ended and (clock[failures] == clock.max()).all():
+        raise NoAnswerError(
+            f"every {failure} is at the greatest age tested, so {names['beta']} has no limit; "
+            "record the running since, or give it under [fixed]"
+        )
+    if "theta" in names and names["theta"] not in parameters.fixed:
+        versions = tests["version"][(spans(tests) > 0) | failures]
+        if versions.min() == versions.max():
+            raise NoAnswerError(
+                f"every test is of version {versions[0]:g}, so {names['theta']} cannot be estimated; fill in "
+                'the `version` column, use law = "crow-amsaa-multi", or give it under [fixed]',
+                "single_version",
+            )
+        for end, word in ((versions.min(), "first"), (versions.max(), "last")):
+            if "theta" in open_ended and (tests["version"][failures] == end).all():
+                raise NoAnswerError(
+                    f"every {failure} is of version {end:g}, the {word} tested, so {names['theta']} has no "
+                    "limit; test on, or give it under [fixed] or [bounds]"
+                )
+    if "q" in names and names["q"] not in parameters.fixed and not _runs_after_repair(risk, tests):
+        raise NoAnswerError(
+            f'no system ran again after a {failure}, so {names["q"]} cannot be estimated; use repair = "minimal"'
+        )
+
+
+def _runs_after_repair(risk: Risk, tests: Tests) -> bool:
+    as_new, as_old = risk.virtual_ages(tests, np.array([[0.0], [1.0]]))[0]
+    return bool(((as_new < as_old) & (spans(tests) > 0)).any())
+
+
+def fit_cautions(
+    answers: Answers, tests: Tests, asked: Sequence[Prediction], point: Floats
+) -> Iterator[Notice]:
+    for risk in answers.risks:
+        if (count := int(risk.failures(tests).sum())) < _FAILURES_A_PARAMETER * len(risk.roles):
+            yield Notice(
+                "few_failures",
+                f"{', '.join(risk.names)} rest on {count} failure{'s' * (count > 1)}: the estimates are biased "
+                "and the intervals approximate.",
+            )
+    several, variant = len(answers.systems) > 1, answers.variant
+    if variant.pooled and several and any(each.age is not None or each.system is not None for each in asked):
+        yield Notice(
+            "age_ignored",
+            f"The {variant.law} law knows the pooled test time only: `age` and `system` play no part in it.",
+        )
+    if variant.repair != "minimal" and not variant.pooled and any(q.age and q.system is None for q in asked):
+        yield Notice(
+            "never_repaired",
+            "A prediction with an `age` and no `system` is for a system that has reached that age without "
+            "repair. Name a `system` to count its repairs.",
+        )
+    for each in (each for each in asked if each.has_target):
+        time = next(answers.quantities(each)).function(point[None])[0]
+        if not time < np.inf:
+            target = each.target_mtbf or each.target_reliability
+            cause = _why_unreached(answers, point, bool(np.isnan(time)))
+            yield Notice("target_unreachable", f"There is no test time to the target of {target:g}: {cause}.")
+
+
+def _why_unreached(answers: Answers, point: Floats, undefined: bool) -> str:
+    values = answers.risks[0].values(point)
+    if undefined:
+        return "with imperfect repair or several modes, only the paw law says how testing brings growth"
+    if not answers.grows_by_version:
+        return f"beta = {values.beta:.3g} is not under 1, so reliability does not grow with testing"
+    if values.log_theta >= 0:
+        return f"theta = {np.exp(values.log_theta):.3g} is not under 1, so corrections bring no growth"
+    return "the random and cycle modes, which no version improves, already miss it"
