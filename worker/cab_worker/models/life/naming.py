@@ -26,7 +26,7 @@ def modes_of(spec: LifeSpec, rows: Rows) -> tuple[str, ...]:
     """The failure modes that compete; none if there is only one."""
     modes = spec.modes
     if modes is None:
-        named = rows["mode"] != None  # noqa: E711 (element by element)
+        named = (rows["mode"] != None) & (rows["count"] > 0)  # noqa: E711 (element by element)
         modes = tuple(sorted(set(rows["mode"][named][rows["status"][named] != "right"].tolist())))
     if len(modes) > _MAX_MODES:
         raise InputError(

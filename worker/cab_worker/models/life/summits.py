@@ -64,7 +64,7 @@ def footing(surface: Surface, local: Derivatives, points: Floats, box: Box) -> F
         own = np.arange(points.shape[1]) % surface.lifetime.width < len(surface.lifetime.law.roles)
         adrift |= ~(np.einsum("mpp->mp", inverse(-local.hessian, moving & own)) < _FLAT) & moving & own
     # Between the jumps a factor's parameter usually has a curvature; if not, the jumps alone hold it.
-    held |= features.stuck & np.isnan(inverse(-local.hessian, ~held)).any(axis=(1, 2))[:, None]
+    held |= features.stuck & np.isnan(inverse(-local.hessian, ~held))[..., 0]
     grades = np.select(
         [
             features.spike,
