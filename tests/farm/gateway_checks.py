@@ -105,6 +105,14 @@ def test_the_result_says_where_the_islands_ran(client, engine, on_nodes):
     assert answer(result) == answer(cab.plan(campaign, 5, "inline", search="global").to_dict())
 
 
+def test_an_evaluation_runs_on_the_nodes_and_gives_the_inline_answer(farm):
+    study = {"methods": ["neyer"], "tests": [10], "campaigns": 50, "truth": {"mu": 5, "sigma": 1}}
+    campaign = cab.Campaign.create({**BENCH.given_spec, "evaluate": study})
+    result = cab.evaluate(campaign, farm=farm.address()).to_dict()
+    assert answer(result) == answer(cab.evaluate(campaign, engine="inline").to_dict())
+    assert result["search"]["engine"] == "ray"
+
+
 def test_a_detached_job_is_on_disk_then_listed_fetched_and_pruned(farm, cli, bench_answer):
     job = cli("submit plan bench.arrow --detach").strip()
     assert cab.Campaign.load(farm.jobs / f"{job}.campaign.arrow").table == BENCH.table
@@ -188,7 +196,7 @@ def test_a_job_that_keeps_crashing_fails_alone(farm, client, bench_answer):
     job = running(client, engine="inline")
 
     def crashed_for_good():
-        farm.signal(signal.SIGKILL, named="service.host")
+        farm.signal(signal.SIGKILL, named="service.nursery")
         return client.job(job)["state"] == "failed"
 
     wait_until(crashed_for_good)

@@ -85,6 +85,12 @@ def test_bad_options_are_named(changes, words):
         admitted(BENCH.to_bytes(), **changes)
 
 
+def test_an_oversized_evaluation_is_refused():
+    spec = {**BENCH.given_spec, "evaluate": {"campaigns": 10**12}}
+    with pytest.raises(InputError, match="campaigns = 1000000000000"):
+        admitted(packed(BENCH.table, spec=spec), request={"job": "evaluate"})
+
+
 def test_a_bad_row_is_named():
     with pytest.raises(InputError, match=r"c\.arrow, row 2: response = 7"):
         admitted(packed(pa.table({"level": [1.0, 2.0], "response": [0, 7]})))

@@ -88,7 +88,8 @@ class RayNode:
 
     @classmethod
     def private(cls) -> "RayNode":
-        return cls(token_settings(secrets.token_hex(32)))
+        # Its user is waiting, so its actors yield to nothing.
+        return cls(token_settings(secrets.token_hex(32)) | {"RAY_worker_niceness": "0"})
 
     def has_news(self, timeout: float = 0) -> bool:
         """Whether the start has ended, well or badly; and once `address` has returned, whether it died."""

@@ -18,7 +18,7 @@ from cab_shared.protocol import Address, Message
 from cab_worker.farm.pool import Pool
 from cab_worker.farm.ray_node import RayStartError, token_settings
 
-# A node or an actor that falls silent is given up in about 20 s. Ray's defaults take minutes.
+# A node that falls silent is given up in about 20 s, and a lone actor in a minute.
 FAULT_DETECTION = {
     "RAY_health_check_period_ms": "1000",
     "RAY_health_check_timeout_ms": "4000",
@@ -27,6 +27,8 @@ FAULT_DETECTION = {
     "RAY_grpc_client_keepalive_timeout_ms": "10000",
 }
 
+# Actors yield to a bench plan on the head. At Ray's own 15 they would starve beside any other program.
+_NICENESS = {"RAY_worker_niceness": "7"}
 _CONNECT_SECONDS = 10
 _LOOK_SECONDS = 0.5
 
@@ -38,7 +40,7 @@ def ray_settings(farm_token: str, own_cluster: bool) -> dict[str, str]:
     given = {name: value for name, value in os.environ.items() if name.startswith("RAY_") and value}
     given.pop("RAY_ADDRESS", None)
     # Servers that were not told of such frequent keepalives would hang up on them.
-    settings = FAULT_DETECTION | given | {"RAY_AUTH_MODE": "token"} if own_cluster else given
+    settings = FAULT_DETECTION | _NICENESS | given | {"RAY_AUTH_MODE": "token"} if own_cluster else given
     if (
         "RAY_AUTH_TOKEN" in given
         or "RAY_AUTH_TOKEN_PATH" in given

@@ -1,11 +1,10 @@
-"""The process in which a farm's jobs run, one after another: `python -m ...host DESCRIPTOR`.
+"""The process in which a farm's jobs run, one after another.
 
 Whatever a job does between its tasks happens here, so it cannot stall or crash the gateway, and killing
 this process cancels it at any point.
 """
 
 import logging
-import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
@@ -13,18 +12,14 @@ from itertools import chain
 from pathlib import Path
 from typing import Any
 
-import pyarrow as pa
-
 from cab_shared.campaign import Campaign
 from cab_shared.durable import read_file, write_file
 from cab_shared.errors import CaboumError, FarmError
 from cab_shared.protocol import error_to_message
 from cab_shared.request import Request
 from cab_worker.engine import Engine, InlineEngine, Item, Progress, Shared, Value, Watcher
-from cab_worker.farm.blas import one_blas_thread
 from cab_worker.farm.ray_engine import RayEngine
-from cab_worker.farm.service.checkpoints import Checkpoints, code_digest
-from cab_worker.farm.service.log import log_to_standard_error
+from cab_worker.farm.service.checkpoints import Checkpoints
 from cab_worker.farm.service.relay import Assignment, DistantPool, Line
 from cab_worker.farm.service.store import Files, Record, storing
 from cab_worker.jobs import run_job
@@ -33,7 +28,7 @@ from cab_worker.jobs import run_job
 BRIEF_SECONDS, BRIEF_SECONDS_IF_BUSY = 0.25, 2.0
 _REPORT_SECONDS = 0.2
 
-_log = logging.getLogger("cab_worker.farm.service.host")
+_log = logging.getLogger(__name__)
 
 
 class BriefFirstEngine(RayEngine):
@@ -81,8 +76,6 @@ def serve(line: Line) -> None:
     pool = DistantPool(line)
     with suppress(OSError):  # when memory runs out, Linux is to kill a job and not the gateway
         Path("/proc/self/oom_score_adj").write_text("1000")
-    _warm_up()
-    line.send("ready")
     while True:
         job = pool.jobs.get()
         record = job.record
@@ -113,18 +106,3 @@ def _run(job: Assignment, pool: DistantPool, watcher: Watcher) -> None:
     result = run_job(request, campaign, engine).to_bytes()
     with storing(f"the result of job {record.id}"):
         write_file(files.result, result)
-
-
-def _warm_up() -> None:
-    """Pay for the imports of a bench plan before anybody waits for one."""
-    code_digest()
-    spec = {"model": "one-shot", "prior": {"mu": 0, "sigma": 1}}
-    shots = pa.table({"level": [-2.0, 2.0, -0.5, 0.5], "response": [0, 1, 1, 0]})
-    campaign = Campaign.from_bytes(Campaign(spec, shots).to_bytes())
-    run_job(Request(job="plan"), campaign, InlineEngine()).to_bytes()
-
-
-if __name__ == "__main__":
-    log_to_standard_error()
-    with one_blas_thread():
-        serve(Line(int(sys.argv[1])))

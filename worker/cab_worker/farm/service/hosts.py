@@ -1,87 +1,118 @@
-"""The processes that run jobs, as the gateway sees them. One is always kept ready for the next job."""
+"""The processes that run jobs, as the gateway sees them.
+
+A fresh Python takes seconds to get ready, so hosts are forked from a warm one, `nursery.py`, and used again.
+"""
 
 import os
 import socket
 import subprocess
 import sys
 import threading
-from collections import deque
 from contextlib import suppress
 
 from cab_worker.farm.blas import ONE_THREAD
 from cab_worker.farm.service.relay import Line
 
-_LONG_JOB_NICENESS = 10  # behind short jobs, and ahead of Ray's actors, which this one feeds
-_READY_AT_FIRST = 2
+PID_BYTES = 4
 
 
-class Host:
+class _Nursery:
+    """Sent a socket, it forks a host and answers with its id. Sent an id, it kills that host."""
+
     def __init__(self) -> None:
-        ours, theirs = socket.socketpair()
+        self._lock = threading.Lock()
+        self._socket, theirs = socket.socketpair()
         environment = {name: value for name, value in os.environ.items() if not name.endswith("_TOKEN")}
-        with ours, theirs:
+        with theirs:
             self._process = subprocess.Popen(
-                [sys.executable, "-P", "-m", "cab_worker.farm.service.host", str(theirs.fileno())],
+                [sys.executable, "-P", "-m", "cab_worker.farm.service.nursery", str(theirs.fileno())],
                 env=environment | ONE_THREAD,
                 stdin=subprocess.DEVNULL,
                 pass_fds=[theirs.fileno()],
                 process_group=0,  # Ctrl-C is for the gateway alone
             )
+
+    def ask(self, pid: int = 0, *descriptors: int) -> int:
+        """Raises EOFError if the nursery is dead."""
+        with self._lock, suppress(OSError):
+            socket.send_fds(self._socket, [pid.to_bytes(PID_BYTES)], descriptors)
+            if answer := self._socket.recv(PID_BYTES):
+                return int.from_bytes(answer)
+        raise EOFError
+
+    def close(self) -> None:
+        self._process.kill()
+        self._process.wait()
+        with self._lock:
+            self._socket.close()
+
+
+class Host:
+    def __init__(self, nursery: _Nursery) -> None:
+        self._nursery = nursery
+        ours, theirs = socket.socketpair()
+        with ours, theirs:
+            self._pid: int | None = nursery.ask(0, theirs.fileno())
+            self._socket = ours.dup()
             self.line = Line(ours.detach())
-        self._ready = False
         self._gave_way = False
 
-    @property
-    def reusable(self) -> bool:
-        return not self._gave_way and self._process.poll() is None
-
-    def wait_until_ready(self) -> None:
-        """Raises EOFError if the process ends first."""
-        self._ready = self._ready or self.line.receive() == ("ready",)
+    def is_reusable(self) -> bool:
+        """Only between two jobs."""
+        try:
+            while self.line.receive(timeout=0):
+                pass
+        except EOFError:
+            return False
+        return not self._gave_way
 
     def give_way(self) -> None:
         """Let short jobs have the processor first. Only root could undo this."""
         self._gave_way = True
-        with suppress(OSError):
-            niceness = os.getpriority(os.PRIO_PROCESS, 0) + _LONG_JOB_NICENESS
-            os.setpriority(os.PRIO_PROCESS, self._process.pid, niceness)
+        self.line.send("give way")
 
     def kill(self) -> None:
-        self._process.kill()
-        self._process.wait()
+        if self._pid is not None:
+            with suppress(EOFError):
+                self._nursery.ask(self._pid)
+            self._pid = None
+            with suppress(OSError):  # a host that has outlived its nursery ends with its line
+                self._socket.shutdown(socket.SHUT_RDWR)
 
     def close(self) -> None:
         self.kill()
+        self._socket.close()
         self.line.close()
 
 
 class Hosts:
+    """For one thread at a time, as are a host's `kill` and `close`."""
+
     def __init__(self, most_idle: int) -> None:
         self._most_idle = most_idle
-        self._lock = threading.Lock()
-        self._idle = deque(Host() for _ in range(_READY_AT_FIRST))  # the warmest on the right
-
-    def wait_until_ready(self) -> None:
-        for host in self._idle:
-            host.wait_until_ready()
+        self._nursery = _Nursery()
+        self._idle: list[Host] = []
 
     def take(self) -> Host:
-        with self._lock:
-            for dead in [host for host in self._idle if not host.reusable]:
-                self._idle.remove(dead)
-                dead.close()
-            while len(self._idle) < 2:  # this one, and the next
-                self._idle.appendleft(Host())
-            return self._idle.pop()
+        """Waits for the nursery to get ready. Raises EOFError if a new one dies too."""
+        while self._idle:
+            if (host := self._idle.pop()).is_reusable():
+                return host
+            host.close()
+        try:
+            return Host(self._nursery)
+        except EOFError:
+            self._nursery.close()
+            self._nursery = _Nursery()
+            return Host(self._nursery)
 
     def give_back(self, host: Host) -> None:
-        with self._lock:
-            if host.reusable and len(self._idle) < self._most_idle:
-                self._idle.append(host)
-                return
-        host.close()
+        if len(self._idle) < self._most_idle and host.is_reusable():
+            self._idle.append(host)
+        else:
+            host.close()
 
     def close(self) -> None:
-        with self._lock:
-            while self._idle:
-                self._idle.pop().close()
+        while self._idle:
+            self._idle.pop().close()
+        self._nursery.close()

@@ -1,7 +1,7 @@
 """The line between a job's host and the gateway, which holds the farm's one pool.
 
-    host ──▶ gateway    ready · store · release · call · cancel · progress · end
-    gateway ──▶ host    job · outcome
+    host ──▶ gateway    store · release · call · cancel · progress · end
+    gateway ──▶ host    job · outcome · give way
 
 Both ends are the farm's own processes, joined by a socket pair that nothing else can reach.
 """
@@ -26,6 +26,7 @@ from cab_worker.farm.service.store import Files, Record
 
 # The job that has had the least of the actors' time goes first. Past this much, jobs take turns.
 _HEAD_START_SECONDS = 60.0
+_LONG_JOB_NICENESS = 5  # behind short jobs, and ahead of the actors that it feeds
 
 
 class Line:
@@ -106,6 +107,8 @@ class DistantPool:
                     case ("outcome", size, number, outcome):
                         self.size = size
                         self._settle(number, outcome)
+                    case ("give way",):  # on Linux each thread has its niceness, and the job is in the first
+                        os.setpriority(os.PRIO_PROCESS, os.getpid(), os.nice(0) + _LONG_JOB_NICENESS)
         finally:
             os._exit(0)
 

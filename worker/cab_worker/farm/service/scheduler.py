@@ -157,7 +157,7 @@ class Scheduler:
                 )
         with self._lock:
             if job.host:
-                if ending is None or job.crashes:  # it may be in mid-job
+                if ending is None or job.crashes >= CRASHES:  # it may be in mid-job
                     job.host.kill()
                 self._hosts.give_back(job.host)
             if ending := ending or (_Ending("cancelled") if job.cancelled else None):
@@ -172,7 +172,6 @@ class Scheduler:
             if job.cancelled or self._closed:
                 return None
             host = job.host = self._hosts.take()
-        host.wait_until_ready()
         if job.lane != _QUICK:
             host.give_way()
         assignment = Assignment(job.record, self._store.files(job.record.id), self._pool.busy)

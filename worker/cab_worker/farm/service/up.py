@@ -57,10 +57,10 @@ def serve(options: Options) -> None:
             _log.info("The token is in %s; clients and nodes need it in CAB_TOKEN", path)
         with uninterrupted():
             node = cleanup.enter_context(closing(_start_node(options, address, token)))
-            hosts = cleanup.enter_context(closing(Hosts(most_idle=QUICK_JOBS + 1)))
+            hosts = cleanup.enter_context(closing(Hosts(most_idle=QUICK_JOBS)))
         pool, cluster = _connect(node, options.ray_address is None, cleanup)
         try:
-            hosts.wait_until_ready()
+            hosts.give_back(hosts.take())
         except EOFError:
             raise FarmError("the process that runs jobs did not start; its message is above") from None
         with uninterrupted():
