@@ -41,7 +41,7 @@ class Programme(Section):
     duration_sd: Amount = 0
     cycles: Positive = 1  # in such a test
     delay: Annotated[Whole, Field(ge=0, le=1_000)] = 5  # tests run before a delayed correction is made
-    # None: one system, repaired as `repair` says. Else so many like parts, of which the failed one is renewed.
+    # None: one system, repaired as `repair` says. Else so many like parts; the failed one is renewed.
     subsystems: Annotated[Whole, Field(ge=1, le=100)] | None = None
     phase: Annotated[tuple[Phase, ...], Field(min_length=1, max_length=200)] = Field(
         default_factory=lambda: (Phase(at_once=1),)

@@ -33,9 +33,12 @@ class ProgrammeStudy:
     traces: int
 
     def true_values(self, model: Growth) -> Floats:
-        """NaN for a parameter that the truth has not, or has on another clock."""
-        named = self.truth.parameters.named(self.point)
-        if model.variant.pooled != self.truth.variant.pooled and self.truth.spec.programme.engines > 1:
+        """NaN for a parameter that means nothing in the truth: one on another clock, or a subsystem's q."""
+        risk, programme = self.truth.risks[0], self.truth.spec.programme
+        implied = ("theta",) if programme.subsystems else ("theta", "q")
+        named = {f"{risk.mode}.{role}" if risk.mode else role: 1.0 for role in implied}
+        named |= self.truth.parameters.named(self.point)
+        if model.variant.pooled != self.truth.variant.pooled and programme.engines > 1:
             named = {}
         return np.array([named.get(name, np.nan) for name in model.parameters.names])
 
@@ -93,6 +96,7 @@ def entry(study: ProgrammeStudy, found: Findings, model: Growth, campaigns: int)
         coverage = {key: {"wald": value} for key, value in found["coverage", name].figures(j).items()}
         return {"truth": truth, **own, **found["accuracy", name].figures(j), **coverage}
 
+    parameters = {each: figures(j) for j, each in enumerate(model.parameters.names)}
     missions = [asked.model_dump(exclude_none=True) for asked in study.missions]
     return {
         "method": name,
@@ -100,7 +104,8 @@ def entry(study: ProgrammeStudy, found: Findings, model: Growth, campaigns: int)
         "campaigns": campaigns,
         "no_estimate": found["no_estimate", name],
         **dict(zip(("failures", "test_time"), found["programme"].value, strict=True)),
-        "parameters": {each: figures(j) for j, each in enumerate(model.parameters.names)},
+        "parameters": {key: each for key, each in parameters.items() if "truth" in each},
+        "other_medians": {key: each["median"] for key, each in parameters.items() if "truth" not in each},
         "quantiles": [],
         "predictions": [
             {"quantity": "reliability", **at, **figures(j)} for j, at in enumerate(missions, size)
@@ -109,14 +114,16 @@ def entry(study: ProgrammeStudy, found: Findings, model: Growth, campaigns: int)
 
 
 def _estimates(model: Growth, tests: Tests) -> tuple[Floats, Floats, float]:
-    """Points, NaN where there is no estimate; their covariances; and the radius of a Wald interval."""
+    """Points, NaN where there is no estimate; their covariances; and a Wald interval's radius."""
     if model.law == "duane":
         points = duane(model.on_clock(tests))
         return points, np.zeros((len(points), 2, 2)), np.nan
     likelihood: Likelihood = model.likelihood(tests)
     ascent = likelihood.settle(likelihood.start(), model.parameters.box)
     covariance = covariances(likelihood, model.parameters, ascent.points)
-    sound = ascent.converged & (likelihood.footing(ascent.points, model.parameters.box).grades <= Grade.EDGE)
+    sound = ascent.converged & (
+        likelihood.footing(ascent.points, model.parameters.box).grades == Grade.INTERIOR
+    )
     sound &= ~np.isnan(covariance).any(axis=(1, 2))
     radius = likelihood.wald_radius(tail_probability(model.spec))
     return np.where(sound[:, None], ascent.points, np.nan), covariance, radius

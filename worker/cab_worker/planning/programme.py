@@ -1,6 +1,6 @@
 """The cheapest development programme that reaches a mission reliability with a stated assurance.
 
-The assurance is the share of simulated programmes after which the mission's true reliability meets the target.
+The assurance is the share of simulated programmes after which the true reliability meets the target.
 Every candidate meets the same luck, so the search sees a fixed function. Its winner owes something to that
 luck, and proves nothing until it has been simulated afresh.
 """
@@ -22,7 +22,7 @@ from cab_worker.search import Integer, Problem
 
 _EVALUATIONS = 4_000
 _DOUBT = 2**40  # the address of the parameters' draws in a replication's stream, beyond any engine's
-FIGURES = ("assurance", "cost", "reliability", "failures", "test_time")
+FIGURES = ("assurance", "cost", "reliability", "failures", "test_time", "untested_corrections")
 
 
 class Candidate(NamedTuple):
@@ -47,7 +47,7 @@ class Prospects:
         return self.model.spec.plan
 
     def outcomes(self, candidate: Candidate, seeds: Floats) -> Iterator[tuple[int, Floats]]:
-        """The FIGURES (m, 5) after each group of engines, which are those of the programme that ends there."""
+        """The FIGURES (m, 6) after each group of engines: those of the programme that ends there."""
         normals = ndtri(streams.uniforms(streams.seeds(seeds, _DOUBT)[:, None], np.arange(len(self.point))))
         points = self.point + normals @ self.spread.T
         bounded = self.model.parameters.box.clip(points) if self.spread.any() else self.point[None]
@@ -69,7 +69,9 @@ class Prospects:
                 reliability = simulator.reliability(self.mission, shot.design, time)
                 cost = used * costs.engine + tests * costs.test + time * costs.time + prices @ corrections
                 met = reliability >= (self.plan.reliability or 1)
-                yield used, np.column_stack([met, cost, reliability, corrections.sum(axis=0), time])
+                failures = corrections.sum(axis=0)
+                untested = self.version + failures - shot.version
+                yield used, np.column_stack([met, cost, reliability, failures, time, untested])
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,4 +119,5 @@ class _Objective:
         assurance, cost, reliability, *_ = np.array([self.survey.figures(self.candidate(x)) for x in genes]).T
         # The mean reliability shows the way where the assurance is flat at 0.
         missing = self.assurance - assurance + (1 - reliability) / len(self.survey.seeds)
-        return np.where(assurance >= self.assurance, -1 / cost, missing)
+        values: Floats = np.where(assurance >= self.assurance, -1 / cost, missing)
+        return values

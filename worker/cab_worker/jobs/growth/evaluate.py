@@ -1,8 +1,9 @@
 """The evaluation of growth laws on programmes simulated from a known truth. Recorded tests play no part."""
 
 from dataclasses import replace
+from typing import Any
 
-import numpy as np
+from numpy.typing import NDArray
 
 from cab_shared.errors import InputError
 from cab_shared.spec.growth import VARIANTS, GrowthSpec
@@ -50,7 +51,7 @@ def _study(spec: GrowthSpec) -> ProgrammeStudy:
         )
     if min(settings.tests) < spec.programme.engines:
         raise InputError(
-            f"evaluate.tests has {min(settings.tests)}, under the programme's {spec.programme.engines} engines; "
+            f"evaluate.tests has {min(settings.tests)}, under programme.engines = {spec.programme.engines}; "
             "it counts the tests of all the engines together"
         )
     variants = [VARIANTS[name] for name in settings.methods] or spec.variants
@@ -70,6 +71,6 @@ def _study(spec: GrowthSpec) -> ProgrammeStudy:
     return study
 
 
-def _records(table: dict[str, np.ndarray]) -> list[dict[str, object]]:
+def _records(table: dict[str, NDArray[Any]]) -> list[dict[str, Any]]:
     rows = zip(*(column.tolist() for column in table.values()), strict=True)
     return [dict(zip(table, row, strict=True)) for row in rows]

@@ -49,8 +49,8 @@ def plan_job(job: Job) -> None:
     raise NoAnswerError(
         f"no programme in range was confirmed to reach a reliability of {plan.reliability:g} with assurance "
         f"{plan.assurance:g}. The best tried, {best.engines} engines of {best.tests_per_engine} tests under "
-        f"{best.policy}, has an assurance of {figures['assurance']:.4f} ± {figures['assurance_se']:.4f} and a "
-        f"mean reliability of {figures['reliability']:.6g}; "
+        f"{best.policy}, has an assurance of {figures['assurance']:.4f} ± {figures['assurance_se']:.4f} and "
+        f"a mean reliability of {figures['reliability']:.6g}; "
         + (
             "widen `engines` or `tests_per_engine` under [plan], or lower the target"
             if figures["assurance_in_search"] < plan.assurance
@@ -108,7 +108,7 @@ def _confirm(task: tuple[Prospects, Candidate], block: Block) -> Findings:
 
 
 def _figures(outcomes: Mean) -> dict[str, Any]:
-    figures = {}
+    figures: dict[str, Any] = {}
     for name, value, error in zip(FIGURES, outcomes.value, outcomes.error, strict=True):
         figures |= {name: value, f"{name}_se": error}
     met, total = outcomes.total[0], outcomes.count[0]
@@ -129,6 +129,12 @@ def _add_programme(
         job.answers["not_confirmed"] = [
             {**candidate._asdict(), **{key: own[key] for key in kept}} for candidate, own in rejected.items()
         ]
+    if winner.policy != "at_once" and "theta" in prospects.model.risks[0].roles:
+        message = (
+            "Every failure is credited with a correction of its own, even one that repeats a defect not yet "
+            'corrected on that engine. This flatters late corrections: compare with policies = ["at_once"].'
+        )
+        job.notices.append(Notice("late_corrections", message))
     ranges = {"engines": plan.engines, "tests_per_engine": plan.tests_per_engine}
     if names := [name for name, (low, high) in ranges.items() if low < high == getattr(winner, name)]:
         message = (

@@ -19,6 +19,24 @@ from cab_worker.models.scales import LINEAR, LOG, LOGIT
 _HISTORY = 20  # points
 
 
+def _log_log(reliability: Floats) -> Floats:
+    return -np.log(-np.log(reliability))
+
+
+def _reliability(working: Floats) -> Floats:
+    reliability: Floats = np.exp(-np.exp(-working))
+    return reliability
+
+
+def _reliability_slope(working: Floats) -> Floats:
+    slope: Floats = np.exp(-working - np.exp(-working))
+    return slope
+
+
+# For a history: on the logit, the Wald interval of a hopeless early version would reach up to 1.
+_LOG_LOG = replace(LOGIT, name="log-log", working=_log_log, natural=_reliability, slope=_reliability_slope)
+
+
 @dataclass(frozen=True)
 class Answers:
     variant: Variant
@@ -65,12 +83,12 @@ class Answers:
         if self.grows_by_version:
             versions = np.unique(self.tests["version"])
             shown = versions[np.unique(np.linspace(0, len(versions) - 1, 2 * _HISTORY).round().astype(int))]
-            return [_level(replace(mission, version=each), label | {"version": int(each)}) for each in shown]
+            return [_past(replace(mission, version=each), label | {"version": int(each)}) for each in shown]
         clock = "test_time" if self.variant.pooled else "age"
         end = self._rows_of(label["system"])["time"][-1] if "system" in label else self.time_done()
         asked = asked.model_copy(update={"system": label.get("system")})
         times = np.linspace(0, end, _HISTORY + 1)[1:].tolist()
-        return [_level(*self.mission(asked.model_copy(update={clock: time}))) for time in times]
+        return [_past(*self.mission(asked.model_copy(update={clock: time}))) for time in times]
 
     def mission(self, asked: Prediction) -> tuple[Mission, dict[str, Any]]:
         """With the values that bear on it, as the result names them."""
@@ -98,9 +116,7 @@ class Answers:
     def flight(self, asked: Prediction) -> Mission:
         """The mission of an engine built after a programme, which will set its version and the pooled time."""
         if named := sorted(asked.model_dump(include={"system", "version", "test_time"}, exclude_none=True)):
-            raise InputError(
-                f"predict: a programme's mission is a new engine's, at its end; remove `{named[0]}`"
-            )
+            raise InputError(f"predict: the programme decides which engine flies; remove `{named[0]}`")
         mission = Mission(self.risks, asked.age or 0, np.nan, asked.duration or 0)
         return self._with_cycles(mission, asked, None) if self.risks[-1].clock == "cycles" else mission
 
@@ -141,7 +157,14 @@ class Answers:
 def _level(mission: Mission, label: dict[str, Any]) -> Quantity:
     if mission.duration:
         return Quantity({"quantity": "reliability", **label}, mission.logit_reliability, LOGIT)
-    return Quantity({"quantity": "mtbf", **label}, mission.log_mtbf, LOG)
+    return Quantity({"quantity": "mtbf", **label}, mission.minus_log_hazard, LOG)
+
+
+def _past(mission: Mission, label: dict[str, Any]) -> Quantity:
+    quantity = _level(mission, label)
+    return (
+        replace(quantity, function=mission.minus_log_hazard, scale=_LOG_LOG) if mission.duration else quantity
+    )
 
 
 def _undefined(points: Floats) -> Floats:

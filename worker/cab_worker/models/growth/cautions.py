@@ -51,7 +51,8 @@ def require_estimable(risk: Risk, tests: Tests, parameters: Parameters) -> None:
                 )
     if "q" in names and names["q"] not in parameters.fixed and not _runs_after_repair(risk, tests):
         raise NoAnswerError(
-            f'no system ran again after a {failure}, so {names["q"]} cannot be estimated; use repair = "minimal"'
+            f"no system ran again after a {failure}, so {names['q']} cannot be estimated; "
+            'use repair = "minimal"'
         )
 
 
@@ -67,8 +68,8 @@ def fit_cautions(
         if (count := int(risk.failures(tests).sum())) < _FAILURES_A_PARAMETER * len(risk.roles):
             yield Notice(
                 "few_failures",
-                f"{', '.join(risk.names)} rest on {count} failure{'s' * (count > 1)}: the estimates are biased "
-                "and the intervals approximate.",
+                f"{', '.join(risk.names)} rest on {count} failure{'s' * (count > 1)}: the estimates are "
+                "biased and the intervals approximate.",
             )
     several, variant = len(answers.systems) > 1, answers.variant
     if variant.pooled and several and any(each.age is not None or each.system is not None for each in asked):

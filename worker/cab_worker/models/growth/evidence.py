@@ -1,8 +1,8 @@
 """One risk's log-likelihood, with its derivatives.
 
 With u = ln(v/η) at virtual age v and w = version - 1, a failure brings ln β + w ln θ + β u - ln v. Each
-stretch takes away exp(w ln θ + β u) at its end and gives it back at its start: so the exposure is a signed sum
-of exponentials over *ends*, whose derivatives are its moments.
+stretch takes away exp(w ln θ + β u) at its end and gives it back at its start: so the exposure is a signed
+sum of exponentials over *ends*, whose derivatives are its moments.
 """
 
 from dataclasses import dataclass, replace

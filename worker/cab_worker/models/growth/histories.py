@@ -19,7 +19,7 @@ PADDING = {"first": 1.0, "cause": NO_FAILURE, "version": 1.0}  # and 0 elsewhere
 
 
 def failed(tests: Tests) -> Mask:
-    return tests["cause"] != NO_FAILURE
+    return tests["cause"] > NO_FAILURE
 
 
 def last_rows(tests: Tests) -> Mask:

@@ -90,8 +90,8 @@ class GrowthLikelihood(Likelihood):
         for each in (each for each in self._evidence if "q" in each.risk.roles):
             values = each.risk.values(points)
             spike |= each.tied & (values.q < _SPIKE_Q) & (values.beta < 1)
-        conditions = [spike, adrift.any(axis=1), (held & self._q).any(axis=1)]
-        grades = np.select(conditions, [Grade.SPIKE, Grade.ADRIFT, Grade.EDGE], Grade.INTERIOR)
+        # The ends of q are ordinary models, renewal and minimal repair: a maximum there is as good as any.
+        grades = np.select([spike, adrift.any(axis=1)], [Grade.SPIKE, Grade.ADRIFT], Grade.INTERIOR)
         return Footing(grades, held, adrift)
 
     def _guesses(self, q: Floats) -> Floats:

@@ -45,7 +45,7 @@ class Simulator:
         """The `tests` are spread evenly, the first engines taking any that are left over."""
         programme, parts = self.programme, self._parts
         shape = (len(parts.causes), len(seeds))
-        design, common = np.full(shape, self.version), np.zeros((2, *shape))
+        design, common = np.full(shape, self._first_version), np.zeros((2, *shape))
         common[1] = self.test_time
         # The delayed corrections, by the test after which they are made.
         waiting, slot = np.zeros((programme.delay + 1, *shape)), 0
@@ -54,7 +54,7 @@ class Simulator:
             versions = design - waiting.sum(axis=0)
             wears = {engine: np.zeros((2, *shape)) for engine in group}
             luck = {engine: streams.seeds(seeds, engine) for engine in group}
-            for turn, engine in sorted((turn, engine) for engine in group for turn in range(group[engine])):
+            for turn, engine in sorted((n, each) for each, count in group.items() for n in range(count)):
                 draws = streams.uniforms(
                     luck[engine], (turn * (shape[0] + 2) + np.arange(shape[0] + 2))[:, None]
                 )
@@ -65,7 +65,9 @@ class Simulator:
                 )
                 policies = self._policies(engine, draws[1]) & (share < 1)
                 corrected = broken if programme.subsystems else (share < 1)[None]
-                version = 1 + (versions - 1).sum(axis=0) if programme.subsystems else versions[0]
+                version = self.version + (versions - self._first_version)[: programme.subsystems or 1].sum(
+                    axis=0
+                )
                 design = design + corrected
                 waiting[(slot + programme.delay) % len(waiting)] += corrected & policies[2]
                 versions = versions + (corrected & policies[0]) + waiting[slot]
@@ -106,6 +108,11 @@ class Simulator:
     @property
     def _parts(self) -> Parts:
         return self.parts.split(self.programme.subsystems) if self.programme.subsystems else self.parts
+
+    @property
+    def _first_version(self) -> float:
+        """Of each part: past corrections are taken as spread evenly over the subsystems."""
+        return 1 + (self.version - 1) / (self.programme.subsystems or 1)
 
     def _groups(self, tests: int) -> Iterator[dict[int, int]]:
         """Each engine's number of tests. The first group is the short one: whole groups can be added."""

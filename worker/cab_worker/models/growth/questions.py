@@ -28,7 +28,7 @@ class Mission:
             return np.asarray(self.age_cycles if risk.clock == "cycles" else self.age, dtype=float)
         q, last = np.clip(risk.values(points).q, 0, None), self.repairs[-1]
         if risk.variant.repair == "kijima1":
-            return q * last + (self.age - last)
+            return np.asarray(q * last + (self.age - last))
         runs = np.diff(self.repairs, prepend=0)
         age: Floats = q[..., None] ** np.arange(len(runs), 0, -1) @ runs + (self.age - last)
         return age
@@ -48,7 +48,8 @@ class Mission:
         logit: Floats = -hazard - np.log(-np.expm1(-hazard))
         return logit
 
-    def log_mtbf(self, points: Floats) -> Floats:
+    def minus_log_hazard(self, points: Floats) -> Floats:
+        """At an instant, that is ln MTBF."""
         log: Floats = -np.log(np.sum(self.hazards(points), axis=0))
         return log
 
@@ -86,7 +87,7 @@ class Target:
         duration = self.mission.duration
         log = log_eta + (np.log(self.hazard / (duration or 1) / beta) + log_eta) / (beta - 1)
         if duration:
-            # At that time the intensity is the mission's mean, so the mission starts less than `duration` before.
+            # The intensity then is the mission's mean, so the mission starts within `duration` before.
             high = np.exp(np.minimum(log, 700))
             low = np.maximum(high - duration, 0)
             for _ in range(_HALVINGS):

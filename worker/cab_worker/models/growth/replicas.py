@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cab_worker.arrays import Floats
+from cab_worker.arrays import Floats, Ints
 from cab_worker.models.growth.histories import before, failed, last_rows, merged, packed, spans
 from cab_worker.models.growth.parts import Parts
 from cab_worker.models.growth.risks import Risk
@@ -33,9 +33,10 @@ def replicas(
     starts = {clock: before(course[clock], course["first"]) for clock in ("time", "cycles")}
     lengths = {clock: spans(course, clock) for clock in starts}
 
-    lanes = np.arange(sets * len(quotas))
+    lanes: Ints = np.arange(sets * len(quotas))
     row, left = np.tile(np.flatnonzero(course["first"]), sets), np.tile(quotas, sets)
-    done, wear = np.zeros(len(lanes)), np.zeros((2, len(risks), len(lanes)))
+    done: Floats = np.zeros(len(lanes))
+    wear: Floats = np.zeros((2, len(risks), len(lanes)))
     steps = []
     while len(lanes):
         time, cycles = (length[row] * (1 - done) for length in lengths.values())
@@ -48,7 +49,8 @@ def replicas(
         going = (left > 0) & (stopped | ~last[row])
         row, done = row + ~stopped, done * stopped
         if not going.all():
-            lanes, row, done, left, wear = (each[..., going] for each in (lanes, row, done, left, wear))
+            lanes, row, done, left = lanes[going], row[going], done[going], left[going]
+            wear = wear[..., going]
 
     order = np.argsort(np.concatenate([step[0] for step in steps]), kind="stable")
     lanes, row, done, cause = (np.concatenate(each)[order] for each in zip(*steps, strict=True))

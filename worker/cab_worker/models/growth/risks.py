@@ -85,7 +85,7 @@ class Risk:
         return failures
 
     def virtual_ages(self, tests: Tests, q: Floats, order: int = 0) -> list[Floats]:
-        """At the start of each stretch, with `order` derivatives in q (m, 1). Its own failures alone count."""
+        """At the start of each stretch, with `order` derivatives in q (m, 1). Only its failures repair."""
         first, clock, failures = tests["first"], tests[self.clock], self.failures(tests)
         if self.variant.repair != "kijima2":
             start = before(clock, first)
