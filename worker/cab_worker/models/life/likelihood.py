@@ -57,6 +57,9 @@ class LifeLikelihood(Likelihood):
         )
 
     def value(self, points: Floats) -> Floats:
+        if len(points) == 1 and self.rows > _STARTING_ROWS and self.surface.lifetime.location_scale:
+            # Newton's steps nearly always hold here, and the next one needs derivatives at this very point.
+            return self.derivatives(points).value.copy()
         return self.surface.value(points)
 
     def derivatives(self, points: Floats) -> Derivatives:
