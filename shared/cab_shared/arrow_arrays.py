@@ -37,8 +37,12 @@ def to_texts(column: pa.ChunkedArray, empty: str | None = None) -> NDArray[np.ob
 
 def distinct(column: pa.ChunkedArray) -> tuple[list[Any], NDArray[np.intp]]:
     """The distinct values of a column, None included, and the place of each row's value among them."""
-    encoded = column.combine_chunks().dictionary_encode(null_encoding="encode")
-    return encoded.dictionary.to_pylist(), to_floats(pa.chunked_array([encoded.indices])).astype(np.intp)
+    encoded = column.dictionary_encode(null_encoding="encode").chunks  # They share one dictionary.
+    parts = [each.indices for each in encoded if len(each)]
+    if not parts:
+        return [], np.empty(0, np.intp)
+    places = [np.frombuffer(part.buffers()[1], np.int32, len(part), 4 * part.offset) for part in parts]
+    return encoded[-1].dictionary.to_pylist(), np.concatenate(places, dtype=np.intp)
 
 
 def from_floats(floats: NDArray[np.float64], arrow_type: pa.DataType) -> pa.Array:

@@ -98,6 +98,7 @@ def spec_to_json(spec: Mapping[str, Any], source: str) -> str:
         raise TypeError(f"{value!r:.80} is not a number, a text, a list or a table")
 
     try:
-        return json.dumps(spec, default=plain)
+        # Encoding refuses the half characters that Python lets a text hold.
+        return json.dumps(spec, default=plain, ensure_ascii=False).encode().decode()
     except (TypeError, ValueError, RecursionError) as error:
         raise InputError(f"{source}: {error}; correct the spec") from None

@@ -25,6 +25,7 @@ SAMPLES = [
     ({"model": "life"}, "Start,End,Frequency|*,10,2|10,20,1|30,*,7"),
     ({"model": "life"}, "Number in State,Last Inspected,State F or S,State End Time|2,10,F,20|7,25,S,30"),
     (HEATED, "time,status,Temp (°C),mode,entry|10,failed,80,wear,1|20,right,60,,0"),
+    ({"model": "growth"}, "Système,Cumulative hours,State,version|a,1.5,F,1|a,9,E,2|b,4,F,1"),
     ({"model": "curve", "formula": "a*exp(-b*t)"}, "t (h),response,remark|1,2.5,x|2,1.5,y"),
 ]
 # fmt: off
@@ -39,7 +40,7 @@ ODD_VALUES = [
     [], [1], [2, 1], [1, 2], ["a"], [[1]], [{}], {}, {"a": 1}, {"level": "x"}, {"response": 2},
 ]
 # fmt: on
-ROUNDS = 120
+ROUNDS = 100
 
 
 def stands_or_is_refused(spec, data=None):

@@ -13,7 +13,7 @@ from pyarrow import parquet
 import cab
 from cab.tables import append, read_test, read_tests
 from cab.tables.writing import to_csv
-from cab_shared.arrow_arrays import to_floats
+from cab_shared.arrow_arrays import to_floats, to_texts
 from cab_shared.columns import Column
 from cab_shared.errors import InputError
 from cab_shared.rows import Origin, checked_rows
@@ -221,3 +221,10 @@ def test_buffers_are_read_as_arrow_reads_them(values, cut, arrow_type):
     array = pa.array(values, arrow_type)
     column = pa.chunked_array([array[cut:], array[:cut]])
     np.testing.assert_array_equal(to_floats(column), np.array(column.to_pylist(), dtype=float))
+
+
+@settings(max_examples=40, derandomize=True, database=None, deadline=None)
+@given(st.lists(st.lists(st.none() | st.sampled_from(["a", "b", "", "é"]))))
+def test_texts_are_read_across_chunks(chunks):
+    column = pa.chunked_array(chunks, pa.string())[1:]
+    assert to_texts(column).tolist() == column.to_pylist()

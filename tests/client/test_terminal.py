@@ -185,3 +185,9 @@ def test_a_notebook_shows_tables_in_which_text_stays_text():
     assert f"<strong>Next test: level = {result.to_dict()['next_tests'][0]['level']:g}</strong>" in page
     assert "<tr><td>sigma</td>" in page
     assert "Warning: " in page
+
+
+def test_a_history_is_thinned_and_keeps_its_end(capsys):
+    out = printed(capsys, history=[{"time": time} for time in range(1, 21)])
+    assert out.split()[:7] == ["History", "time", "4", "8", "12", "16", "20"]
+    assert "--json has the whole history." in out

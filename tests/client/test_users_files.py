@@ -14,15 +14,14 @@ from odf import table as ods
 from pyarrow import csv as arrow_csv
 
 import cab
-from cab.tables import read_tests, size
-from cab_shared.columns import Column
+from cab.tables import size
 from cab_shared.errors import InputError
-from cab_shared.spec import Spec
 from tests.reference import cases
 
 ONE_SHOT = {"model": "one-shot"}
 LIFE = {"model": "life"}
 CURVE = {"model": "curve", "formula": "a + b*t"}
+GROWTH = {"model": "growth"}
 HEATED = LIFE | {"factor": [{"column": "temperature", "law": "arrhenius", "reference": 25}]}
 SHOTS = {"level": [1.5, 1200.25], "response": [0, 1]}
 LIVES = {"time": [10, 20], "status": ["failed", "right"]}
@@ -59,6 +58,7 @@ def remedies(content, spec=ONE_SHOT):
         'level, response\n"1,5", "failure"\n"1200,25", "success"\n',
         "Load,Result\n1.5,survived\n1200.25,failed\n",
         'level,"Response (0 = go, 1 = no-go)"\n1.5,1\n1200.25,0\n',
+        "level,response\n-,-\n1.5,0\n1200.25,1\n",
         "level,response,\n1.5,0\n1200.25,1,,\n\x1a",
     ],
 )
@@ -138,6 +138,7 @@ def test_0_and_1_in_a_status_are_never_guessed(heading):
         ("time,status\n1,S\n2,C\n", LIFE, "status", [["failed", "right"], ["right", "failed"]]),
         ("level,Result,Trials\n1,1,5\n", ONE_SHOT, "response", [[0, 1], [1], [1]]),
         ("time,status,N\n1,F,5\n2,F,3\n", LIFE, "count", [[5, 3], None]),
+        ("time,status,mode\n1,F,wear\n2,F,Wear.\n3,F,x\n", LIFE, "mode", [["wear", "wear", "x"]]),
         ("Start,End\n1,5\n", LIFE, "status", [["interval"]]),
         ("Voltage,Current,response\n1,2,0\n", ONE_SHOT, "level", [[1]]),
         ("1,0\nlevel,response\n2,1\n", ONE_SHOT, "level", [[2]]),
@@ -171,6 +172,7 @@ def test_a_spec_for_decimal_commas_does_not_misread_an_export():
         ("level;response\n12 34;0\n", ONE_SHOT, "row 2: level = '12 34'"),
         ("t,response,remark\n1,5,3\n2,4\n", CURVE, "row 3: '2,4' has 2 cells"),
         ("level,trials,responses\n1,5,6\n", ONE_SHOT, "row 2: responses = 6: it is more than"),
+        ("level,Result,Qty\n1,1,5\n2,2,5\n", ONE_SHOT, "row 3: Result = '2'"),
         ("level,response,count\n1,3,5\n", ONE_SHOT, "row 2: response = '3'"),
         ("Start,End\n*,*\n", LIFE, "row 2: Start is empty"),
         ("Start,End\n1,*\n9,5\n", LIFE, "row 3: End = 5: the interval is reversed"),
@@ -199,6 +201,7 @@ def test_the_spec_wins_over_any_recognition():
 
 def test_columns_that_only_look_like_counts_are_left_alone():
     assert "count" not in read("time,status,Frequency (Hz)\n1,F,50\n", LIFE)
+    assert "count" not in read("level,response,failures\n1,1,2\n")
     assert "count" not in read("N,level,response\n1,1,0\n2,2,1\n3,3,0\n4,4,1\n")
 
 
@@ -215,20 +218,6 @@ def test_a_campaign_keeps_to_its_unit(cli, refused):
     assert "level in 'mA', and the campaign in 'A'" in refused("record c.arrow --data c.csv")
 
 
-class GrowthColumns(Spec):
-    def method(self):
-        return "none"
-
-    def parameter_names(self):
-        return ()
-
-    def table_columns(self):
-        return Column("system", "text"), Column("time", "number"), Column("event", "flag")
-
-    def row_rules(self, rows):
-        yield from ()
-
-
 @pytest.mark.parametrize(
     ("heading", "cells", "events"),
     [
@@ -242,12 +231,12 @@ class GrowthColumns(Spec):
     ],
 )
 def test_events_of_repairable_systems(heading, cells, events):
-    data = {"Système": ["a"] * len(cells), "Cumulative hours": range(len(cells)), heading: cells}
+    data = {"Système": ["a"] * len(cells), "Cumulative hours": range(1, len(cells) + 1), heading: cells}
     if events:
-        assert read_tests(data, GrowthColumns(model="growth")).table["event"].to_pylist() == events
+        assert cab.Campaign.create(GROWTH, data).table["event"].to_pylist() == events
     else:
         with pytest.raises(InputError, match=r"\[codes.event\]"):
-            read_tests(data, GrowthColumns(model="growth"))
+            cab.Campaign.create(GROWTH, data)
 
 
 def test_commands_say_how_a_table_was_understood_and_python_does_not(cli, capsys):
@@ -365,7 +354,11 @@ def readable(case):
 
 @pytest.mark.parametrize(
     "case",
-    [case for folder in ("one-shot", "life", "life-traps", "curve") for case in cases(folder, keep=readable)],
+    [
+        case
+        for folder in ("one-shot", "life", "life-traps", "curve", "growth")
+        for case in cases(folder, keep=readable)
+    ],
 )
 def test_reference_tables_are_read_as_they_stand(case):
     table = cab.Campaign.create(case["spec"], case["data"]).table

@@ -43,7 +43,7 @@ class CodeBook:
     @property
     def clashes(self) -> bool:
         """Whether a code is also one of Caboum's values, with another meaning: 1 for "no response", say."""
-        return any(
+        return self.column.kind != "text" and any(
             _own_value(self.column, str(code)) not in (None, value) for code, value in self.codes.items()
         )
 

@@ -42,14 +42,16 @@ def _find_form(content: bytes, name: str, spec: Spec) -> tuple[str, Header]:
     given = spec.table.separator or (hint and hint[1].decode())
     forms: list[tuple[str, Header, list[list[str]]]] = []
     for separator in [given] if given else _SEPARATORS:
+        found = [header.index for _, header, _ in forms if header.complete]
+        if found and separator == " ":
+            break
         rows: list[list[str]] = []
+        depth = min(found) + 2 if found else rows_to_search(spec)
         with suppress(csv.Error):  # A fault further down is named when the rows are read.
-            rows.extend(islice(_reader(_lines(content), separator), rows_to_search(spec)))
+            rows.extend(islice(_reader(_lines(content), separator), depth))
         header = find_header(rows, spec)
         # Spaces are in every title, so they separate cells only if that yields the model's columns.
-        if header and (
-            separator != " " or given or (header.complete and not any(f[1].complete for f in forms))
-        ):
+        if header and (separator != " " or given or header.complete):
             forms.append((separator, header, rows))
     if not forms:
         raise no_header(spec, name)

@@ -97,8 +97,9 @@ def _header(rows: Sequence[Cells], index: int, spec: Spec) -> Header:
 
 
 def _are_units(cells: Cells) -> bool:
-    filled = [cell for cell in cells if cell.strip("-")]
+    """A dash stands for no unit."""
+    filled = [cell for cell in cells if cell]
     # A lone F is likelier a failure with no time than degrees Fahrenheit.
     return any(cell.upper() not in "FSCD" for cell in filled) and all(
-        known_unit(cell) or re.fullmatch(r"[(\[][^0-9]*[)\]]", cell) for cell in filled
+        known_unit(cell) or re.fullmatch(r"-+|[(\[][^0-9]*[)\]]", cell) for cell in filled
     )

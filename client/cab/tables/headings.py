@@ -102,7 +102,7 @@ def _require_no_lookalike(column: Column, spare: Sequence[str], sheet: Sheet) ->
             )
     if column == COUNT and not sheet.written_for_caboum:
         for heading in spare:
-            if _plain(heading) in MAYBE_COUNT and _could_count(sheet, heading):
+            if _plain(heading) in MAYBE_COUNT and could_count(sheet, heading):
                 raise InputError(
                     f"{sheet.name}: is '{heading}' the number of units that each row stands for? If so, add "
                     f"to the spec:{spec_line('columns', count=heading)}"
@@ -110,7 +110,7 @@ def _require_no_lookalike(column: Column, spare: Sequence[str], sheet: Sheet) ->
                 )
 
 
-def _could_count(sheet: Sheet, heading: str) -> bool:
+def could_count(sheet: Sheet, heading: str) -> bool:
     """Whole numbers that are neither all 1 nor the rows' own numbers."""
     texts = [text.strip() for text in as_text(sheet.table[heading]).to_pylist() if text and text.strip()]
     if not all(text.isascii() and text.isdigit() for text in texts):

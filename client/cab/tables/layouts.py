@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from cab.tables import vocabulary
 from cab.tables.cells import as_text
 from cab.tables.codes import CodeBook
-from cab.tables.headings import among, candidates, named, usable
+from cab.tables.headings import among, candidates, could_count, named, usable
 from cab.tables.numbers import NOT_GIVEN, NumberReader
 from cab.tables.sheet import Sheet, spec_line
 from cab.tables.words import read_words
@@ -67,22 +67,25 @@ def _group_headings(headings: Sequence[str], spec: Spec) -> tuple[str, str] | No
     return _pair(responses, trials or [h for h in spare if h.casefold() in vocabulary.MAYBE_COUNT])
 
 
-def _is_grouped(sheet: Sheet, spec: Spec, responses: str, trials: str) -> bool:
+def _is_grouped(sheet: Sheet, spec: Spec, responses: str, others: str) -> bool:
     """Under "Result", beside 5 trials, a 1 is either one response or five."""
-    counted = among(vocabulary.RESPONSES, [responses]) and among(vocabulary.TRIALS, [trials])
-    if spec.table.trials or counted or among(vocabulary.NON_RESPONSES, [trials]):
+    plural = among(vocabulary.RESPONSES, [responses])
+    tally = plural or among(vocabulary.RESPONSE_TALLIES, [responses])
+    trials, misses = among(vocabulary.TRIALS, [others]), among(vocabulary.NON_RESPONSES, [others])
+    if spec.table.trials or (plural and trials) or (tally and misses):
         return True
     texts = {text.strip() for text in distinct(as_text(sheet.table[responses]))[0] if text}
-    sizes = {text.strip() for text in distinct(as_text(sheet.table[trials]))[0] if text}
-    if all(text.isdigit() for text in texts) and texts - {"0", "1"}:
+    if misses or not could_count(sheet, others):
+        return False
+    exceeds_one = all(text.isdigit() for text in texts) and texts - {"0", "1"}
+    if exceeds_one and (tally or (trials and responses.casefold() == "response")):
         return True
-    plural = among(vocabulary.RESPONSES, [responses]) and texts <= {"0", "1"}
-    if sizes - {"1"} and (plural or among(vocabulary.TRIALS, [trials])):
+    if trials or exceeds_one or (plural and texts <= {"0", "1"}):
         raise InputError(
-            f"{sheet.name}: does '{responses}' count the responses among '{trials}'? If so, add to the spec:"
-            f"{spec_line('table', trials=trials, responses=responses)}"
-            f"If all the units of a row had the same outcome:{spec_line('columns', count=trials)}"
-            f"If each row is one test:{spec_line('table', ignore=[trials])}"
+            f"{sheet.name}: does '{responses}' count the responses among '{others}'? If so, add to the spec:"
+            f"{spec_line('table', trials=others, responses=responses)}"
+            f"If all the units of a row had the same outcome:{spec_line('columns', count=others)}"
+            f"If each row is one test:{spec_line('table', ignore=[others])}"
         )
     return False
 
@@ -162,7 +165,7 @@ def _from_inspections(sheet: Sheet, spec: Spec) -> Sheet:
     low, high = _bound(reader, last), to_floats(reader.read(time, Column(time, "number")))
     column = next(column for column in spec.table_columns() if column.name == "status")
     words, _ = read_words(sheet, state, CodeBook.of(column, spec, "spec"), mapped="status" in spec.columns)
-    status = to_texts(pa.chunked_array([words]))
+    status = to_texts(words)
     late = Rule(last, low > high, f"it is after the row's '{time}'; correct one of them")
     enforce(iter([late]), {last: low}, sheet.origin)
     between = ((status == "failed") | (status == "interval")) & (low < high)

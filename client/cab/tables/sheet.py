@@ -58,7 +58,7 @@ class Sheet:
         return replace(self, table=table, row_numbers=numbers.tolist())
 
 
-def spec_line(table: str, **settings: object) -> str:
+def spec_line(table: str, /, **settings: object) -> str:
     """A remedy, as lines to paste in the spec."""
     lines = (
         f"{key if key.isascii() and key.replace('_', '').isalnum() else json.dumps(key, ensure_ascii=False)}"

@@ -85,6 +85,7 @@ RESPONSES = _words(
     "number fired, n responses, n fired, reponses, nombre de reponses, nombre de succes, "
     "nb succes, nb reponses"
 )
+RESPONSE_TALLIES = _words("go, fire, fired, success, succes")  # Over a count, or over an outcome.
 NON_RESPONSES = _words(
     "no go, nogo, no gos, non responses, no fires, misfires, failures, echecs, non reponses"
 )

@@ -1,6 +1,7 @@
 """Columns of flags and words: what each distinct cell means, where the spec or the file settles it."""
 
 import re
+import unicodedata
 from collections.abc import Collection, Mapping
 from itertools import permutations
 
@@ -15,6 +16,7 @@ from cab.tables.spelling import folded, split_unit, trimmed, unaccented
 from cab.tables.vocabulary import Value
 from cab_shared.arrow_arrays import distinct, from_floats, from_texts
 from cab_shared.columns import Column, Rule
+from cab_shared.errors import InputError
 from cab_shared.rows import STORED_TYPES, expectation
 
 _LEGEND = re.compile(r"(\w+)\s*[=:]\s*([^,;/=:]+?)\s*(?=[,;/]|\w+\s*[=:]|$)")
@@ -24,19 +26,22 @@ _FLAG = Column("flag", "flag")
 
 def read_words(
     sheet: Sheet, heading: str, book: CodeBook, *, mapped: bool
-) -> tuple[pa.Array, dict[str, Value]]:
+) -> tuple[pa.ChunkedArray, dict[str, Value]]:
     """Float64 or text, null where a cell is empty; and each of the user's words with its meaning.
 
     `mapped` says that the spec names this heading under `[columns]`.
     """
     column = book.column
-    cells, indices = distinct(as_text(sheet.table[heading]))
+    written = as_text(sheet.table[heading])
+    cells, indices = distinct(written)
     texts = [trimmed(cell or "") for cell in cells]
     present = list(dict.fromkeys(filter(None, texts)))
     if book.codes or column.kind == "text":
         meanings = {text: book.meaning(text) for text in present}
     else:
         meanings = _recognised(column, heading, present, mapped)
+    if column.kind == "text" and not (book.codes or sheet.written_for_caboum):
+        _require_one_spelling(sheet, heading, column, present)
     if unknown := [text for text in present if meanings[text] is None]:
         broken = np.array([bool(text) and meanings[text] is None for text in texts])[indices]
         complaint = (
@@ -51,10 +56,26 @@ def read_words(
         text: value for text, value in meanings.items() if value is not None and own.meaning(text) != value
     }
     if STORED_TYPES[column.kind] != pa.string():
-        return from_floats(np.array(values, dtype=np.float64)[indices], pa.float64()), theirs
+        return pa.chunked_array([from_floats(np.array(values, np.float64)[indices], pa.float64())]), theirs
     words = [column.default if value is None else value for value in values]
+    if words == cells:
+        return written, theirs
     array = from_texts([None if word is None else str(word) for word in words])
-    return array.take(pa.Array.from_buffers(pa.int64(), len(indices), [None, pa.py_buffer(indices)])), theirs
+    places = pa.Array.from_buffers(pa.int64(), len(indices), [None, pa.py_buffer(indices)])
+    return pa.chunked_array([array.take(places)]), theirs
+
+
+def _require_one_spelling(sheet: Sheet, heading: str, column: Column, texts: Collection[str]) -> None:
+    """Two spellings of one failure mode would be fitted as two. A short label may differ by its case."""
+    spellings: dict[str, str] = {}
+    for text in (unicodedata.normalize("NFC", text) for text in texts if len(text) > 2):
+        key = unaccented(unicodedata.normalize("NFKC", text)).casefold().rstrip(".")
+        if (first := spellings.setdefault(key, text)) != text:
+            remedy = spec_line(f"codes.{column.name}", **{first: [first, text]})
+            raise InputError(
+                f"{sheet.name}: {heading} has both {first!r:.80} and {text!r:.80}; if they differ, rename "
+                f"one, and if not add to the spec:{remedy}"
+            )
 
 
 def _recognised(

@@ -1,5 +1,6 @@
 """A job's result for a person: the answer first, then what supports it."""
 
+import math
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -23,6 +24,7 @@ _IN_SUMMARY = ("job", "model", "law", "method", "seed", "tests", "confidence", "
 # Any key that is named nowhere in this file is printed after the estimates, under its own name.
 _ELSEWHERE = ("next_tests", "evaluation", "design", "optima", "virtual_tests", "warnings", "traces")
 _OPTIMA_SHOWN = 5
+_HISTORY_SHOWN = 5
 _CONDITION_DIGITS = 6
 _LINE_WIDTH = 110
 
@@ -54,6 +56,8 @@ def result_blocks(result: Result) -> Iterator[Block]:
     yield from _design(document.get("design") or {})
     yield from evaluation_blocks(document.get("evaluation") or ())
     aside = document.pop("with_prior") if _prior_is_aside(document) else None
+    if history := document.get("history"):  # A series to plot: a few points show its course.
+        document["history"] = history[:: -math.ceil(len(history) / _HISTORY_SHOWN)][::-1]
     for key in dict.fromkeys([*_TITLES, *document]):
         if key not in _IN_SUMMARY + _ELSEWHERE:
             yield from blocks(_TITLES.get(key, key.replace("_", " ").capitalize()), document.get(key))
@@ -159,6 +163,7 @@ def summary(document: Mapping[str, Any]) -> Iterator[str]:
         counted(len(document.get("traces") or ()), "trace"): document.get("traces"),
         counted(len(document.get("virtual_tests") or ()), "virtual test"): document.get("virtual_tests"),
         "the whole estimate with the prior": _prior_is_aside(document),
+        "the whole history": len(document.get("history") or ()) > _HISTORY_SHOWN,
         f"{optima} distinct optima": optima > 1,
     }
     if any(unprinted.values()):
