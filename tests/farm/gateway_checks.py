@@ -246,6 +246,12 @@ def test_a_wrong_token_is_refused_and_no_token_is_logged(farm, cli, monkeypatch)
     assert RAY_TOKEN not in logs
 
 
+def test_a_node_needs_rays_own_token(farm, tmp_path):
+    node = Service(tmp_path / "node", "join", farm.address())
+    assert (node.process.wait(PATIENCE), node.processes()) == (4, [])
+    assert "set RAY_AUTH_TOKEN" in node.log
+
+
 def test_a_client_of_another_protocol_is_told_so(farm):
     options = flight.FlightCallOptions(headers=[(b"authorization", protocol.credential(TOKEN))])
     with flight.FlightClient(farm.address()) as bare:

@@ -10,6 +10,7 @@ from contextlib import nullcontext
 from datetime import UTC, datetime
 from typing import Any
 
+import pyarrow as pa
 from pyarrow import flight
 
 from cab_shared import protocol
@@ -48,9 +49,11 @@ class Gateway(flight.FlightServerBase):  # type: ignore[misc]
 
     def __init__(self, address: Address, token: str, tls: Tls | None, desk: "Desk") -> None:
         self._desk = desk
-        super().__init__(
-            str(address), middleware={"token": _TokenCheck(token)}, **(tls.options if tls else {})
-        )
+        options = tls.options if tls else {}
+        try:
+            super().__init__(str(address), middleware={"token": _TokenCheck(token)}, **options)
+        except pa.ArrowException:
+            raise InputError(f"cannot listen on {address.endpoint}; give another --host or --port") from None
 
     def do_action(self, context: Any, action: flight.Action) -> Iterator[bytes]:
         try:

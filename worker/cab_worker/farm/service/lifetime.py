@@ -24,6 +24,10 @@ def until_stopped() -> Iterator[ExitStack]:
         except SystemExit:
             pass
         except RayStartError as error:
+            if "AuthenticationError" in error.reason:  # Ray's own advice is for nodes that it starts
+                raise FarmError(
+                    "Ray refused this node's token; set RAY_AUTH_TOKEN or RAY_AUTH_TOKEN_PATH as on the head"
+                ) from None
             raise FarmError(f"Ray did not start ({error.reason})") from None
         finally:
             # A lost head or a frozen client can stall the clean-up. Nothing needs it: jobs are on disk,
