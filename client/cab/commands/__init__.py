@@ -24,6 +24,10 @@ from cab.commands import (
 from cab.commands.options import examples
 from cab_shared import VERSION
 
+# Collecting garbage while libraries load, and again at exit, would take a sixth of a bench plan's time.
+gc.set_threshold(50_000)
+atexit.register(gc.freeze)
+
 app = typer.Typer(
     add_completion=False,
     no_args_is_help=True,
@@ -52,8 +56,6 @@ def cab(
     ] = False,
 ) -> None:
     """Plan and analyse tests that destroy costly parts."""
-    # Python's last collections would walk every imported module, for an eighth of a bench plan's time.
-    atexit.register(gc.freeze)
 
 
 for module in (template, new, update, record, undo, show, export, simulate, bench, report):

@@ -83,12 +83,13 @@ def _add_job(job: "JobKind", summary: str, *example_lines: str) -> None:
             if detach:
                 say(json.dumps({"id": job_id}) if as_json else job_id)
             else:
+                _get_ready_to_read(campaign)
                 deliver_from_farm(connection, job_id, as_json, out)
 
 
 def deliver_from_farm(connection: "Connection", job: str, as_json: bool, out: Path | None) -> None:
     from cab.remote import collect
-    from cab_shared.result import Result  # While the farm works, and not before it begins.
+    from cab_shared.result import Result
 
     deliver(Result.from_bytes(collect(connection, job), f"the result of job {job}"), as_json, out)
 
@@ -117,6 +118,13 @@ def _packed(source: Path, data: Path | None) -> bytes:
     if data or _is_spec(source):
         return _open(source, data).to_bytes()
     return envelope.pack("campaign", *envelope.unpack("campaign", read_file(source), str(source)))
+
+
+def _get_ready_to_read(campaign: bytes) -> None:
+    """A result holds its campaign. Reading one the first time loads much, so do it while the farm works."""
+    from cab_shared.campaign import Campaign
+
+    Campaign.from_bytes(campaign)
 
 
 def _is_spec(source: Path) -> bool:
