@@ -13,6 +13,7 @@ import numpy as np
 import pytest
 
 import cab
+from cab.bench.planner import Planner
 
 pty = pytest.importorskip("pty")
 
@@ -123,6 +124,12 @@ def test_slips_are_asked_again_and_can_be_taken_back(campaign, bench):
     )
 
 
+def test_a_new_campaign_starts_without_warnings(cli, bench):
+    cli("new c.arrow --spec spec.toml")
+    outcome = bench("", "0")
+    assert (outcome.err, "No estimate from the tests alone yet" in outcome.out) == ("", True)
+
+
 def test_an_answer_cut_short_is_not_saved(campaign, bench):
     bench("4", "1", end="")
     assert len(saved()["level"]) == 4
@@ -159,6 +166,14 @@ def test_a_batch_is_worked_through_before_the_next_is_planned(cli, bench):
     cli("new c.arrow --spec curve.toml")
     assert "(then 1 more of this batch)" in bench("", "1.5", "", "2.5").out
     assert saved() == {"x": [0, 1], "response": [1.5, 2.5]}
+
+
+@pytest.mark.parametrize("name", ["cable-cutter", "surface", "tp64"])
+def test_leaving_out_the_intervals_does_not_change_a_plan(name):
+    examples = Path(__file__).parents[2] / "examples"
+    campaign = cab.Campaign.create(examples / f"{name}.toml", examples / f"{name}.csv")
+    with Planner(engine="inline") as planner:
+        assert planner.answer("plan", campaign).document["next_tests"] == planned(campaign)
 
 
 def test_nothing_to_plan(cli, refused):

@@ -11,13 +11,13 @@ from cab.terminal.campaign import assignments, size
 from cab.terminal.result import next_conditions, print_running_estimate
 from cab_shared.errors import InputError, NoAnswerError
 
-# Other warnings are given once a session, since they may change what the operator does next.
-_TRUE_OF_ANY_START = (
-    "no_estimate",
-    "extrapolated",
+# The running estimate makes these needless. Others are given once a session: they may change what is done.
+_ON_UNSHOWN_FIGURES = (
+    "few_tests",
+    "extrapolation",
+    "rests_on_prior",
     "prior_intervals",
     "credible_intervals",
-    "rests_on_prior",
 )
 
 
@@ -27,7 +27,7 @@ class Session:
         self._campaign = Campaign.load(path)
         # By the campaign that they follow, the tests left of a batch.
         self._queues: dict[bytes, list[Test]] = {}
-        self._warned = set(_TRUE_OF_ANY_START)
+        self._warned = set(_ON_UNSHOWN_FIGURES)
 
     def run(self) -> None:
         if not self._campaign.spec.factor:
@@ -65,7 +65,8 @@ class Session:
             bold=True,
         )
         for warning in warnings:
-            if warning["code"] not in self._warned:
+            # Any campaign starts with no estimate, and the running estimate says so.
+            if warning["code"] not in self._warned and not warning["message"].startswith("No estimate"):
                 self._warned.add(warning["code"])
                 warn(warning["message"])
         return queue

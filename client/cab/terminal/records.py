@@ -43,6 +43,10 @@ def in_line(record: Record) -> str:
     return ", ".join(f"{key} {cell(record, key)}" for key in singles)
 
 
+def flags(record: Record) -> str:
+    return ", ".join(key.replace("_", " ") for key, item in record.items() if item is True)
+
+
 def _sections(title: str, record: Record) -> Iterator[Block]:
     """The tables of a record, each under its key but for the parameters; its other values go in lines."""
     groups = {
@@ -95,7 +99,7 @@ def _tables(title: str, records: Sequence[Record]) -> Iterator[Block]:
         cells = [
             [
                 *(cell(row, key) for key in columns),
-                ", ".join(key.replace("_", " ") for key in notes if row.get(key)),
+                flags({key: row.get(key) for key in notes}),
             ]
             for row in rows[:_MAX_ROWS]
         ]

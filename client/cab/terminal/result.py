@@ -11,7 +11,7 @@ from cab.terminal import counted, say
 from cab.terminal.digits import exact_or_rounded
 from cab.terminal.evaluation import evaluation_blocks
 from cab.terminal.grid import INDENT, grid
-from cab.terminal.records import Block, blocks, cell, in_line
+from cab.terminal.records import Block, blocks, cell, flags, in_line
 from cab_shared.errors import NoAnswerError
 from cab_shared.result import Result
 
@@ -45,8 +45,10 @@ def print_running_estimate(answer: Result | NoAnswerError) -> None:
     entries = {**estimate["parameters"], **{f"quantile {q['p']:g}": q for q in estimate.get("quantiles", ())}}
     kind = "profile" if any(entry.get("profile") for entry in entries.values()) else "wald"
     sided = ", one-sided ends" if answer.document["sided"] == "one" else ""
-    rows = [[name, cell(entry, "estimate"), cell(entry, kind)] for name, entry in entries.items()]
-    say("\n".join(grid([["so far", "estimate", f"{kind}, {_level(answer.document)}{sided}"], *rows])))
+    rows = [
+        [name, cell(entry, "estimate"), cell(entry, kind), flags(entry)] for name, entry in entries.items()
+    ]
+    say("\n".join(grid([["so far", "estimate", f"{kind}, {_level(answer.document)}{sided}", ""], *rows])))
 
 
 def result_blocks(result: Result) -> Iterator[Block]:
