@@ -13,7 +13,7 @@ import cab
 MU, SIGMA = 5, 2
 NEAR, FAR = {"mu_range": [5, 6], "sigma": 3}, {"mu_range": [0.5, 1.5], "sigma": 0.5}
 PAPER = {"near": NEAR, "far": FAR}
-RATIOS, OFFSETS = (0.1, 0.2, 0.5, 1, 2, 5), (0, 2, 4)
+RATIOS, OFFSETS = (0.1, 0.25, 0.5, 1, 2, 5), (0, 2, 4)
 EXAMPLES = Path(__file__).resolve().parents[1] / "examples"
 
 

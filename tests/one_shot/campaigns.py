@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from tests.jobs import plan
+
 # B. T. Neyer, Technometrics 36 (1994), table 1.
 NEYER_LEVELS = [
     1,
@@ -44,3 +46,13 @@ def simulated(seed, shots, mu=5.0, sigma=1.0):
     rng = np.random.default_rng(seed)
     levels = mu + sigma * rng.uniform(-2, 2, shots)
     return {"level": levels, "response": (rng.normal(mu, sigma, shots) < levels).astype(int)}
+
+
+def run_through(planned, responses):
+    """The levels and the rules of a campaign that meets those responses."""
+    levels, rules = [], []
+    for done in range(len(responses)):
+        result = plan(planned, {"level": levels, "response": responses[:done]} if done else None)
+        levels.append(result["next_tests"][0]["level"])
+        rules.append(result["design"]["rule"])
+    return levels, rules

@@ -36,3 +36,19 @@ def test_neyer_sequence(case):
         assert result["design"]["rule"] == case["rules"][shot]
         unrounded = plan(unstepped, done)["next_tests"][0]["level"]
         assert unrounded == pytest.approx(case["unrounded"][shot], abs=1e-5)
+
+
+@pytest.mark.parametrize("case", cases("one-shot", "sequences.json", lambda case: "rules" not in case))
+def test_classical_sequence(case):
+    spec = {**case["spec"], "intervals": []}
+    # 3pod's published levels were rounded before testing, so its plans are compared with the unrounded ones.
+    for shot, level in enumerate(case.get("unrounded", case["levels"])):
+        done = {"level": case["levels"][:shot], "response": case["responses"][:shot]} if shot else None
+        assert plan(spec, done)["next_tests"][0]["level"] == pytest.approx(level, abs=case["tolerance"]), shot
+    if "estimate" in case:
+        quoted = fit(spec, {"level": case["levels"], "response": case["responses"]})["with_prior"]
+        found = {
+            **quoted["statistics"],
+            **{name: each["estimate"] for name, each in quoted["parameters"].items()},
+        }
+        assert {name: found[name] for name in case["estimate"]} == pytest.approx(case["estimate"])

@@ -44,7 +44,7 @@ class OneShotPlan(Plan):
         None
     )
     criterion: Literal["D", "A", "quantile", "sigma"] = "D"  # type: ignore[assignment]
-    # Caboum's remedies: the factors by which its working sigma may move in one test, and stray from the prior.
+    # Caboum's remedies: the factors by which its working sigma may move in a test, and from the prior's.
     sigma_rise: Ratio = 1.5
     sigma_fall: Ratio = 1.15
     sigma_fall_after_overlap: Ratio = 1.02
@@ -59,7 +59,7 @@ class OneShotPlan(Plan):
     def _suits_the_method(self) -> Self:
         if self.batch > 1 and self.method in ("bruceton", "langlie", "3pod"):
             raise ValueError(
-                f"{self.method} needs each outcome before the next level; set batch = 1, or use another method"
+                f"{self.method} needs each outcome before the next level; set batch = 1, or change the method"
             )
         if self.method == "3pod" and "approach_after" in self.model_fields_set and self.quantile is None:
             raise ValueError("`approach_after` needs the quantile to approach; add, say, quantile = 0.9")

@@ -5,7 +5,7 @@ sequential campaign it is not: sigma is underestimated, and the root is shifted 
 hardly depends on the truth, so it can be simulated, by running the campaign's own method again and again.
 
 Each end is calibrated where it would be wrong: with sigma at the end of its profile interval on that side
-(hybrid resampling, after Chuang and Lai). At the estimate itself, a sigma far too small would vouch for itself.
+(hybrid resampling). At the estimate, a sigma far too small would vouch for itself.
 """
 
 from collections.abc import Sequence

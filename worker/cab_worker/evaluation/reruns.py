@@ -70,16 +70,17 @@ def rerun_of(model: OneShot, tests: Tests, estimate: Floats, run: Run) -> tuple[
             opening = np.empty((0, 1))
         if (followed := _followed(model, method, opening, tests, estimate)) >= _FOLLOWED * total:
             message = (
-                f"The calibrated intervals assume that {name} planned the levels, one at a time, from this spec "
-                f"({followed} of the {total} agree), and that the number of tests did not depend on the outcomes."
+                f"The calibrated intervals assume that {name} planned the levels, one at a time, from this "
+                f"spec ({followed} of the {total} agree), and that the number of tests did not depend on the "
+                "outcomes."
             )
             return SameMethod(method, opening, total), Notice("calibrated_by_method", message)
         reason = f"Only {followed} of the {total} levels are those that {name} plans from this spec"
     levels, places = np.unique(tests["level"][0], return_inverse=True)
     message = (
-        f"{reason}, so the calibrated intervals take the levels as fixed in advance. If they were chosen from "
-        "the outcomes, these intervals may be too narrow: give the `method` and the [prior] that were used, "
-        "and the tests in their order."
+        f"{reason}, so the calibrated intervals take the levels as fixed in advance. If they were chosen "
+        "from the outcomes, these intervals may be too narrow: give the `method` and the [prior] that were "
+        "used, and the tests in their order."
     )
     return SameLevels(model, levels, np.bincount(places, tests["count"][0])), Notice(
         "calibrated_at_fixed_levels", message

@@ -107,8 +107,8 @@ def _require_within_limit(spec: Spec, settings: Evaluate, methods: int) -> None:
     replays = spec.replicates * sum(set(settings.tests)) * ("calibrated" in _asked_intervals(spec))
     if (size := methods * settings.campaigns * (max(settings.tests) + replays)) > MAX_SIMULATED_TESTS:
         raise InputError(
-            f"this evaluation would simulate {size:.2g} tests, and the limit is {MAX_SIMULATED_TESTS:.0e}; lower "
-            f"`campaigns` or `tests` under [evaluate]{', or `replicates`' if replays else ''}"
+            f"this evaluation would simulate {size:.2g} tests, and the limit is {MAX_SIMULATED_TESTS:.0e}; "
+            f"lower `campaigns` or `tests` under [evaluate]{', or `replicates`' if replays else ''}"
         )
 
 

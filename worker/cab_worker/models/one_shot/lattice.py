@@ -3,7 +3,7 @@
 Before the outcomes overlap the posterior is a funnel: at a small sigma, mu lies in the gap between the
 outcomes, and at a large one it spreads in proportion to sigma. So mu is counted from the middle of the gap,
 in units of hypot(half the gap, sigma), and in those coordinates the posterior is one round hill. The nodes
-are a Fibonacci lattice, stretched by sinh so that it is dense on the hill and still reaches far into the tails.
+are a Fibonacci lattice, stretched by sinh so that it is dense on the hill and reaches far into the tails.
 """
 
 from dataclasses import dataclass

@@ -61,10 +61,15 @@ class Posterior:
     def normal(cls, model: OneShot, information: Floats, points: Floats, size: int) -> "Posterior":
         """What a large sample would make of an estimate and its information: a place to start from."""
         units = model.units(points)
-        values, axes = eigen(inverse(information * units[:, None] * units[..., None], floor=1e-10))
+        # In the stimulus, so that the direction does not turn the cloud.
+        signs = np.array([model.direction, 1])
+        scales = units * signs
+        values, axes = eigen(inverse(information * scales[:, None] * scales[..., None], floor=1e-10))
         scores = ndtri((np.array(lattice(size)) + 1) / 2)
-        nodes = points[..., None] + units[..., None] * ((axes * np.sqrt(values.clip(0, 4))[:, None]) @ scores)
-        return cls(model.direction * nodes[:, 0], nodes[:, 1], np.zeros(nodes[:, 1].shape))
+        nodes = (points * signs)[..., None] + units[..., None] * (
+            (axes * np.sqrt(values.clip(0, 4))[:, None]) @ scores
+        )
+        return cls(nodes[:, 0], nodes[:, 1], np.zeros(nodes[:, 1].shape))
 
     @classmethod
     def unpack(cls, state: Floats) -> "Posterior":

@@ -22,7 +22,7 @@ _FLATTEST = 1e-9  # the least true sigma over sigma: as good as an infinite sigm
 
 @dataclass(frozen=True)
 class _Line:
-    """The points where mu + k sigma is `level`, by the true sigma over sigma, in which the climb is concave."""
+    """Where mu + k sigma has its true value. The climb is in the true sigma over sigma: it is concave."""
 
     likelihood: ShotLikelihood
     truth: Floats  # (m, 2)

@@ -23,12 +23,14 @@ from cab_worker.planning.method import Informed, Method, Proposal, Quote
 from cab_worker.planning.quoted import quoted_estimate, reported_quantities
 from cab_worker.run import Run
 
-# Nodes a frame: to plan, for a simulated campaign's intervals, and for a real one's (the most that its size allows).
+# Nodes a frame: to plan, for a simulated campaign's intervals, and for a real one's, as its size allows.
 _PLANNING, _SIMULATED, _REAL = 233, 1597, (75_025, 17_711, 4181, 987)
 _REAL_WORK = 30_000_000  # nodes times rows
 _REAL_REACH = 4.5
 _LEAST_SUPPORT = 0.085
 _ROUNDS = 30
+# After overlap, the posterior of ln sigma has a long upper tail: plans go this many variances under its mean.
+_SKEW = 0.3
 _GAP_WEIGHT, _WIDEST_GAP = 0.3, 10  # for a gap in sigmas
 
 
@@ -65,6 +67,7 @@ class Bayes(Method):
     def propose(self, state: Floats, tests: Tests) -> Proposal:
         model, shots, signs = self.model, self.model.shots(tests), np.array([self.model.direction, 1])
         centre, covariance = Posterior.unpack(state).moments(funnel_of(model, shots))
+        centre[:, 1] -= _SKEW * shots.overlap * np.minimum(covariance[:, 1, 1], 1)
         information = inverse(covariance * np.outer(signs, signs), model.planned, floor=1e-10)
         aim = Aim.of(model, model.parameters.box.clip(centre * signs), information)
         return Proposal(_with_search(aim, shots), np.where(shots.overlap, "posterior", "search"))
@@ -78,7 +81,7 @@ class Bayes(Method):
     def informed(self, state: Floats, tests: Tests, run: Run) -> Informed:
         model, shots = self.model, self.model.shots(tests)
         size = next((size for size in _REAL if size * length(tests) <= _REAL_WORK), _REAL[-1])
-        # Tests at odds with the prior can leave two hills: one at their own estimate, and one at a vast sigma.
+        # Tests at odds with the prior can leave two hills: at their own estimate, and at a vast sigma.
         funnel, hills = funnel_of(model, shots), [Posterior.unpack(state), self._around_estimate(tests)]
         frames = [prior_frame(model, funnel), *(hill.frame(funnel) for hill in hills if hill)]
         posterior = Posterior.on([replace(frame, reach=_REAL_REACH) for frame in frames], size, model, shots)
@@ -123,8 +126,8 @@ def _basis(estimate: Floats, ends: Floats) -> Notice:
     if np.isnan(estimate).any():
         return Notice(
             "rests_on_prior",
-            "The tests alone give no estimate, so the estimate with the prior and its credible intervals rest "
-            "on the [prior]. Do not qualify a part on them.",
+            "The tests alone give no estimate, so the estimate with the prior and its credible intervals "
+            "rest on the [prior]. Do not qualify a part on them.",
         )
     if (np.abs(estimate - ends.mean(axis=1)) > ends[:, 1] - ends[:, 0] + 1e-12 * np.abs(estimate)).any():
         return Notice(
@@ -134,6 +137,6 @@ def _basis(estimate: Floats, ends: Floats) -> Notice:
         )
     return Notice(
         "credible_intervals",
-        "The estimate with the prior is the posterior's median. Its credible intervals are probabilities given "
-        "that prior, not confidence intervals.",
+        "The estimate with the prior is the posterior's median. Its credible intervals are probabilities "
+        "given that prior, not confidence intervals.",
     )

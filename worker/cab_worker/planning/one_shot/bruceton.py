@@ -74,13 +74,13 @@ class Bruceton(Dictated):
         if (np.abs(astray) > _OFF_THE_STAIRS).any():
             message = (
                 f"These levels are not a staircase of step {self._step:.6g}, which the Dixon-Mood estimate "
-                "assumes. Quote the estimate from the tests alone, or set `sigma` under [prior] to the step used."
+                "assumes. Quote the estimate from the tests alone, or give the step used as the prior's sigma."
             )
             notices.append(Notice("not_a_staircase", message))
         if (spread := float(sums.spread[0])) < _LEAST_SPREAD:
             message = (
-                f"(NB - A²)/N² is {spread:.3g}, under {_LEAST_SPREAD}: the step is too wide for the Dixon-Mood "
-                "sigma to be trusted. Test again with a smaller step."
+                f"(NB - A²)/N² is {spread:.3g}, under {_LEAST_SPREAD}: the step is too wide for the "
+                "Dixon-Mood sigma to be trusted. Test again with a smaller step."
             )
             notices.append(Notice("dixon_mood_spread", message))
         estimate = quoted_estimate(self.model, tests, self.quote(state, tests), "dixon-mood")

@@ -49,8 +49,8 @@ class ShotCaboum(Caboum):
             return informed
         message = (
             f"The tests push sigma past a factor of {limit:g} from the prior's, so plans hold it at "
-            f"{math.exp(state[0, 1]):.4g}. Check the direction and the coding of `response`; if they are right, "
-            "correct `sigma` under [prior], or raise `sigma_limit` under [plan]."
+            f"{math.exp(state[0, 1]):.4g}. Check the direction and the coding of `response`; if they are "
+            "right, correct `sigma` under [prior], or raise `sigma_limit` under [plan]."
         )
         return replace(informed, notices=[*informed.notices, Notice("sigma_limit", message)])
 

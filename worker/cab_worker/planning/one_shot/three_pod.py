@@ -6,7 +6,7 @@ next level. Stimuli are signed, so the rules read the same in either direction.
 """
 
 import math
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 from enum import IntEnum
 
 import numpy as np
@@ -95,7 +95,7 @@ class ThreePod(Method):
         self._estimate(machine, np.isin(was, (_Step.ENHANCE_LAST, _Step.MLE)), tests)
         if (approaching := was == _Step.APPROACH).any():
             self._approach(machine, approaching, shots)
-        return np.column_stack(astuple(machine))
+        return np.column_stack([*vars(machine).values()])
 
     def propose(self, state: Floats, tests: Tests) -> Proposal:
         model, machine = self.model, _Machine(*state.T)
