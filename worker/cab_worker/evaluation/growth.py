@@ -76,9 +76,9 @@ def measure(study: ProgrammeStudy, block: Block) -> Findings:
         found["mean", name] = Mean.of(estimates)
         found["accuracy", name] = Accuracy.of(estimates, truths)
         found["coverage", name] = Coverage.of(np.where(np.isnan(truths)[..., None], np.nan, ends), truths)
-        found |= {("median", name, j): Median.of(column) for j, column in enumerate(estimates.T)}
+        found |= {("median", name, j): Median.of(estimates[:, j]) for j in range(len(model.parameters))}
         for j, true in enumerate(reliabilities, len(model.parameters)):
-            found["risk", name, j] = Median.of((1 - estimates[:, j]) / (1 - true))
+            found["median", name, j] = Median.of((1 - estimates[:, j]) / (1 - true))
     return found
 
 
@@ -86,11 +86,10 @@ def entry(study: ProgrammeStudy, found: Findings, model: Growth, campaigns: int)
     name, size = model.variant.name, len(model.parameters)
 
     def figures(j: int) -> dict[str, Any]:
-        mean, median, truth = found["mean", name], found["median", name, j], found["truth", name].value[j]
+        mean, truth = found["mean", name], found["truth", name].value[j]
+        key, median = "median" if j < size else "median_risk_ratio", found["median", name, j]
         own = {"mean": mean.value[j], "mean_se": mean.error[j]}
-        own |= {"median": median.value, "median_se": median.error}
-        if risk := found.get(("risk", name, j)):
-            own |= {"median_risk_ratio": risk.value, "median_risk_ratio_se": risk.error}
+        own |= {key: median.value, f"{key}_se": median.error}
         if np.isnan(truth):
             return own
         coverage = {key: {"wald": value} for key, value in found["coverage", name].figures(j).items()}

@@ -114,9 +114,9 @@ class Answers:
         return mission, label
 
     def flight(self, asked: Prediction) -> Mission:
-        """The mission of an engine built after a programme, which will set its version and the pooled time."""
+        """The mission of an engine built after a programme, which sets its version and the pooled time."""
         if named := sorted(asked.model_dump(include={"system", "version", "test_time"}, exclude_none=True)):
-            raise InputError(f"predict: the programme decides which engine flies; remove `{named[0]}`")
+            raise InputError(f"predict: a programme sets what flies; remove `{named[0]}`")
         mission = Mission(self.risks, asked.age or 0, np.nan, asked.duration or 0)
         return self._with_cycles(mission, asked, None) if self.risks[-1].clock == "cycles" else mission
 

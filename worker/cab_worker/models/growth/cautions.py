@@ -85,8 +85,14 @@ def fit_cautions(
         )
     for each in (each for each in asked if each.has_target):
         time = next(answers.quantities(each)).function(point[None])[0]
-        if not time < np.inf:
-            target = each.target_mtbf or each.target_reliability
+        target = each.target_mtbf or each.target_reliability
+        if time <= np.log(answers.time_done()):
+            yield Notice(
+                "target_met_by_estimate",
+                f"The estimate already meets the target of {target:g}. That is no demonstration: ask for the "
+                "reliability or the MTBF itself, and read its lower bound.",
+            )
+        elif not time < np.inf:
             cause = _why_unreached(answers, point, bool(np.isnan(time)))
             yield Notice("target_unreachable", f"There is no test time to the target of {target:g}: {cause}.")
 

@@ -17,6 +17,8 @@ from cab_worker.models.observations import Tests, take_sets
 from cab_worker.numerics.differences import Derivatives
 
 _TINY = 1e-300
+_FIXED_POINT_STEPS = 6
+_STEEP = 50  # a β that is no place to start from
 
 
 @dataclass(frozen=True)
@@ -58,6 +60,19 @@ class Evidence:
         totals, ends = self._at(values.q, 0)
         value: Floats = _at_failures(values, totals) - _exposures(values, ends).sum(-1)
         return value
+
+    def first_log_beta(self) -> Floats:
+        """The estimate itself for a power law whose systems all ran to one age, and near it for others."""
+        if self.risk.roles != ("beta", "eta"):
+            return np.zeros(1)
+        logs, running = self.rows["log"], self.rows["sign"] > 0
+        oldest = np.where(running, logs, -np.inf).max(-1, keepdims=True)
+        mean, beta = self.totals["log"] / self.totals["count"], np.zeros(len(logs))
+        for _ in range(_FIXED_POINT_STEPS):
+            weights = running * np.exp(beta[:, None] * (logs - oldest) * running)
+            gap = np.vecdot(weights, logs) / weights.sum(-1) - mean
+            beta = np.where(gap > 0, 1 / gap, 1 / (oldest[:, 0] - mean))
+        return np.where((beta > 0) & (beta < _STEEP), np.log(beta), 0)
 
     def best_log_eta(self, points: Floats) -> Floats:
         """Given the other parameters: where as many failures are expected as were seen."""

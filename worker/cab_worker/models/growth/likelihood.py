@@ -95,10 +95,11 @@ class GrowthLikelihood(Likelihood):
         return Footing(grades, held, adrift)
 
     def _guesses(self, q: Floats) -> Floats:
-        """A constant intensity that fits the count of failures; NaN if there is none."""
+        """Intensities that fit the count of failures; NaN if there is none."""
         points = self._box.clip(np.where(self._roles == "q", q[:, None], 0.0))
         for each in self._evidence:
-            log_eta = each.best_log_eta(points)
+            points[:, each.risk.column("beta")] = each.first_log_beta()
+            log_eta = each.best_log_eta(self._box.clip(points))
             points[:, each.risk.column("eta")] = np.where(np.isfinite(log_eta), log_eta, np.nan)
         return self._box.clip(points)
 

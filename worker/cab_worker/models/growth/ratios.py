@@ -29,16 +29,25 @@ def unbiased_shape(ratios: Floats) -> Floats:
 @np.errstate(all="ignore")
 def cramer_von_mises(risks: Sequence[Risk], tests: Tests, points: Floats) -> Floats:
     """Crow's statistic (m,), on ratios of fitted cumulative intensity. Under a power law it is Crow's own."""
-    cumulative = (recurrence(1 - tests["first"], risk.hazards(tests, points)) for risk in risks)
+    cumulative = (_cumulative(risk, tests, points) for risk in risks)
     ratios = np.hstack(
         [_ratios(tests, each, r.failures(tests)) for r, each in zip(risks, cumulative, strict=True)]
     )
     count = (ratios > 0).sum(-1, keepdims=True)
     falling = np.sort(ratios, axis=-1)[:, ::-1]
     even = 1 - (np.arange(ratios.shape[-1]) + 0.5) / count
-    gaps = np.where(falling > 0, falling ** unbiased_shape(ratios)[:, None] - even, 0)
+    shape = unbiased_shape(ratios)
+    gaps = np.where(falling > 0, falling ** shape[:, None] - even, 0)
     statistic = 1 / (12 * count[:, 0]) + np.square(gaps).sum(-1)
-    return np.where(np.isnan(unbiased_shape(ratios)), np.nan, statistic)
+    return np.where(np.isnan(shape), np.nan, statistic)
+
+
+def _cumulative(risk: Risk, tests: Tests, points: Floats) -> Floats:
+    """Each system's fitted cumulative intensity, up to a factor."""
+    if risk.roles == ("beta", "eta"):
+        clock = tests[risk.clock]
+        return np.asarray((clock / clock.max(-1, keepdims=True)) ** risk.values(points[:, None]).beta)
+    return recurrence(1 - tests["first"], risk.hazards(tests, points))
 
 
 @np.errstate(all="ignore")

@@ -9,25 +9,52 @@ from collections.abc import Sequence
 import numpy as np
 
 from cab_worker.arrays import Floats, Ints
-from cab_worker.models.growth.histories import before, failed, last_rows, merged, packed, spans
+from cab_worker.models.growth.histories import NO_FAILURE, before, failed, last_rows, merged, packed, spans
 from cab_worker.models.growth.parts import Parts
-from cab_worker.models.growth.risks import Risk
+from cab_worker.models.growth.risks import Risk, Values
 from cab_worker.models.observations import Tests, as_sets, take_sets
 
 _FOR_EVER = 1e30  # times a system's age
+
+# Each row's lane, which is one system of one set, and the rows, lane after lane.
+_Rows = tuple[Ints, dict[str, Floats]]
 
 
 @np.errstate(all="ignore")
 def replicas(
     risks: Sequence[Risk], point: Floats, tests: Tests, sets: int, rng: np.random.Generator
 ) -> Tests:
-    """All the systems of all the sets go on together, to their next failure or the end of their stretch."""
-    parts = Parts.of(risks, point[None])
-    in_cycles = bool(parts.in_cycles.any())
+    in_cycles, last = risks[-1].clock == "cycles", last_rows(tests)
     failures = np.add.reduceat(failed(tests), np.flatnonzero(tests["first"]), dtype=float)
     # Nothing says how cycles would have gone on after a system's last row.
-    quotas = np.where(failed(tests)[last_rows(tests)] & (not in_cycles), failures, np.inf)
-    course = dict(take_sets(merged(as_sets(tests), np.array(in_cycles)), 0))
+    quotas = np.where(failed(tests)[last] & (not in_cycles), failures, np.inf)
+    if len(point) == 2 and not in_cycles:
+        lanes, columns = _power_law(risks[0].values(point), tests["time"][last], quotas, sets, rng)
+    else:
+        lanes, columns = _step_by_step(Parts.of(risks, point[None]), tests, quotas, sets, rng)
+    columns |= {"first": (np.diff(lanes, prepend=-1) != 0) * 1.0, "count": np.ones(len(lanes))}
+    drawn = packed(lanes // len(quotas), sets, columns)
+    plain = {"version": np.ones(drawn["count"].shape), "cycles": np.zeros(drawn["count"].shape)}
+    return {**plain, **drawn, "place": plain["version"].cumsum(axis=-1) - 1}
+
+
+def _power_law(values: Values, ages: Floats, quotas: Floats, sets: int, rng: np.random.Generator) -> _Rows:
+    """With no versions and minimal repair, the failures are a Poisson process, and are drawn all at once."""
+    timed, totals = np.tile(np.isinf(quotas), sets), np.tile(values.hazard(np.zeros(1), ages, 1), sets)
+    lengths = np.where(timed, rng.poisson(totals) + 1, np.tile(quotas, sets)).astype(int)
+    lanes, ends = np.repeat(np.arange(len(lengths)), lengths), lengths.cumsum() - 1
+    hazards = rng.standard_exponential(len(lanes)).cumsum()
+    hazards -= np.append(0, hazards[ends[:-1]])[lanes]
+    # Scaled to end on the system's total, the arrivals before the last are uniform.
+    hazards *= np.where(timed, totals / hazards[ends], 1)[lanes]
+    cause = np.zeros(len(lanes))
+    cause[ends[timed]] = NO_FAILURE
+    return lanes, {"time": np.exp(values.log_eta) * hazards ** (1 / values.beta), "cause": cause}
+
+
+def _step_by_step(parts: Parts, tests: Tests, quotas: Floats, sets: int, rng: np.random.Generator) -> _Rows:
+    """All the lanes go on together, each to its next failure or to the end of its stretch."""
+    course = dict(take_sets(merged(as_sets(tests), parts.in_cycles.any(keepdims=True)), 0))
     last = last_rows(course)
     course["time"][last] *= np.where(np.isfinite(quotas), _FOR_EVER, 1)
     starts = {clock: before(course[clock], course["first"]) for clock in ("time", "cycles")}
@@ -36,7 +63,7 @@ def replicas(
     lanes: Ints = np.arange(sets * len(quotas))
     row, left = np.tile(np.flatnonzero(course["first"]), sets), np.tile(quotas, sets)
     done: Floats = np.zeros(len(lanes))
-    wear: Floats = np.zeros((2, len(risks), len(lanes)))
+    wear: Floats = np.zeros((2, len(parts.causes), len(lanes)))
     steps = []
     while len(lanes):
         time, cycles = (length[row] * (1 - done) for length in lengths.values())
@@ -54,12 +81,5 @@ def replicas(
 
     order = np.argsort(np.concatenate([step[0] for step in steps]), kind="stable")
     lanes, row, done, cause = (np.concatenate(each)[order] for each in zip(*steps, strict=True))
-    columns = {
-        **{k: np.minimum(starts[k][row] + done * lengths[k][row], course[k][row]) for k in starts},
-        "first": (np.diff(lanes, prepend=-1) != 0) * 1.0,
-        "version": course["version"][row],
-        "cause": cause,
-        "count": np.ones(len(lanes)),
-    }
-    drawn = packed(lanes // len(quotas), sets, columns)
-    return {**drawn, "place": np.cumsum(np.ones_like(drawn["count"]), axis=-1) - 1}
+    clocks = {k: np.minimum(starts[k][row] + done * lengths[k][row], course[k][row]) for k in starts}
+    return lanes, {**clocks, "version": course["version"][row], "cause": cause}

@@ -5,6 +5,7 @@ Every growth law is such a risk, with θ = 1 or minimal repair where it has no `
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -55,7 +56,7 @@ class Risk:
     def clock(self) -> str:
         return "cycles" if self.mode == "cycle" else "time"
 
-    @property
+    @cached_property
     def roles(self) -> tuple[str, ...]:
         return self.variant.parameters
 
@@ -72,13 +73,9 @@ class Risk:
 
     def values(self, points: Floats) -> Values:
         """For points (..., p)."""
-        beta, eta, theta, q = (
-            points[..., self.column(role)]
-            if role in self.roles
-            else np.full(points.shape[:-1], role == "q") * 1.0
-            for role in ROLES
-        )
-        return Values(np.exp(beta), eta, theta, q)
+        own = {role: points[..., j] for j, role in enumerate(self.roles, self.offset)}
+        zeros = np.zeros(points.shape[:-1])
+        return Values(np.exp(own["beta"]), own["eta"], own.get("theta", zeros), own.get("q", zeros + 1))
 
     def failures(self, tests: Tests) -> Mask:
         failures: Mask = tests["cause"] == self.cause

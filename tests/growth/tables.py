@@ -1,0 +1,91 @@
+"""Tables and formulas for the growth tests. The formulas are plain loops, apart from the product's."""
+
+import math
+
+import numpy as np
+
+import cab
+from cab import local
+
+QUICK = {"model": "growth", "intervals": ["wald"], "goodness_of_fit": False}
+TRUTH = {"beta": 2, "eta": 300, "theta": 0.75}
+PAPER = {
+    "engines": 15,
+    "duration": 500,
+    "duration_sd": 200,
+    "phase": [
+        {"at_once": 0.3, "next_engine": 0.7},
+        {"from_engine": 9, "at_once": 0.7, "next_engine": 0.3},
+        {"from_engine": 11, "at_once": 1},
+    ],
+}
+MISSION = {"age": 500, "duration": 600}
+
+
+def table(*rows):
+    """From rows (system, time, event[, version])."""
+    return dict(zip(("system", "time", "event", "version"), map(list, zip(*rows, strict=True)), strict=False))
+
+
+def one_system(failures, end=None):
+    return table(*(("a", time, 1) for time in failures), *([("a", end, 0)] if end else []))
+
+
+def simulated(truth, tests, seed=0, spec=None, **programme):
+    content = {"model": "growth", **(spec or {}), "programme": programme, "evaluate": {"truth": truth}}
+    return local.simulate(cab.Campaign.create(content), tests, seed).table.to_pydict()
+
+
+def rows_of(data, order):
+    return {name: [column[row] for row in order] for name, column in data.items()}
+
+
+def estimates(result):
+    return {name: entry["estimate"] for name, entry in result["estimate"]["parameters"].items()}
+
+
+def walk(data, repair="minimal", q=1.0):
+    """Each row's virtual ages at its start and its end; and each system's after its last row."""
+    state, stretches = {}, []
+    for system, time, event in zip(data["system"], data["time"], data["event"], strict=True):
+        repaired_at, virtual, last = state.get(system, (0, 0, 0))
+        stretches.append((virtual + (last - repaired_at), virtual + (time - repaired_at)))
+        if event:
+            run = time - repaired_at
+            repaired_at, virtual = time, q * (virtual + run) if repair == "kijima2" else virtual + q * run
+        state[system] = (repaired_at, virtual, time)
+    return stretches, {system: virtual + last - at for system, (at, virtual, last) in state.items()}
+
+
+def log_likelihood(data, beta, eta, theta=1.0, q=1.0, repair="minimal"):
+    versions, total = data.get("version", [1] * len(data["time"])), 0
+    for (start, end), event, version in zip(walk(data, repair, q)[0], data["event"], versions, strict=True):
+        level = theta ** (version - 1)
+        total -= level * ((end / eta) ** beta - (start / eta) ** beta)
+        total += math.log(level * beta / eta * (end / eta) ** (beta - 1)) if event else 0
+    return total
+
+
+def drawn(rng, systems, end, beta, eta, q=1.0, repair="minimal"):
+    """Time-terminated systems."""
+    rows = []
+    for system in range(systems):
+        time = virtual = 0
+        while (
+            run := eta * ((virtual / eta) ** beta + rng.exponential()) ** (1 / beta) - virtual
+        ) < end - time:
+            time, virtual = time + run, q * (virtual + run) if repair == "kijima2" else virtual + q * run
+            rows.append((f"s{system}", time, 1))
+        rows.append((f"s{system}", end, 0))
+    return table(*rows)
+
+
+def messy(rng, rows=60):
+    """Interleaved systems, with suspensions and changes of version between their failures."""
+    systems = rng.integers(4, size=rows)
+    time, version = np.zeros(rows), np.zeros(rows, dtype=int)
+    for own in (systems == each for each in range(4)):
+        time[own] = rng.exponential(30, own.sum()).cumsum()
+        version[own] = 1 + (rng.random(own.sum()) < 0.3).cumsum()
+    events = (rng.random(rows) < 0.6).astype(int)
+    return table(*zip(map(str, systems), time.tolist(), events.tolist(), version.tolist(), strict=True))
