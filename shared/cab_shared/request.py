@@ -17,3 +17,4 @@ class Request(Section):
     seed: int = Field(default=0, ge=0, lt=2**63)
     islands: int | None = Field(default=None, ge=1, le=MAX_ISLANDS)
     search: Literal["auto", "global"] = "auto"
+    plots: bool = False  # whether the result is to hold a report's figures

@@ -1,5 +1,136 @@
 """`cab report`."""
 
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
 import typer
 
+from cab.commands.farm_options import Farm
+from cab.commands.options import DataPath, examples
+from cab.commands.submit import Engine, Islands, Search, _open
+from cab.terminal import say, warn
+from cab_shared import VERSION
+from cab_shared.errors import InputError, NoAnswerError
+
+if TYPE_CHECKING:
+    from cab_shared.campaign import Campaign
+    from cab_shared.request import JobKind
+    from cab_shared.result import Result
+
 app = typer.Typer()
+
+
+@app.command(
+    epilog=examples(
+        "cab report campaign.arrow --out report.html",
+        "cab report spec.toml --data tests.xlsx --out report.html",
+        "cab report result.arrow --out report.html",
+    )
+)
+def report(
+    source: Annotated[
+        Path,
+        typer.Argument(
+            metavar="CAMPAIGN", help="A campaign, a saved result, or a spec (.toml).", readable=False
+        ),
+    ],
+    out: Annotated[Path, typer.Option("--out", metavar="REPORT.html", help="The page to write.")] = Path(
+        "report.html"
+    ),
+    data: DataPath = None,
+    job: Annotated[
+        Literal["plan", "fit", "evaluate"] | None,
+        typer.Option(help="By default a fit, and a plan if the spec has one; for a result, nothing is run."),
+    ] = None,
+    seed: Annotated[
+        int | None, typer.Option(metavar="N", help="By default 0, or the saved result's.")
+    ] = None,
+    engine: Engine = "auto",
+    islands: Islands = None,
+    search: Search = "auto",
+    farm: Farm = None,
+) -> None:
+    """Write one self-contained HTML page, with the estimates, the plots and the data."""
+    from cab.report.page import page
+    from cab_shared.durable import write_file
+
+    _require_room(out)
+    saved, version = _saved_result(source)
+    remarks: list[str] = []
+    if saved and data:
+        raise InputError(f"--data goes with a spec (.toml), and {source} is a result, which holds its tests")
+    if saved and not job:
+        if islands or search != "auto" or seed not in (None, saved.document.get("seed")):
+            raise InputError(
+                f"{source} is a result, so nothing is run; to run it with other options, add --job"
+            )
+        results = [saved]
+    else:
+        seed = seed if seed is not None else saved.document.get("seed", 0) if saved else 0
+        options = {"seed": seed, "engine": engine, "islands": islands, "search": search, "farm": farm}
+        campaign = saved.campaign if saved else _open(source, data)
+        (results, remarks), version = _run(campaign, job, options), VERSION
+    write_file(out, page(results, (data or source).name, version, remarks).encode(errors="backslashreplace"))
+    say(f"Wrote {out}.")
+    warnings = (warning["message"] for result in results for warning in result.document.get("warnings", ()))
+    for message in dict.fromkeys([*warnings, *remarks]):
+        warn(message)
+
+
+def _require_room(out: Path) -> None:
+    """Only an earlier report is replaced: any other file may be the only copy of somebody's tests."""
+    from cab.report.page import OPENING
+    from cab_shared.durable import explained, peek
+
+    with explained("write", out):
+        if not out.parent.is_dir():
+            raise InputError(f"cannot write {out}: its folder does not exist; create it")
+        if out.exists() and not (out.is_file() and peek(out, len(OPENING)) in (b"", OPENING.encode())):
+            raise InputError(
+                f"{out} exists and is not an earlier report, so it is left alone; choose another name"
+            )
+
+
+def _saved_result(source: Path) -> tuple["Result | None", str]:
+    """With the version that made it. What is wrong with any other file is said when it is opened."""
+    from cab_shared import envelope
+    from cab_shared.durable import read_file
+    from cab_shared.result import Result
+
+    content = read_file(source)
+    try:
+        header = envelope.unpack("result", content, str(source))[1]
+    except InputError:
+        return None, VERSION
+    return Result.from_bytes(content, str(source)), str(header.get("tool_version"))
+
+
+def _run(
+    campaign: "Campaign", job: "JobKind | None", options: dict[str, Any]
+) -> tuple[list["Result"], list[str]]:
+    """The results, and why there is no plan beside a fit, if one was called for."""
+    from cab.jobs import submit
+
+    def run(kind: "JobKind") -> "Result":
+        return submit(kind, campaign, plots=True, **options)
+
+    if job or not _calls_for_a_plan(campaign):
+        return [run(job or "fit")], []
+    if not campaign.table.num_rows:
+        return [run("plan")], []
+    try:
+        fit = run("fit")
+    except NoAnswerError:
+        return [run("plan")], []
+    try:
+        return [fit, run("plan")], []
+    except (InputError, NoAnswerError) as refusal:
+        return [fit], [f"No plan is given: {refusal}."]
+
+
+def _calls_for_a_plan(campaign: "Campaign") -> bool:
+    """A `duration` alone only says when the tests were stopped."""
+    spec = campaign.given_spec
+    return bool(
+        spec["model"] == "one-shot" or spec.get("prior") or set(spec.get("plan") or ()) - {"duration"}
+    )

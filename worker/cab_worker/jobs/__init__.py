@@ -56,7 +56,22 @@ def run_job(request: Request, campaign: Campaign, engine: Engine) -> Result:
             {"code": notice.code, "message": notice.message} for notice in dict.fromkeys(job.notices)
         ],
     }
-    return Result(_strict(document), _strict(job.details), campaign)
+    document = _strict(document)
+    # An evaluation is long and its figures cost nothing, so it always has them.
+    details = (
+        _with_figures(job, document, campaign) if request.plots or request.job == "evaluate" else job.details
+    )
+    return Result(document, _strict(details), campaign)
+
+
+def _with_figures(job: Job, document: dict[str, Any], campaign: Campaign) -> dict[str, Any]:
+    """The figures take the place of the series that they are made from."""
+    from cab_worker.plots import Subject, figures
+
+    series = dict(job.details)
+    kept = {"covariance": series.pop("covariance")} if job.fit else {}
+    subject = Subject(campaign, job.model, job.tests, document, series, job.fit, job.plan)
+    return {**kept, "figures": list(figures(subject))}
 
 
 def _strict(value: Any) -> Any:

@@ -44,6 +44,7 @@ def add_estimate(job: Job) -> Fit | NoAnswerError:
     except NoAnswerError as refusal:
         job.notices.append(Notice(refusal.code, f"No estimate from the real tests: {refusal}."))
         return refusal
+    job.fit = found
     job.answers["estimate"], notices = summarize(found, job.run, INTERVALS)
     job.notices += notices
     parameters = found.model.parameters

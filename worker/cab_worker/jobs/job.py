@@ -4,8 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from cab_worker.inference.fit import Fit
 from cab_worker.models.interface import Model, Notice
 from cab_worker.models.observations import Tests
+from cab_worker.planning.plan import Plan
 from cab_worker.run import Run
 
 
@@ -18,3 +20,6 @@ class Job:
     answers: dict[str, Any] = field(default_factory=dict)  # keys of the result
     details: dict[str, Any] = field(default_factory=dict)  # kept in result.arrow only
     notices: list[Notice] = field(default_factory=list)
+    # What the answers came from, for the plots.
+    fit: Fit | None = None
+    plan: Plan | None = None

@@ -31,6 +31,6 @@ def plan_job(job: Job) -> None:
         if not length(tests):
             raise InputError(f"the first test cannot be planned without a guess of the parameters; {remedy}")
         raise NoAnswerError(f"{found}. To plan before there is an estimate, {remedy}")
-    plan = make_plan(proposal, job.run)
+    job.plan = plan = make_plan(proposal, job.run)
     job.answers |= account(plan, tests)
     job.notices += cautions(plan)

@@ -1,0 +1,147 @@
+"""The page: the answer, the warnings, the estimates, the plots, then all that it takes to do the job again."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from html import escape
+from importlib.resources import files
+from typing import Any
+
+from cab.report.drawing import to_svg
+from cab.spec_file import spec_to_toml
+from cab.terminal import counted, printable
+from cab.terminal.campaign import numbered_rows, size
+from cab.terminal.records import Block
+from cab.terminal.result import result_blocks, summary
+from cab_shared import VERSION
+from cab_shared.campaign import Campaign
+from cab_shared.result import Result
+
+# How every report starts, by which an earlier one is known and may be replaced.
+OPENING = '<!DOCTYPE html>\n<html lang="en" data-generator="caboum">'
+
+_POLICY = "default-src 'none'; style-src 'unsafe-inline'; base-uri 'none'; form-action 'none'"
+_JOBS = {"fit": "fit", "plan": "plan", "evaluate": "evaluation"}
+_ROWS, _COLUMNS, _CHARACTERS = 500, 12, 200  # of the data
+
+
+def page(results: Sequence[Result], source: str, version: str = VERSION, remarks: Sequence[str] = ()) -> str:
+    """For one or more jobs on the same campaign, which Caboum `version` ran."""
+    first = results[0]
+    jobs = " and ".join(_JOBS[result.document["job"]] for result in results)
+    title = f"{first.document['model'].capitalize()} {jobs}: {source}"
+    blocks = _distinct(block for result in results for block in result_blocks(result))
+    answer = [block for block in blocks if _answers(block.title)] or blocks[:1]
+    warnings = [warning["message"] for result in results for warning in result.document.get("warnings", ())]
+    documents = [{**result.document, "search": None} for result in results]  # Timings differ from run to run.
+    facts = dict.fromkeys(
+        line for each in documents for line in summary(each) if not line.startswith("--json")
+    )
+    *conventions, _ = (line for line in summary(documents[0]) if not line.startswith("--json"))
+    versions = f"Caboum {version}" + (f" (this page by {VERSION})" if version != VERSION else "")
+    parts = [
+        OPENING,
+        '<head><meta charset="utf-8">',
+        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
+        '<meta name="viewport" content="width=device-width, initial-scale=1">',
+        _tag("title", title),
+        f"<style>\n{files(__package__).joinpath('style.css').read_text('utf-8')}</style></head><body>",
+        _tag("h1", title),
+        _tag("p", f"{[each for each in facts if each not in conventions][-1]} {versions}.", "note"),
+        *_section("Answer", [*map(_block, answer), *(_tag("p", line, "note") for line in conventions)]),
+        *_section("Warnings", _warnings(list(dict.fromkeys([*warnings, *remarks])))),
+        *_section("Details", [_block(block) for block in blocks if block not in answer]),
+        *_section("Plots", list(_plots(results))),
+        *_section("Data", _data(first.campaign, used=first.document["job"] != "evaluate")),
+        *_section("Spec", [_tag("pre", spec_to_toml(first.campaign.given_spec))]),
+        "</body></html>\n",
+    ]
+    return "\n".join(parts)
+
+
+def _distinct(blocks: Iterable[Block]) -> list[Block]:
+    """A plan repeats the fit's estimate."""
+    kept: list[Block] = []
+    for block in blocks:
+        if not any(
+            block == other or block.title == other.title[: len(block.title)] == "Estimate" for other in kept
+        ):
+            kept.append(block)
+    return kept
+
+
+def _answers(title: str) -> bool:
+    """What the spec asked for, as against the parameters and the checks behind it."""
+    return title.startswith(("Next ", "Errors on the ")) or title.endswith((": quantiles", ": predictions"))
+
+
+def _section(title: str, parts: Sequence[str]) -> list[str]:
+    return [f'<section id="{title.lower()}">', _tag("h2", title), *parts, "</section>"] if parts else []
+
+
+def _warnings(messages: Sequence[str]) -> list[str]:
+    if not messages:
+        return [_tag("p", "None.")]
+    return ["<ul>", *(_tag("li", message) for message in messages), "</ul>"]
+
+
+def _plots(results: Sequence[Result]) -> Iterator[str]:
+    # A plan's version of a figure is the later one, and shows the next tests too.
+    figures = {each["name"]: each for result in results for each in result.details.get("figures", ())}
+    yield from (_figure(figure, str(number)) for number, figure in enumerate(figures.values(), 1))
+    if not any("figures" in result.details for result in results):
+        job = results[0].document["job"]
+        yield _tag("p", f"This result was saved without plots. Add --job {job} to run it again, with them.")
+    elif not figures:
+        yield _tag("p", "There is nothing to plot yet.")
+
+
+def _figure(figure: Mapping[str, Any], number: str) -> str:
+    drawing, caption = "", figure["caption"]
+    try:
+        drawing = to_svg(figure, number) if "layers" in figure else ""
+    except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError):
+        caption = "This plot could not be drawn. If a newer Caboum saved it, upgrade."
+    heading = _tag("h3", f"Figure {number}. {figure['title']}")
+    return f"<figure>{heading}\n{drawing}{_tag('figcaption', caption)}</figure>"
+
+
+def _data(campaign: Campaign, used: bool) -> list[str]:
+    table = campaign.table
+    if not (table.num_rows and used):
+        return [_tag("p", "No test is recorded." if used else "An evaluation uses no recorded test.")]
+    needed = {column.name for column in campaign.spec.table_columns()}
+    extras = [name for name in table.column_names if name not in needed]
+    dropped = extras[max(_COLUMNS - (table.num_columns - len(extras)), 1) :]
+    rows = numbered_rows(table.slice(0, _ROWS).drop_columns(dropped), 1)
+    cuts = {
+        f"only the first {_ROWS} rows are shown": table.num_rows > _ROWS,
+        f"{counted(len(dropped), 'unused column')} left out": dropped,
+        f"cells are cut at {_CHARACTERS} characters": any(len(c) > _CHARACTERS for row in rows for c in row),
+    }
+    said = "; ".join([size(campaign), *(text for text, made in cuts.items() if made)])
+    rows = [[cell[:_CHARACTERS] + "…" * (len(cell) > _CHARACTERS) for cell in row] for row in rows]
+    whole = " `cab export` writes a campaign's whole table." * any(cuts.values())
+    narrow = len(rows) > 20 and sum(max(map(len, column)) + 2 for column in zip(*rows, strict=True)) < 50
+    return [
+        _tag("p", f"{said}.{whole}"),
+        f'<div class="{"narrow" if narrow else "wide"}">{_table(rows)}</div>',
+    ]
+
+
+def _block(block: Block) -> str:
+    notes = "".join(_tag("p", note, "note") for note in block.notes)
+    return (
+        f'<div class="block">{_tag("h3", block.title)}{_table(block.rows) if block.rows else ""}{notes}</div>'
+    )
+
+
+def _table(rows: Sequence[Sequence[str]]) -> str:
+    head, *body = (
+        "".join(_tag("td" if number else "th", cell) for cell in row) for number, row in enumerate(rows)
+    )
+    lines = "\n".join(f"<tr>{cells}</tr>" for cells in body)
+    return f"<table><thead><tr>{head}</tr></thead><tbody>\n{lines}</tbody></table>"
+
+
+def _tag(name: str, text: str, kind: str = "") -> str:
+    """The only way by which text enters the page."""
+    return f"<{name}{f' class={kind}' if kind else ''}>{escape(printable(text))}</{name}>"

@@ -1,0 +1,119 @@
+"""The scales of a figure's axes. Values are moved on to plain axes here, and so are the ticks."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+from matplotlib.ticker import MaxNLocator
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ticks = dict[float, str]  # by their places on the plain axis
+
+_MARGIN = 0.04
+_BAND_REACH = 0.5  # of the other layers' span: a wide interval must not crush what it is about
+_TAILS = [10.0**-power for power in range(1, 13)]
+# In order of preference.
+_PROBABILITIES = [0.5, *(p for tail in _TAILS for p in (tail, 1 - tail))]
+_PROBABILITIES += [p for k in (3, 5, 2) for tail in _TAILS for p in (k * tail, 1 - k * tail)]
+
+
+def _probit(values: Floats) -> Floats:
+    quantile = np.vectorize(NormalDist().inv_cdf, otypes=[float])
+    inside = (values > 0) & (values < 1)
+    return np.where(inside, quantile(np.where(inside, values, 0.5)), (values - 0.5) * np.inf)
+
+
+_PAPERS: dict[str, Callable[[Floats], Floats]] = {
+    "normal": _probit,
+    "logistic": lambda values: np.log(values) - np.log1p(-values),
+    "weibull": lambda values: np.log(-np.log1p(-values)),
+}
+
+
+@dataclass(frozen=True)
+class Scale:
+    axis: Mapping[str, Any]  # as the result has it
+
+    @property
+    def name(self) -> str:
+        return str(self.axis["scale"])
+
+    @np.errstate(all="ignore")
+    def place(self, values: Any) -> Floats:
+        """Infinite at an end of the scale, such as 0 on a logarithmic one; NaN for a null."""
+        numbers = np.array(values, dtype=float)
+        if self.name == "reciprocal":
+            places: Floats = -1 / (numbers - self.axis.get("zero", 0))
+            return places
+        return {"linear": np.asarray, "count": np.asarray, "log": np.log10, **_PAPERS}[self.name](numbers)
+
+    def limits(self, firm: Iterable[Floats], loose: Iterable[Floats]) -> tuple[float, float]:
+        """They hold all the `firm` places, and the `loose` ones within reason."""
+        if categories := self.axis.get("categories"):
+            return -0.5, len(categories) - 0.5
+        given = "range" in self.axis
+        places = _finite([self.place(self.axis["range"])] if given else firm)
+        wider = np.append(places, [] if given else _finite(loose))
+        low, high = (places.min(), places.max()) if len(places) else (0.0, 1.0)
+        # A level line takes its span from its band.
+        if high - low > 1e-12 * max(abs(low), abs(high)):
+            wider = np.clip(wider, low - _BAND_REACH * (high - low), high + _BAND_REACH * (high - low))
+        low, high = wider.min(initial=low), wider.max(initial=high)
+        margin = _MARGIN * (high - low)
+        if margin <= 1e-14 * max(abs(low), abs(high)):
+            margin = 1.0 if self.name == "count" else abs(low) / 10 or 1.0
+        return float(low - margin), float(high + margin)
+
+    def ticks(self, low: float, high: float, most: int) -> Ticks:
+        if categories := self.axis.get("categories"):
+            return dict(enumerate(map(str, categories)))
+        values = self._round_values(low, high, most)
+        kept: dict[float, float] = {}
+        for value, place in zip(values, self.place(values).tolist(), strict=True):
+            if low <= place <= high and all(abs(place - other) > 0.7 * (high - low) / most for other in kept):
+                kept[place] = value
+        return dict(zip(kept, _texts(list(kept.values()), self.name in _PAPERS), strict=True))
+
+    def _round_values(self, low: float, high: float, most: int) -> Sequence[float]:
+        """The roundest first."""
+        if self.name in _PAPERS:
+            places = self.place(_PROBABILITIES)
+            if ((low <= places) & (places <= high)).sum() >= 3:
+                return _PROBABILITIES
+            from_middle = np.linspace(-28, 28, 20_001)
+            shares = 1 / (1 + np.exp(-from_middle))
+            low, high = np.interp([low, high], self.place(shares), shares).tolist()
+        elif self.name == "log":
+            low, high = max(low, -307), min(high, 307)
+            if high - low > 0.8:
+                stride = int((high - low) // most) + 1
+                powers = [n for n in range(int(low) - 1, int(high) + 1) if n % stride == 0]
+                fine = (high - low) * 0.7 / most < 0.3
+                return [k * 10.0**n for k in ((1, 2, 5) if fine else (1,)) for n in powers]
+            low, high = 10**low, 10**high
+        elif self.name == "reciprocal":
+            zero = self.axis.get("zero", 0)
+            low, high = zero - 1 / low, zero - 1 / min(high, low / 50)
+        locator = MaxNLocator(most - 1, steps=[1, 2, 5, 10], integer=self.name == "count", min_n_ticks=1)
+        return list(locator.tick_values(low, high))
+
+
+def _finite(places: Iterable[Floats]) -> Floats:
+    every = np.concatenate([[], *places])
+    finite: Floats = every[np.isfinite(every)]
+    return finite
+
+
+def _texts(values: Sequence[float], percent: bool) -> list[str]:
+    """With no common offset or factor, so that each can be read alone."""
+    step = np.diff(np.sort(values)).min(initial=np.inf)
+    numbers = [Decimal(f"{0 if abs(value) < step * 1e-6 < np.inf else value:.13g}") for value in values]
+    if percent:
+        return [f"{(100 * number).normalize():f}%" for number in numbers]
+    if all(not number or -5 < number.adjusted() < 7 for number in numbers):
+        return [f"{number.normalize():f}" for number in numbers]
+    return [f"{number.normalize():e}".replace("e+", "e") if number else "0" for number in numbers]

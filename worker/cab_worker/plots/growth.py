@@ -1,0 +1,95 @@
+"""The plots of reliability growth."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from cab_worker.arrays import Floats
+from cab_worker.diagnostics.growth import describe
+from cab_worker.models.growth.model import Growth
+from cab_worker.models.scales import LOGIT
+from cab_worker.plots.figure import MESH, Figure, figure, layer, listed, ruler, thinning
+from cab_worker.plots.subject import Subject
+
+
+def failures(subject: Subject) -> Iterator[Figure]:
+    model, point = subject.model, subject.point
+    assert isinstance(model, Growth)
+    if point is None:
+        return
+    series = (subject.series or describe(model, subject.tests, point).series)["cumulative_failures"]
+    time, observed, expected = (np.append(0, series[name]) for name in ("test_time", "observed", "expected"))
+    failed, law = np.diff(observed, prepend=0) > 0, f"expected ({model.variant.name})"
+    clock = f"cumulative test {subject.heading('time')}"
+    pooled = "The systems' running times are added up in the table's order." * (
+        len(model.answers.systems) > 1
+    )
+    thinned = thinning(int(failed.sum()), int(observed[-1]), "failures")
+    layers = [layer("steps", "observed", x=time, y=observed), layer("line", law, 1, x=time, y=expected)]
+    yield figure(
+        "cumulative_failures",
+        "Cumulative failures",
+        ruler(clock),
+        ruler("failures", "count"),
+        layers,
+        "The curve flattens as reliability grows.",
+        pooled,
+        thinned,
+    )
+    layers = [
+        layer("points", "observed", x=time[failed], y=(time / observed)[failed]),
+        layer("line", law, 1, x=time, y=time / expected),
+    ]
+    note = "This is the cumulative MTBF, which lags behind the instantaneous one while reliability grows."
+    yield figure(
+        "duane", "Duane plot", ruler(clock, "log"), ruler("cumulative MTBF", "log"), layers, note, thinned
+    )
+
+
+def history(subject: Subject) -> Iterator[Figure]:
+    if not (entries := subject.answers.get("history")):
+        return
+    clock = next(key for key in ("version", "test_time", "age") if key in entries[0])
+    x, kind = [entry[clock] for entry in entries], "wald" if "wald" in entries[0] else "bootstrap"
+    low, high = zip(*(entry[kind] or (None, None) for entry in entries), strict=True)
+    layers = [
+        layer("band", subject.interval_name(kind.replace("wald", "Wald")), x=x, low=low, high=high),
+        *(
+            layer(each, "estimate", x=x, y=[entry["estimate"] for entry in entries])
+            for each in ("line", "points")
+        ),
+    ]
+    if entries[0]["quantity"] == "mtbf":
+        title, y, asked = "Instantaneous MTBF", ruler("MTBF", "log"), ""
+    else:
+        title, y = "Mission reliability", ruler("reliability", "logistic")
+        age = f", from an age of {entries[0]['age']:g}" if clock != "age" and "age" in entries[0] else ""
+        asked = f"For a mission of {entries[0]['duration']:g}{age}."
+    across = ruler(clock.replace("_", " "), "count" if clock == "version" else "linear")
+    note = "Every point comes from the fit to all the tests."
+    yield figure("history", f"{title} over the programme", across, y, layers, asked, note)
+
+
+def mission(subject: Subject) -> Iterator[Figure]:
+    model, point = subject.model, subject.point
+    assert isinstance(model, Growth)
+    if point is None:
+        return
+    flight, label = model.answers.mission(model.headline())
+    longest = 2 * flight.duration or np.exp(flight.minus_log_hazard(point))
+    if not 0 < longest < np.inf:
+        return
+    durations, pace = np.linspace(0, longest, MESH)[1:], flight.cycles / (flight.duration or 1)
+    flights = [replace(flight, duration=each, cycles=pace * each) for each in durations.tolist()]
+
+    def curve(points: Floats) -> Floats:
+        return np.column_stack([each.logit_reliability(points) for each in flights])
+
+    layers = [*subject.wald("band", curve, LOGIT.natural, x=durations)]
+    layers.append(layer("line", "estimate", x=durations, y=LOGIT.natural(curve(point[None])[0])))
+    if flight.duration:
+        layers.append(layer("rule", "the mission asked", x=[flight.duration]))
+    start = {key: value for key, value in label.items() if key not in ("duration", "cycles")}
+    x, y = ruler(f"mission {subject.heading('time')}"), ruler("reliability")
+    yield figure("mission", "Mission reliability by duration", x, y, layers, f"From {listed(start)}.")

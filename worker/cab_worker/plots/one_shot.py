@@ -1,0 +1,203 @@
+"""The plots of a one-shot campaign."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import expit, ndtr
+
+from cab_worker.arrays import Floats
+from cab_worker.inference.fit import Fit, covariances
+from cab_worker.inference.profile import profile_intervals
+from cab_worker.inference.summary import parameter_quantities, tail_probability
+from cab_worker.inference.wald import standard_errors
+from cab_worker.models.interface import Quantity
+from cab_worker.models.observations import as_sets, length, take_rows
+from cab_worker.models.one_shot.model import OneShot
+from cab_worker.planning.aim import Aim
+from cab_worker.planning.estimates import estimates
+from cab_worker.planning.plan import Plan
+from cab_worker.plots.criterion import criterion
+from cab_worker.plots.figure import (
+    SMOOTH,
+    Figure,
+    Layer,
+    Ruler,
+    factor_ruler,
+    figure,
+    layer,
+    ruler,
+    sampled,
+    spread,
+    thinning,
+)
+from cab_worker.plots.subject import Subject
+
+_LIKELIHOOD_ROWS = 2_000  # past so many, Wald's band and ellipse are as good as the likelihood's
+_BAND_LEVELS = 41
+_REGION_MESH = 61
+_OPEN_REACH = 8  # in standard errors: how far a region with no end is followed
+_REFITS, _REFITTED_ROWS = 60, 2_000_000
+
+
+def sequence(subject: Subject) -> Iterator[Figure]:
+    tests, planned = subject.tests, [test["level"] for test in subject.answers["next_tests"]]
+    if not length(tests):
+        return
+    rows, numbers = sampled(length(tests)), np.cumsum(tests["count"])
+    layers = []
+    for response, name in ((1, "response"), (0, "no response")):
+        own = rows[tests["response"][rows] == response]
+        layers.append(
+            layer("points", name, 1 - response, x=numbers[own], y=tests["level"][own], hollow=not response)
+        )
+    if planned:
+        layers.append(layer("markers", "next", x=numbers[-1] + 1 + np.arange(len(planned)), y=planned))
+    if subject.fit:
+        median = _model(subject).level_at(subject.fit.point, np.zeros(1))
+        layers.append(layer("rule", "estimated median", y=median))
+    grouped = "A row of several tests is drawn at its last." * bool((tests["count"] > 1).any())
+    sentences = "The level and the outcome of each test.", grouped, thinning(len(rows), length(tests))
+    yield figure(
+        "sequence", "The sequence of tests", ruler("test", "count"), _levels(subject), layers, *sentences
+    )
+
+
+def response_curve(subject: Subject) -> Iterator[Figure]:
+    model, tests, point = _model(subject), subject.tests, subject.point
+    if point is None:
+        return
+    tails = model.level_at(point, model.link.quantile(np.array([0.001, 0.999, *model.spec.quantiles])))
+    ends = np.concatenate([tails, tests["level"], [each.level for each in model.spec.predict]])
+    # Close together where the curve bends, however far away the first tests fell.
+    levels = np.union1d(*(_between(model, span, SMOOTH) for span in (tails, ends)))
+    distinct, group = np.unique(tests["level"], return_inverse=True)
+    shares = np.bincount(group, tests["count"] * tests["response"]) / np.bincount(group, tests["count"])
+    shown = sampled(len(distinct))
+    layers = [
+        *_band(subject, np.union1d(_between(model, tails, _BAND_LEVELS), _between(model, ends, 15))),
+        layer("line", f"{model.law} law", x=levels, y=np.exp(model.link.log_cdf(model.z(point, levels)))),
+        layer("points", "share of responses at a level", 1, x=distinct[shown], y=shares[shown], hollow=True),
+    ]
+    y = ruler("probability of a response", range=(0, 1))
+    band = "The band holds at each level taken alone." * bool(subject.fit)
+    sentences = subject.basis, band, thinning(len(shown), len(distinct), "levels")
+    yield figure("response_curve", "The response curve", _levels(subject), y, layers, *sentences)
+
+
+def convergence(subject: Subject) -> Iterator[Figure]:
+    model, tests, fit = _model(subject), subject.tests, subject.fit
+    if not fit:
+        return
+    size = length(tests)
+    last = spread(size, int(np.clip(_REFITTED_ROWS // size, 3, _REFITS)))
+    done = np.arange(size) <= last[:, None]
+    # A row yet to come stands as a copy of the first, with no weight, so that it cannot make an overlap.
+    so_far = {**take_rows(tests, np.arange(size) * done), "count": tests["count"] * done}
+    likelihood = model.likelihood(so_far)
+    points = estimates(likelihood, model.parameters, fit.point)
+    errors = np.sqrt(np.diagonal(covariances(likelihood, model.parameters, points), axis1=1, axis2=2))
+    reach = likelihood.wald_radius(tail_probability(model.spec)) * errors
+    numbers = so_far["count"].sum(axis=1)
+    rulers = {
+        "median": _levels(subject) | {"label": f"median {subject.heading('level')}"},
+        "sigma": _sigma(model),
+    }
+    for j, (name, y) in enumerate(rulers.items()):
+        if not model.parameters.free[j]:
+            continue
+        natural = np.exp if j else model.level_scale.natural
+        low, value, high = (natural(points[:, j] + side * reach[:, j]) for side in (-1, 0, 1))
+        layers = [
+            layer("bars", subject.interval_name(), x=numbers, low=low, high=high),
+            *(layer(kind, "estimate so far", x=numbers, y=value) for kind in ("line", "points")),
+        ]
+        yield figure(
+            f"convergence_{name}",
+            f"Convergence of {'sigma' if j else 'the median'}",
+            ruler("tests done", "count", range=(0, numbers[-1])),
+            y,
+            layers,
+            "From the real tests alone, in the table's order; nothing is drawn while they give no estimate.",
+            thinning(len(last), size, "steps"),
+        )
+
+
+def determinant(subject: Subject) -> Iterator[Figure]:
+    """A fit has no plan: it shows where one more test would teach most, at its estimate."""
+    if subject.fit and not subject.plan:
+        model, points = _model(subject), subject.fit.point[None]
+        aim = Aim.of(model, points, model.information(points, as_sets(subject.tests)))
+        subject = replace(subject, plan=Plan(aim, "estimate", np.empty((0, 1)), []))
+    return criterion(subject)
+
+
+def joint_region(subject: Subject) -> Iterator[Figure]:
+    model, fit = _model(subject), subject.fit
+    if not fit or fit.held.any():
+        return
+    confidence = model.spec.confidence
+    level, radius = f"{100 * confidence:.10g}%", np.sqrt(-2 * np.log1p(-confidence))
+    turn = np.linspace(0, 2 * np.pi, SMOOTH)
+    ellipse = fit.point + radius * (np.linalg.cholesky(fit.covariance) @ [np.cos(turn), np.sin(turn)]).T
+    median = model.level_scale.natural
+    layers = [
+        layer("line", f"{level} Wald ellipse", 1, x=median(ellipse[:, 0]), y=np.exp(ellipse[:, 1])),
+        layer("markers", "estimate", x=median(fit.point[:1]), y=np.exp(fit.point[1:])),
+    ]
+    sentences = ["The pairs of median and sigma that the tests allow."]
+    if length(subject.tests) <= _LIKELIHOOD_ROWS:
+        ends = _profile(fit, parameter_quantities(model), float(ndtr(-radius)))
+        reach = _OPEN_REACH * np.outer(np.sqrt(np.diagonal(fit.covariance)), [-1, 1])
+        lower, upper = np.where(np.isfinite(ends), ends, fit.point[:, None] + reach).T
+        margin, box = (upper - lower) / 20, model.parameters.box
+        mu, log_sigma = np.linspace(box.clip(lower - margin), box.clip(upper + margin), _REGION_MESH).T
+        drops = [
+            fit.log_likelihood - fit.likelihood.value(np.column_stack([mu, 0 * mu + s])) for s in log_sigma
+        ]
+        mesh = {"x": median(mu), "y": np.exp(log_sigma), "z": np.sqrt(2 * np.abs(drops)).round(3)}
+        layers.insert(0, layer("contour", f"{level} likelihood region", levels=[radius], **mesh))
+        sentences.append("Where the two outlines differ, trust the likelihood's.")
+        if not np.isfinite(ends).all():
+            sentences.append("The tests do not close the region: it goes on beyond the plot.")
+    x = _levels(subject) | {"label": f"median {subject.heading('level')}"}
+    yield figure("joint_region", "The joint confidence region", x, _sigma(model), layers, *sentences)
+
+
+def _band(subject: Subject, levels: Floats) -> Iterator[Layer]:
+    model, fit = _model(subject), subject.fit
+    quantities = [model.probability(level) for level in levels.tolist()]
+    if fit and length(subject.tests) <= _LIKELIHOOD_ROWS and not fit.held.all():
+        low, high = expit(_profile(fit, quantities, tail_probability(model.spec))).T
+        yield layer("band", subject.interval_name("profile"), x=levels, low=low, high=high)
+    else:
+        yield from subject.wald(
+            "band", lambda points: np.column_stack([q.function(points) for q in quantities]), expit, x=levels
+        )
+
+
+def _profile(fit: Fit, quantities: Sequence[Quantity], tail: float) -> Floats:
+    point, box = fit.point[None], fit.model.parameters.box
+    errors = np.column_stack(
+        [standard_errors(q, point, fit.covariance[None], box.stride) for q in quantities]
+    )
+    ends: Floats = profile_intervals(fit.likelihood, box, point, quantities, errors, tail)[0]
+    return ends
+
+
+def _between(model: OneShot, levels: Floats, size: int) -> Floats:
+    working = model.level_scale.working(levels)
+    return model.level_scale.natural(np.linspace(working.min(), working.max(), size))
+
+
+def _model(subject: Subject) -> OneShot:
+    assert isinstance(subject.model, OneShot)
+    return subject.model
+
+
+def _levels(subject: Subject) -> Ruler:
+    return factor_ruler(_model(subject).axes[0], subject.heading("level"))
+
+
+def _sigma(model: OneShot) -> Ruler:
+    return ruler("sigma of ln level" if model.spec.log_law else "sigma", "log")
