@@ -1,6 +1,6 @@
 """Running a job on a farm. Nothing here parses a spec, so a job can be on its way before that is imported."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from cab.connection import Connection, UnreachableError
@@ -19,12 +19,16 @@ def send(farm: Connection, request: Mapping[str, Any], engine: str, campaign: by
         farm.exchange("submit", {"id": job, "request": request, "engine": engine, "source": source}, campaign)
     except UnreachableError as error:
         raise FarmError(f"{error}. The job may have arrived: see `cab jobs status {job}`") from None
+    except KeyboardInterrupt:
+        tell(f"note: the job may have arrived; see `cab jobs status {job}`")
+        raise
     return job
 
 
-def collect(farm: Connection, job: str) -> bytes:
+def collect(farm: Connection, job: str, meanwhile: Callable[[], object] = lambda: None) -> bytes:
     """Wait for a job to end. Returns its result's file, or raises its error."""
     try:
+        meanwhile()
         with ProgressBar() as bar:
             while (reply := farm.ask("status", id=job, wait=True))["job"]["state"] in protocol.UNFINISHED:
                 progress = reply["job"]["progress"] or {"label": reply["job"]["state"], "done": 0, "total": 1}

@@ -47,12 +47,13 @@ def status(job: JobId, farm: Farm = None, as_json: AsJson = False) -> None:
 @app.command(epilog=examples("cab jobs result 3f9c0a1d5e7b2c48 --out result.arrow"))
 def result(job: JobId, farm: Farm = None, as_json: AsJson = False, out: Out = None) -> None:
     """Wait for a job to end, and print its result."""
+    from cab.remote import collect
     from cab_shared.result import require_room_for_result
 
     if out:
         require_room_for_result(out)
     with connected(farm, job) as connection:
-        deliver_from_farm(connection, job, as_json, out)
+        deliver_from_farm(collect(connection, job), as_json, out)
 
 
 @app.command(epilog=examples("cab jobs cancel 3f9c0a1d5e7b2c48"))

@@ -12,7 +12,6 @@ from cab.terminal import say, warn
 from cab_shared.errors import InputError
 
 if TYPE_CHECKING:
-    from cab.connection import Connection
     from cab_shared.campaign import Campaign
     from cab_shared.request import JobKind
     from cab_shared.result import Result
@@ -75,7 +74,7 @@ def _add_job(job: "JobKind", summary: str, *example_lines: str) -> None:
 
             deliver(submit(job, _open(source, data), engine=engine, **options), as_json, out)
             return
-        from cab.remote import send
+        from cab.remote import collect, send
 
         campaign = _packed(source, data)
         with connected(farm) as connection:
@@ -83,15 +82,14 @@ def _add_job(job: "JobKind", summary: str, *example_lines: str) -> None:
             if detach:
                 say(json.dumps({"id": job_id}) if as_json else job_id)
             else:
-                _get_ready_to_read(campaign)
-                deliver_from_farm(connection, job_id, as_json, out)
+                content = collect(connection, job_id, meanwhile=lambda: _get_ready_to_read(campaign))
+                deliver_from_farm(content, as_json, out)
 
 
-def deliver_from_farm(connection: "Connection", job: str, as_json: bool, out: Path | None) -> None:
-    from cab.remote import collect
+def deliver_from_farm(content: bytes, as_json: bool, out: Path | None) -> None:
     from cab_shared.result import Result
 
-    deliver(Result.from_bytes(collect(connection, job), f"the result of job {job}"), as_json, out)
+    deliver(Result.from_bytes(content, "the farm's result"), as_json, out)
 
 
 def deliver(result: "Result", as_json: bool, out: Path | None) -> None:

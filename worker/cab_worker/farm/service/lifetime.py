@@ -1,6 +1,8 @@
 """What `cab farm up` and `cab farm join` share: they run until told to stop, and leave nothing behind."""
 
+import logging
 import os
+import sys
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -10,7 +12,9 @@ from cab_worker.farm.process import uninterrupted, unwinding_on_sigterm
 from cab_worker.farm.ray_node import RayStartError
 from cab_worker.farm.service.log import log_to_standard_error
 
-_STOP_SECONDS = 20
+_STOP_SECONDS, _STOP_SECONDS_AFTER_ERROR = 20, 5
+
+_log = logging.getLogger(__name__)
 
 
 @contextmanager
@@ -32,10 +36,17 @@ def until_stopped() -> Iterator[ExitStack]:
         finally:
             # A lost head or a frozen client can stall the clean-up. Nothing needs it: jobs are on disk,
             # and every process that we started ends when we do.
-            last_resort = threading.Timer(_STOP_SECONDS, os._exit, [FarmError.exit_status])
+            cause = sys.exception()
+            seconds = _STOP_SECONDS_AFTER_ERROR if isinstance(cause, FarmError) else _STOP_SECONDS
+            last_resort = threading.Timer(seconds, _exit_at_once, [cause])
             last_resort.start()
             try:
                 with uninterrupted():
                     cleanup.close()
             finally:
                 last_resort.cancel()
+
+
+def _exit_at_once(cause: BaseException | None) -> None:
+    _log.warning("error: %s", cause if isinstance(cause, FarmError) else "stopping took too long")
+    os._exit(FarmError.exit_status)

@@ -6,7 +6,6 @@ So the head holds a bounded number of jobs, and a plan never waits for an evalua
 """
 
 import logging
-import os
 import threading
 import time
 from collections import Counter
@@ -23,7 +22,7 @@ from cab_worker.farm.service.relay import Assignment, Relay
 from cab_worker.farm.service.store import Record, Store
 
 QUICK_SECONDS = 5.0
-QUICK_JOBS = min(max(os.cpu_count() or 1, 2), 8)
+QUICK_JOBS = 8
 LONG_JOBS_OF_A_KIND = 4
 CRASHES = 3  # a job that loses this many hosts is what kills them
 _QUICK = "quick"
