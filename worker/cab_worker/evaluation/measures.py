@@ -109,5 +109,5 @@ def _coverage(ends: Floats, quantities: Sequence[Quantity], truths: Floats) -> C
     ends = np.stack([np.clip(ends[:, j], *each.limits) for j, each in enumerate(quantities)], axis=1)
     natural = np.stack([each.scale.natural(ends[:, j]) for j, each in enumerate(quantities)], axis=1)
     return Coverage.of(
-        np.where(np.isnan(truths)[:, None], np.nan, natural), truths, np.isinf(ends).any(axis=-1)
+        np.where(np.isnan(truths)[:, None], np.nan, natural), truths, np.isinf(ends).sum(axis=-1) > 0
     )

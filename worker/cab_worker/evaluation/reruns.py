@@ -82,9 +82,8 @@ def rerun_of(model: OneShot, tests: Tests, estimate: Floats, run: Run) -> tuple[
         "from the outcomes, these intervals may be too narrow: give the `method` and the [prior] that were "
         "used, and the tests in their order."
     )
-    return SameLevels(model, levels, np.bincount(places, tests["count"][0])), Notice(
-        "calibrated_at_fixed_levels", message
-    )
+    counts = np.bincount(places, tests["count"][0]).astype(float)
+    return SameLevels(model, levels, counts), Notice("calibrated_at_fixed_levels", message)
 
 
 def _followed(model: OneShot, method: Method, opening: Floats, tests: Tests, estimate: Floats) -> int:

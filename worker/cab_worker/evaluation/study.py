@@ -52,7 +52,7 @@ class Study:
             raise InputError(
                 "an evaluation simulates one test at a time; remove `batch` and [[plan.given]] under [plan]"
             )
-        truth, point = _truth(spec, settings)
+        truth, point = truth_of(spec, settings)
         models = {name: _under(name, spec) for name in settings.methods or [spec.method()]}
         _require_within_limit(spec, settings, len(models))
         Space.of(model, np.nan_to_num(fallback_point(model)[0])[None])
@@ -94,8 +94,8 @@ class Study:
         cost = sum(
             method.microseconds * simulated * (1 + longest / 200) + intervals for method in self.methods
         )
-        # Under a few dozen campaigns, arrays no longer pay for their overhead.
-        fewest = 1 if "calibrated" in kinds else 50
+        # Under a hundred campaigns, arrays no longer pay for their overhead.
+        fewest = 1 if "calibrated" in kinds else 100
         return int(np.clip(_BLOCK_MICROSECONDS / cost, fewest, _BLOCK_TESTS // longest))
 
 
@@ -130,7 +130,7 @@ def _under(method: str, spec: Spec) -> Experiment:
     return model
 
 
-def _truth(spec: Spec, settings: Evaluate) -> tuple[Experiment, Floats]:
+def truth_of(spec: Spec, settings: Evaluate) -> tuple[Experiment, Floats]:
     """It owes nothing to what the experimenter believes, but takes [fixed] values that it does not give."""
     own = settings.model_dump(include={"law", "formula"}, exclude_none=True)
     for key in own.keys() - type(spec).model_fields.keys():

@@ -8,7 +8,7 @@ from typing import Self
 
 import numpy as np
 
-from cab_worker.arrays import Floats, Ints
+from cab_worker.arrays import Floats, Ints, Mask
 
 _BINS_AN_E_FOLD = 1000
 
@@ -121,10 +121,10 @@ class Coverage:
     widths: tuple[Median, ...]
 
     @classmethod
-    def of(cls, ends: Floats, truths: Floats, unbounded: Floats | None = None) -> Self:
+    def of(cls, ends: Floats, truths: Floats, unbounded: Mask | None = None) -> Self:
         """`ends` (m, q, 2) are NaN where there is no interval. An infinite end is `unbounded` by default."""
         lower, upper = ends[..., 0], ends[..., 1]
-        unbounded = np.isinf(ends).any(axis=-1) if unbounded is None else unbounded
+        unbounded = np.asarray(np.isinf(ends).any(axis=-1)) if unbounded is None else unbounded
         absent = np.where(np.isnan(ends).any(axis=-1), np.nan, 0)
         covered = (lower <= truths) & (truths <= upper)
         return cls(

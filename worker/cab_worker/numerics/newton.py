@@ -85,8 +85,8 @@ def _leap(function: Shortcut, start: Floats, box: Box) -> tuple[Floats, Mask]:
     if not (box.lower < box.upper).all():
         return start, np.zeros(len(start), dtype=bool)
     points = function.leap(start)
-    landed = ((points > box.lower) & (points < box.upper)).all(axis=1)
-    return np.where(landed[:, None], points, start), np.asarray(landed)
+    landed = np.asarray(((points > box.lower) & (points < box.upper)).all(axis=1))
+    return np.where(landed[:, None], points, start), landed
 
 
 def _direction(local: Derivatives, at: Floats, box: Box) -> Floats:

@@ -20,13 +20,12 @@ def quoted_estimate(model: Model, tests: Tests, quote: Quote, solver: str) -> di
     entries, fixed = [], model.parameters.fixed
     for j, quantity in enumerate(reported_quantities(model)):
         natural, name = quantity.scale.natural, quantity.label.get("name")
-        entry = {**quantity.label, "estimate": float(natural(quantity.function(quote.points))[0]), "se": None}
+        value = float(natural(quantity.function(quote.points))[0])
+        entry = {**quantity.label, "estimate": value, "se": None}
         entry |= {kind: natural(ends[0, j]).tolist() for kind, ends in quote.intervals.items()}
         if name in fixed:
             entry |= {"estimate": fixed[name], "fixed": True, **dict.fromkeys(quote.intervals)}
-        elif not name and (
-            not length(tests) or model.extrapolates(take_sets(tests, 0), quantity, entry["estimate"])
-        ):
+        elif not name and (not length(tests) or model.extrapolates(take_sets(tests, 0), quantity, value)):
             entry["extrapolated"] = True
         entries.append(entry)
     first, second = np.cumsum([len(model.parameters), len(model.spec.quantiles)])

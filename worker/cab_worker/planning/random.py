@@ -6,7 +6,7 @@ is that seed, then the estimate, which serves only to say what a real plan buys.
 
 import numpy as np
 
-from cab_worker.arrays import Floats
+from cab_worker.arrays import Floats, Ints
 from cab_worker.models.axes import Axis
 from cab_worker.models.interface import Experiment
 from cab_worker.models.observations import Tests
@@ -51,7 +51,7 @@ class Random(Method):
         drawn = self._draw(state[:, 0], units_done(tests) + np.arange(model.spec.plan.batch))
         return Proposal(Aim.of(model, points, model.information(points, tests)), np.array(["random"]), drawn)
 
-    def _draw(self, seeds: Floats, numbers: Floats) -> Floats:
+    def _draw(self, seeds: Floats, numbers: Ints) -> Floats:
         space, size = self._space, len(self.model.axes)
         seeds = streams.seeds(seeds, _STREAM + numbers)
         shares, pending = np.empty((len(seeds), size)), np.arange(len(seeds))

@@ -75,9 +75,8 @@ class ShotLikelihood(Likelihood, Shortcut):
             if not len(going):
                 break
             if len(going) < len(rows):
-                rows, shift, gain, sign, signed, count = (
-                    each.take(going, axis=0) for each in (rows, shift, gain, sign, signed, count)
-                )
+                rows, shift, gain = rows[going], shift[going], gain[going]
+                sign, signed, count = (each.take(going, axis=0) for each in (sign, signed, count))
             margin = signed * gain[:, None] - sign * shift[:, None]
         moves = self.direction * np.exp(start[:, 1]) * found[0] / found[1], -np.log(found[1])
         points: Floats = start + np.stack(moves, axis=-1)

@@ -44,7 +44,8 @@ class Posterior:
         guess, own = np.log(model.spec.prior_sigma()), model.parameters.box
         medians = np.sort(model.direction * np.array([own.lower[0], own.upper[0]]))
         log_sigmas = np.clip(guess + _LOG_SIGMA_LIMIT * np.array([-1, 1]), own.lower[1], own.upper[1])
-        box = Box(*np.stack([medians, log_sigmas], axis=1), stride=own.stride)
+        lower, upper = np.stack([medians, log_sigmas], axis=1)
+        box = Box(lower, upper, own.stride)
         median, log_sigma = np.concatenate([frame.nodes(size, box) for frame in frames], axis=-1)
         density = sum(frame.density(box, median, log_sigma) for frame in frames)
         log_weight = _log_student((log_sigma - guess) / _SIGMA_SCALE, _SIGMA_FREEDOM)
@@ -131,7 +132,8 @@ class Posterior:
         def spread(distances: Floats) -> Floats:
             """Weight piled on an edge says that the hill is elsewhere, not that it is narrow."""
             move = np.abs(distances.mean(axis=1, keepdims=True)) * (flattening > 2)
-            return np.sqrt(np.pi / 2) * _mean(weights, np.abs(distances)) + _MOMENTUM * move + _THINNEST
+            deviation: Floats = np.sqrt(np.pi / 2) * _mean(weights, np.abs(distances)) + _MOMENTUM * move
+            return deviation + _THINNEST
 
         return Frame(
             funnel, centre, spread(along), offset - slope * mean_tilt, slope, spread(across - slope * tilts)

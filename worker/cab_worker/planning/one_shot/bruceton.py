@@ -74,7 +74,7 @@ class Bruceton(Dictated):
         if (np.abs(astray) > _OFF_THE_STAIRS).any():
             message = (
                 f"These levels are not a staircase of step {self._step:.6g}, which the Dixon-Mood estimate "
-                "assumes. Quote the estimate from the tests alone, or give the step used as the prior's sigma."
+                "assumes. Quote the estimate from the tests alone, or give your step as the prior's sigma."
             )
             notices.append(Notice("not_a_staircase", message))
         if (spread := float(sums.spread[0])) < _LEAST_SPREAD:

@@ -11,7 +11,7 @@ from cab_worker.models.likelihood import Likelihood
 from cab_worker.models.observations import Tests, length
 from cab_worker.models.one_shot.model import OneShot
 from cab_worker.numerics.box import Box
-from cab_worker.numerics.newton import maxima
+from cab_worker.numerics.newton import maximize
 from cab_worker.planning.caboum import Caboum
 from cab_worker.planning.method import Informed, Proposal, units_done
 from cab_worker.planning.next_test import NextTest
@@ -33,8 +33,8 @@ class ShotCaboum(Caboum):
         plan, box, log_sigma = self.model.spec.plan, self.model.parameters.box, state[:, 1]
         settled = self.model.shots(tests).overlap
         if len(rows := np.flatnonzero(settled)):
-            fitted = maxima(both.select(rows), state[rows], box)[:, 1]
-            settled[rows] = fitted > log_sigma[rows] - math.log(_TOO_WIDE)
+            near = box.around(state[rows], np.array([np.inf, math.log(_TOO_WIDE)]))
+            settled[rows] = maximize(both.select(rows), state[rows], near).points[:, 1] > near.lower[:, 1]
         fall = np.log(np.where(settled, plan.sigma_fall_after_overlap, plan.sigma_fall))
         lower, upper = np.full(state.shape, -np.inf), np.full(state.shape, np.inf)
         lower[:, 1] = np.maximum(log_sigma - fresh * fall, self.prior[1] - math.log(plan.sigma_limit))

@@ -61,7 +61,8 @@ class Probit(Dictated):
     name = "probit"
 
     def levels(self, shots: Shots) -> Floats:
-        return self._ladder()[self._visits(shots).argmin(axis=1)]
+        levels: Floats = self._ladder()[self._visits(shots).argmin(axis=1)]
+        return levels
 
     def propose_batch(self, state: Floats, tests: Tests) -> Proposal:
         first, ladder = self.propose(state, tests), self._ladder()
