@@ -74,7 +74,7 @@ def _cox_information(lifetime: Lifetime, points: Floats, covariates: Floats, unt
 
 
 def _accelerated_information(lifetime: Lifetime, points: Floats, covariates: Floats, until: Floats) -> Floats:
-    """Only the equivalent age at the end of the test matters, so one running integral serves all conditions."""
+    """Only the equivalent age at the end of the test matters, so one running integral serves everywhere."""
     knots, running = _running_information(lifetime, points.tobytes(), points.shape)
     ends = (
         np.log(until)

@@ -1,4 +1,4 @@
-"""The residuals of virtual failures, as normal scores. Planning solves for them, near those preferred here."""
+"""The residuals of virtual failures, as normal scores. Planning solves for them, near those preferred."""
 
 from dataclasses import dataclass
 
