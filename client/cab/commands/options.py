@@ -13,7 +13,7 @@ SpecPath = Annotated[
 DataPath = Annotated[
     Path | None,
     typer.Option(
-        "--data", metavar="TABLE", help="Tests in a CSV, TSV, Parquet or Arrow file.", readable=False
+        "--data", metavar="TABLE", help="Tests: CSV, TSV, a workbook, Parquet or Arrow.", readable=False
     ),
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
