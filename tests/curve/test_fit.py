@@ -38,6 +38,14 @@ def test_a_straight_line_by_hand():
         assert middle[kind] == pytest.approx([4 - T3 * 0.4, 4 + T3 * 0.4])
     assert ("extrapolated" in middle, "extrapolated" in far) == (False, True)
     assert result["search"]["evaluations"] == 0
+    assert [optimum["objective"] for optimum in result["optima"]] == [estimate["log_likelihood"]]
+
+
+def test_the_bootstrap_of_a_line_gives_students_interval():
+    slope = fit(curve("a + b*x", intervals=["bootstrap"], replicates=20_000), LINE)["estimate"]["parameters"][
+        "b"
+    ]
+    assert slope["bootstrap"] == pytest.approx(0.6 + T3 * math.sqrt(0.08) * np.array([-1, 1]), abs=0.06)
 
 
 def test_a_known_noise_gives_normal_intervals():

@@ -3,16 +3,34 @@
 import csv
 import io
 import re
+from pathlib import Path
 
 import pyarrow as pa
 
 from cab.tables.cells import as_text
-from cab.tables.codes import NUMBER
+from cab.tables.codes import NUMBER, clashing_columns
+from cab.terminal import warn
 from cab_shared.arrow_arrays import is_numeric
+from cab_shared.campaign import Campaign
+from cab_shared.durable import write_file
 
 # A spreadsheet runs a cell that starts like this. Under another locale's separator, a cell also starts
 # after a semicolon, a tab or a line break, quoted or not.
 _FORMULA_START = re.compile(r'^(?=[\s"]*[=+\-@]|[\t\r])|(?<=[;\t\r\n])(?="*[=+\-@])')
+
+
+def write_tests(path: Path, campaign: Campaign) -> None:
+    """As Parquet, TSV or CSV, by the ending of `path`."""
+    if path.suffix.lower() == ".parquet":
+        write_file(path, to_parquet(campaign.table))
+    else:
+        text = to_csv(campaign.table, "\t" if path.suffix.lower() == ".tsv" else ",")
+        # Without a byte order mark, Excel garbles accents.
+        write_file(path, text.encode("ascii" if text.isascii() else "utf-8-sig"))
+    for name in clashing_columns(campaign.spec):
+        warn(
+            f"{path} holds Caboum's own values of {name}; to read it back, remove [codes.{name}] from the spec"
+        )
 
 
 def to_csv(table: pa.Table, separator: str = ",") -> str:

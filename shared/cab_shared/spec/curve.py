@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from functools import lru_cache
-from typing import Literal, Self
+from typing import ClassVar, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
@@ -41,6 +41,8 @@ class Crossing(Section):
 
 
 class CurveSpec(Spec):
+    interval_kinds: ClassVar[tuple[str, ...]] = ("wald", "profile", "bootstrap")
+
     model: Literal["curve"]
     formula: str
     # Variables that are not factors. A table's headings add to them.

@@ -1,6 +1,7 @@
 """The maximum-likelihood estimate: by Newton where there is one maximum, else by the islands."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -44,6 +45,14 @@ class Fit:
     @property
     def log_likelihood(self) -> float:
         return self.maxima[0].log_likelihood
+
+    def reported(self, maximum: Maximum) -> float:
+        return self.likelihood.reported(maximum.point, maximum.log_likelihood)
+
+    def optima(self) -> list[dict[str, Any]]:
+        """The maxima, as the result lists them."""
+        named = self.model.parameters.named
+        return [{"objective": self.reported(each), "point": named(each.point)} for each in self.maxima]
 
 
 def fit(model: Model, tests: Tests, run: Run) -> Fit:

@@ -46,7 +46,7 @@ def summarize(
     entries, notices = _entries(fit, quantities, run, makers)
     if bracket := model.bracket(fit.tests, tail_probability(model.spec)):
         _add_bracket(entries, quantities, bracket)
-    estimate = _estimate(model, entries, fit.log_likelihood, fit.solver)
+    estimate = _estimate(model, entries, fit.reported(fit.maxima[0]), fit.solver)
     named, answers = estimate["parameters"], entries[len(parameters) :]
     for name, held in zip(parameters.names, fit.held & parameters.free, strict=True):
         if held:

@@ -25,10 +25,7 @@ def fit_job(job: Job) -> None:
     except NoAnswerError as refusal:
         job.notices.append(Notice(refusal.code, f"No estimate with the prior: {refusal}."))
     if isinstance(found, Fit):
-        named = found.model.parameters.named
-        job.answers["optima"] = [
-            {"objective": m.log_likelihood, "point": named(m.point)} for m in found.maxima
-        ]
+        job.answers["optima"] = found.optima()
         add_adequacy(job, found)
     elif bracket := job.model.bracket(job.tests, tail_probability(job.model.spec)):
         job.answers["estimate"] = summarize_bracket(job.model, bracket)

@@ -110,6 +110,10 @@ class Likelihood(ABC):
         held = (points <= box.lower) | (points >= box.upper)
         return Footing(np.full(len(points), Grade.INTERIOR), held, np.zeros_like(held))
 
+    def reported(self, point: Floats, value: float) -> float:
+        """The log-likelihood that users are told at a maximum, where it is not the `value` maximized."""
+        return value
+
     def information(self, points: Floats) -> Floats:
         """The matrix (m, p, p) whose inverse is the covariance: the observed one unless overridden."""
         return -self.derivatives(points).hessian

@@ -137,6 +137,12 @@ class LeastSquares(Likelihood):
         trial[free] = best.x
         return box.clip(self._with_noise(trial[None, :-1])[0])
 
+    def reported(self, point: Floats, value: float) -> float:
+        """The plain Gaussian one, which other tools give."""
+        squares, known = self.squares(point[None])[0], self.parameters.fixed.get("noise")
+        variance = known**2 if known else squares / self.rows if self.freedom else np.nan
+        return float(-(self.rows * np.log(2 * np.pi * variance) + squares / variance) / 2)
+
     def wald_radius(self, tail: float) -> float:
         if not self.parameters.free[-1]:
             return super().wald_radius(tail)

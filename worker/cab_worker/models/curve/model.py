@@ -84,13 +84,8 @@ class Curve(Experiment):
         return list(self._questions)
 
     def amend(self, estimate: dict[str, Any], tests: Tests, point: Floats) -> None:
-        """The log-likelihood reported is the plain Gaussian one, which other tools give."""
         likelihood, count = self.likelihood(tests), length(tests)
         squares, known = likelihood.squares(point[None])[0], self.parameters.fixed.get("noise")
-        variance = known**2 if known else squares / count if likelihood.freedom else np.nan
-        log_likelihood = -(count * np.log(2 * np.pi * variance) + squares / variance) / 2
-        estimate["aic"] += 2 * (estimate["log_likelihood"] - log_likelihood)
-        estimate["log_likelihood"] = log_likelihood
         estimate["statistics"] |= {
             "residual_sum_of_squares": squares,
             "degrees_of_freedom": likelihood.freedom,
