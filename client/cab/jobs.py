@@ -20,9 +20,12 @@ def plan(
     *,
     islands: int | None = None,
     search: str = "auto",
+    plots: bool = False,
 ) -> Result:
     """Where to test next, with the estimate so far."""
-    return submit("plan", campaign, seed=seed, engine=engine, farm=farm, islands=islands, search=search)
+    return submit(
+        "plan", campaign, seed=seed, engine=engine, farm=farm, islands=islands, search=search, plots=plots
+    )
 
 
 def fit(
@@ -33,9 +36,12 @@ def fit(
     *,
     islands: int | None = None,
     search: str = "auto",
+    plots: bool = False,
 ) -> Result:
     """The model's parameters, quantiles and predictions, with their intervals."""
-    return submit("fit", campaign, seed=seed, engine=engine, farm=farm, islands=islands, search=search)
+    return submit(
+        "fit", campaign, seed=seed, engine=engine, farm=farm, islands=islands, search=search, plots=plots
+    )
 
 
 def evaluate(

@@ -7,7 +7,7 @@ import typer
 
 from cab.commands.farm_options import Farm
 from cab.commands.options import DataPath, examples
-from cab.commands.submit import Engine, Islands, Search, _open
+from cab.commands.submit import Engine, Islands, Search, open_campaign
 from cab.terminal import say, warn
 from cab_shared import VERSION
 from cab_shared.errors import InputError, NoAnswerError
@@ -38,6 +38,7 @@ def report(
         "report.html"
     ),
     data: DataPath = None,
+    title: Annotated[str | None, typer.Option(metavar="TEXT", help="The page's heading.")] = None,
     job: Annotated[
         Literal["plan", "fit", "evaluate"] | None,
         typer.Option(help="By default a fit, and a plan if the spec has one; for a result, nothing is run."),
@@ -51,7 +52,7 @@ def report(
     farm: Farm = None,
 ) -> None:
     """Write one self-contained HTML page, with the estimates, the plots and the data."""
-    from cab.report.page import page
+    from cab.report.page import page, warnings_of
     from cab_shared.durable import write_file
 
     _require_room(out)
@@ -68,12 +69,11 @@ def report(
     else:
         seed = seed if seed is not None else saved.document.get("seed", 0) if saved else 0
         options = {"seed": seed, "engine": engine, "islands": islands, "search": search, "farm": farm}
-        campaign = saved.campaign if saved else _open(source, data)
+        campaign = saved.campaign if saved else open_campaign(source, data)
         (results, remarks), version = _run(campaign, job, options), VERSION
-    write_file(out, page(results, (data or source).name, version, remarks).encode(errors="backslashreplace"))
+    write_file(out, page(results, title, version, remarks).encode(errors="backslashreplace"))
     say(f"Wrote {out}.")
-    warnings = (warning["message"] for result in results for warning in result.document.get("warnings", ()))
-    for message in dict.fromkeys([*warnings, *remarks]):
+    for message in warnings_of(results, remarks):
         warn(message)
 
 

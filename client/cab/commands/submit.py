@@ -59,6 +59,7 @@ def _add_job(job: "JobKind", summary: str, *example_lines: str) -> None:
         detach: Detach = False,
     ) -> None:
         options: dict[str, Any] = {"seed": seed, "islands": islands, "search": search}
+        options["plots"] = bool(out or detach)  # Only a result that is kept can be reported on.
         if detach and not farm:
             raise InputError(
                 "--detach leaves the job to a farm; give --farm grpc://HOST:PORT, or set CAB_FARM"
@@ -72,7 +73,7 @@ def _add_job(job: "JobKind", summary: str, *example_lines: str) -> None:
         if not farm:
             from cab.jobs import submit
 
-            deliver(submit(job, _open(source, data), engine=engine, **options), as_json, out)
+            deliver(submit(job, open_campaign(source, data), engine=engine, **options), as_json, out)
             return
         from cab.remote import collect, send
 
@@ -114,7 +115,7 @@ def _packed(source: Path, data: Path | None) -> bytes:
     from cab_shared.durable import read_file
 
     if data or _is_spec(source):
-        return _open(source, data).to_bytes()
+        return open_campaign(source, data).to_bytes()
     return envelope.pack("campaign", *envelope.unpack("campaign", read_file(source), str(source)))
 
 
@@ -129,7 +130,7 @@ def _is_spec(source: Path) -> bool:
     return source.suffix.lower() == ".toml"
 
 
-def _open(source: Path, data: Path | None) -> "Campaign":
+def open_campaign(source: Path, data: Path | None) -> "Campaign":
     from cab.campaign import Campaign
 
     if _is_spec(source):

@@ -6,6 +6,7 @@ import textwrap
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from itertools import pairwise
 from typing import Any
 
 import matplotlib.style
@@ -15,7 +16,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from cab.report.scales import Floats, Scale
+from cab.report.scales import Floats, Scale, Ticks
 from cab.terminal import printable
 
 Json = Mapping[str, Any]
@@ -39,7 +40,8 @@ _DASHES = ((), (5, 2), (1, 1.5), (6, 2, 1, 2), (10, 3), (2.5, 2.5), (6, 2, 1, 2,
 _INTERVALS = ("band", "bars")
 _CROWD = 100  # points, which are then drawn smaller
 _LEGEND_LINES = 18
-_TICK_CHARACTERS = 56  # that fit side by side under the narrowest plot
+_TICK_CHARACTERS = 52  # that fit side by side under the narrowest plot
+_UPRIGHT_NAMES = 25
 
 
 def to_svg(figure: Json, key: str) -> str:
@@ -95,27 +97,42 @@ class Plot:
         return all((~np.isnan(layer[name])).any() for name in ("x", "y", "low") if name in layer)
 
     def _limits(self, name: str) -> tuple[float, float]:
-        firm = [layer[name] for layer in self.layers if name in layer and layer["kind"] not in _INTERVALS]
+        places = [layer[name] for layer in self.layers if name in layer and layer["kind"] not in _INTERVALS]
         intervals = [layer for layer in self.layers if layer["kind"] in _INTERVALS and name not in layer]
-        return self.scales[name].limits(firm, [layer[end] for layer in intervals for end in ("low", "high")])
+        return self.scales[name].limits(places, [np.array([each["low"], each["high"]]) for each in intervals])
 
     def _frame(self) -> None:
         x, y = self.scales["x"], self.scales["y"]
-        across, up = x.ticks(*self.limits["x"], 8), y.ticks(*self.limits["y"], 11)
-        longest = max(map(len, across.values()), default=0)
-        if longest * len(across) > _TICK_CHARACTERS and "categories" not in x.axis:
-            across = x.ticks(*self.limits["x"], max(_TICK_CHARACTERS // (longest + 4), 3))
-        shown = list(across)[:: len(across) // 25 + 1]
-        upright = "categories" in x.axis and longest * len(across) > _TICK_CHARACTERS
-        self.axes.set_xticks(shown, [_fitted(across[each], 20, 1) for each in shown], rotation=90 * upright)
+        if categories := x.axis.get("categories"):
+            self._name_categories(categories)
+        else:
+            choices = (x.ticks(*self.limits["x"], most) for most in range(9, 1, -1))
+            across = next(filter(self._side_by_side, choices), {})
+            self.axes.set_xticks(list(across), list(across.values()))
+        up = y.ticks(*self.limits["y"], 11)
         self.axes.set_yticks(list(up), list(up.values()))
         self.axes.set(xlim=self.limits["x"], ylim=self.limits["y"], autoscale_on=False)
         self.axes.set(xlabel=_fitted(x.axis["label"], 60, 2), ylabel=_fitted(y.axis["label"], 38, 2))
 
+    def _side_by_side(self, ticks: Ticks) -> bool:
+        low, high = self.limits["x"]
+        return all(
+            (right - left) / (high - low) * _TICK_CHARACTERS >= len(ticks[left] + ticks[right]) / 2 + 1
+            for left, right in pairwise(sorted(ticks))
+        )
+
+    def _name_categories(self, names: Sequence[str]) -> None:
+        room = _TICK_CHARACTERS // len(names) - 2
+        if room >= min(max(map(len, names)), 8):
+            self.axes.set_xticks(range(len(names)), [_fitted(name, room, 3) for name in names])
+        else:
+            places = range(0, len(names), len(names) // _UPRIGHT_NAMES + 1)
+            self.axes.set_xticks(places, [_fitted(names[each], 14, 1) for each in places], rotation=90)
+
     def _legend(self, entries: Mapping[str, Sequence[Artist]]) -> None:
         lines = int(np.clip(_LEGEND_LINES // len(entries), 1, 4))
         labels = [_fitted(label, 26, lines) for label in entries]
-        keys = [tuple(each) for each in entries.values()]
+        keys: list[Any] = [tuple(each) for each in entries.values()]
         if len(keys) > _LEGEND_LINES:
             keys[_LEGEND_LINES - 1 :] = [(Line2D([], [], linestyle=""),)]
             labels[_LEGEND_LINES - 1 :] = [f"and {len(labels) - _LEGEND_LINES + 1} more"]

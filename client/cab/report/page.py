@@ -1,4 +1,4 @@
-"""The page: the answer, the warnings, the estimates, the plots, then all that it takes to do the job again."""
+"""The page: the answer, the warnings, the estimates, the plots, then what it takes to do the job again."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from html import escape
@@ -23,19 +23,18 @@ _JOBS = {"fit": "fit", "plan": "plan", "evaluate": "evaluation"}
 _ROWS, _COLUMNS, _CHARACTERS = 500, 12, 200  # of the data
 
 
-def page(results: Sequence[Result], source: str, version: str = VERSION, remarks: Sequence[str] = ()) -> str:
+def page(
+    results: Sequence[Result], title: str | None = None, version: str = VERSION, remarks: Sequence[str] = ()
+) -> str:
     """For one or more jobs on the same campaign, which Caboum `version` ran."""
     first = results[0]
     jobs = " and ".join(_JOBS[result.document["job"]] for result in results)
-    title = f"{first.document['model'].capitalize()} {jobs}: {source}"
+    title = title or f"{first.document['model'].capitalize()} {jobs}"
     blocks = _distinct(block for result in results for block in result_blocks(result))
     answer = [block for block in blocks if _answers(block.title)] or blocks[:1]
-    warnings = [warning["message"] for result in results for warning in result.document.get("warnings", ())]
-    documents = [{**result.document, "search": None} for result in results]  # Timings differ from run to run.
-    facts = dict.fromkeys(
-        line for each in documents for line in summary(each) if not line.startswith("--json")
-    )
-    *conventions, _ = (line for line in summary(documents[0]) if not line.startswith("--json"))
+    # The search's engine and timing differ from run to run, and the rest does not.
+    lines = summary({**results[-1].document, "search": None})
+    *conventions, facts = (line for line in lines if not line.startswith("--json"))
     versions = f"Caboum {version}" + (f" (this page by {VERSION})" if version != VERSION else "")
     parts = [
         OPENING,
@@ -45,9 +44,9 @@ def page(results: Sequence[Result], source: str, version: str = VERSION, remarks
         _tag("title", title),
         f"<style>\n{files(__package__).joinpath('style.css').read_text('utf-8')}</style></head><body>",
         _tag("h1", title),
-        _tag("p", f"{[each for each in facts if each not in conventions][-1]} {versions}.", "note"),
+        _tag("p", f"{facts} {versions}.", "note"),
         *_section("Answer", [*map(_block, answer), *(_tag("p", line, "note") for line in conventions)]),
-        *_section("Warnings", _warnings(list(dict.fromkeys([*warnings, *remarks])))),
+        *_section("Warnings", _warnings(warnings_of(results, remarks))),
         *_section("Details", [_block(block) for block in blocks if block not in answer]),
         *_section("Plots", list(_plots(results))),
         *_section("Data", _data(first.campaign, used=first.document["job"] != "evaluate")),
@@ -57,15 +56,14 @@ def page(results: Sequence[Result], source: str, version: str = VERSION, remarks
     return "\n".join(parts)
 
 
+def warnings_of(results: Sequence[Result], remarks: Sequence[str]) -> list[str]:
+    messages = (warning["message"] for result in results for warning in result.document.get("warnings", ()))
+    return list(dict.fromkeys([*messages, *remarks]))
+
+
 def _distinct(blocks: Iterable[Block]) -> list[Block]:
     """A plan repeats the fit's estimate."""
-    kept: list[Block] = []
-    for block in blocks:
-        if not any(
-            block == other or block.title == other.title[: len(block.title)] == "Estimate" for other in kept
-        ):
-            kept.append(block)
-    return kept
+    return list({repr(block): block for block in blocks}.values())
 
 
 def _answers(title: str) -> bool:

@@ -14,7 +14,6 @@ Floats = NDArray[np.float64]
 Ticks = dict[float, str]  # by their places on the plain axis
 
 _MARGIN = 0.04
-_BAND_REACH = 0.5  # of the other layers' span: a wide interval must not crush what it is about
 _TAILS = [10.0**-power for power in range(1, 13)]
 # In order of preference.
 _PROBABILITIES = [0.5, *(p for tail in _TAILS for p in (tail, 1 - tail))]
@@ -27,7 +26,10 @@ def _probit(values: Floats) -> Floats:
     return np.where(inside, quantile(np.where(inside, values, 0.5)), (values - 0.5) * np.inf)
 
 
-_PAPERS: dict[str, Callable[[Floats], Floats]] = {
+Transform = Callable[[Floats], Floats]
+
+_RULERS: dict[str, Transform] = {"linear": np.asarray, "count": np.asarray, "log": np.log10}
+_PAPERS: dict[str, Transform] = {
     "normal": _probit,
     "logistic": lambda values: np.log(values) - np.log1p(-values),
     "weibull": lambda values: np.log(-np.log1p(-values)),
@@ -49,28 +51,27 @@ class Scale:
         if self.name == "reciprocal":
             places: Floats = -1 / (numbers - self.axis.get("zero", 0))
             return places
-        return {"linear": np.asarray, "count": np.asarray, "log": np.log10, **_PAPERS}[self.name](numbers)
+        return (_RULERS | _PAPERS)[self.name](numbers)
 
-    def limits(self, firm: Iterable[Floats], loose: Iterable[Floats]) -> tuple[float, float]:
-        """They hold all the `firm` places, and the `loose` ones within reason."""
+    def limits(self, places: Sequence[Floats], intervals: Sequence[Floats]) -> tuple[float, float]:
+        """They hold all the `places`, and the `intervals` (2, n) but for the very widest."""
         if categories := self.axis.get("categories"):
             return -0.5, len(categories) - 0.5
-        given = "range" in self.axis
-        places = _finite([self.place(self.axis["range"])] if given else firm)
-        wider = np.append(places, [] if given else _finite(loose))
-        low, high = (places.min(), places.max()) if len(places) else (0.0, 1.0)
-        # A level line takes its span from its band.
-        if high - low > 1e-12 * max(abs(low), abs(high)):
-            wider = np.clip(wider, low - _BAND_REACH * (high - low), high + _BAND_REACH * (high - low))
-        low, high = wider.min(initial=low), wider.max(initial=high)
+        if "range" in self.axis:
+            places, intervals = [self.place(self.axis["range"])], []
+        held, ends = _finite(places), _finite(each.ravel() for each in intervals)
+        low, high = (held.min(), held.max()) if len(held) else (0.0, 1.0)
+        with np.errstate(invalid="ignore"):
+            widths = _finite(upper - lower for lower, upper in intervals)
+        reach = max((high - low) / 2, 2 * np.median(widths) if len(widths) else 0)
+        ends = np.clip(ends, low - reach, high + reach)
+        low, high = ends.min(initial=low), ends.max(initial=high)
         margin = _MARGIN * (high - low)
         if margin <= 1e-14 * max(abs(low), abs(high)):
             margin = 1.0 if self.name == "count" else abs(low) / 10 or 1.0
         return float(low - margin), float(high + margin)
 
     def ticks(self, low: float, high: float, most: int) -> Ticks:
-        if categories := self.axis.get("categories"):
-            return dict(enumerate(map(str, categories)))
         values = self._round_values(low, high, most)
         kept: dict[float, float] = {}
         for value, place in zip(values, self.place(values).tolist(), strict=True):
@@ -89,7 +90,7 @@ class Scale:
             low, high = np.interp([low, high], self.place(shares), shares).tolist()
         elif self.name == "log":
             low, high = max(low, -307), min(high, 307)
-            if high - low > 0.8:
+            if high - low > 1:
                 stride = int((high - low) // most) + 1
                 powers = [n for n in range(int(low) - 1, int(high) + 1) if n % stride == 0]
                 fine = (high - low) * 0.7 / most < 0.3
@@ -99,7 +100,8 @@ class Scale:
             zero = self.axis.get("zero", 0)
             low, high = zero - 1 / low, zero - 1 / min(high, low / 50)
         locator = MaxNLocator(most - 1, steps=[1, 2, 5, 10], integer=self.name == "count", min_n_ticks=1)
-        return list(locator.tick_values(low, high))
+        values = np.array(locator.tick_values(low, high))
+        return list(np.where(np.abs(values) < 1e-9 * (high - low), 0, values))
 
 
 def _finite(places: Iterable[Floats]) -> Floats:
@@ -110,8 +112,7 @@ def _finite(places: Iterable[Floats]) -> Floats:
 
 def _texts(values: Sequence[float], percent: bool) -> list[str]:
     """With no common offset or factor, so that each can be read alone."""
-    step = np.diff(np.sort(values)).min(initial=np.inf)
-    numbers = [Decimal(f"{0 if abs(value) < step * 1e-6 < np.inf else value:.13g}") for value in values]
+    numbers = [Decimal(f"{value:.13g}") for value in values]
     if percent:
         return [f"{(100 * number).normalize():f}%" for number in numbers]
     if all(not number or -5 < number.adjusted() < 7 for number in numbers):

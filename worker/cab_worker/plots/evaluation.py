@@ -37,7 +37,7 @@ def errors(subject: Subject) -> Iterator[Figure]:
             ruler("tests", "count"),
             ruler("mean relative error (%)" if relative else "root mean square error"),
             layers,
-            f"Over {entries[0]['campaigns']:,} simulated campaigns. Bars reach two simulation errors each way.",
+            f"Over {entries[0]['campaigns']:,} simulated campaigns. Bars are ± 2 simulation errors.",
             "Campaigns with no estimate are left out." * any(entry["no_estimate"] for entry in entries),
             thinning(_MAX_QUANTITIES, len(quantities), "quantities"),
         )

@@ -1,4 +1,4 @@
-"""A figure as result.arrow keeps it. Users store this format, which docs/report.md describes: only add to it."""
+"""A figure as result.arrow keeps it. Users store this format (see docs/report.md), so only add to it."""
 
 from collections.abc import Iterable, Mapping
 from typing import Any, Literal
@@ -25,7 +25,7 @@ def figure(name: str, title: str, x: Ruler, y: Ruler, layers: Iterable[Layer], *
     return {"name": name, "title": title, "caption": caption, "x": x, "y": y, "layers": list(layers)}
 
 
-def ruler(label: str, scale: Scale = "linear", **more: Any) -> Ruler:
+def ruler(label: str, scale: Scale = "linear", /, **more: Any) -> Ruler:
     return {"label": label, "scale": scale, **more}
 
 
@@ -35,7 +35,7 @@ def factor_ruler(axis: Axis, label: str) -> Ruler:
     return ruler(label, "log" if axis.log else "linear")
 
 
-def layer(kind: Kind, label: str = "", style: int = 0, **series: Any) -> Layer:
+def layer(kind: Kind, label: str = "", style: int = 0, /, **series: Any) -> Layer:
     """Layers of one `style` look alike, and those of one `label` share an entry of the legend."""
     return {"kind": kind, "label": label, "style": style, **series}
 

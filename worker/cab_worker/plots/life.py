@@ -30,6 +30,7 @@ from cab_worker.plots.figure import (
 )
 from cab_worker.plots.subject import Subject
 
+_BESIDE = 0.12  # a category's interval, which its units would hide
 _LIVES = {"median life": 0.5, "10% failed": 0.1, "90% failed": 0.9}
 
 
@@ -123,7 +124,7 @@ def residuals(subject: Subject) -> Iterator[Figure]:
     if not (series := subject.series.get("residuals")):
         return
     expected, observed = (-np.log1p(-series[name]) for name in ("fitted", "probability"))
-    ends = [0, expected.max()]
+    ends = [0, expected[np.isfinite(observed)].max(initial=0)]
     layers = [
         layer("line", "a perfect fit", x=ends, y=ends),
         layer("points", f"residuals ({series['estimator'].title()})", 1, x=expected, y=observed),
@@ -176,6 +177,7 @@ def _units(model: Life, point: Floats, axis: Axis, tests: Tests) -> Iterator[Lay
         times = np.exp(
             np.where(ages > 0, _log_lives(model, _along(model, axis, values), ages, point), np.nan)
         )
+    values = values + _BESIDE * bool(axis.categories)
     kinds = {"failed": status == FAILED, "still running": status == RIGHT, "failed by then": status > RIGHT}
     for style, (name, rows) in enumerate(kinds.items(), 3):
         yield layer("points", name, style, x=values[rows], y=times[rows], hollow=name != "failed")

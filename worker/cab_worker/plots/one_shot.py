@@ -148,20 +148,27 @@ def joint_region(subject: Subject) -> Iterator[Figure]:
     sentences = ["The pairs of median and sigma that the tests allow."]
     if length(subject.tests) <= _LIKELIHOOD_ROWS:
         ends = _profile(fit, parameter_quantities(model), float(ndtr(-radius)))
-        reach = _OPEN_REACH * np.outer(np.sqrt(np.diagonal(fit.covariance)), [-1, 1])
-        lower, upper = np.where(np.isfinite(ends), ends, fit.point[:, None] + reach).T
-        margin, box = (upper - lower) / 20, model.parameters.box
-        mu, log_sigma = np.linspace(box.clip(lower - margin), box.clip(upper + margin), _REGION_MESH).T
-        drops = [
-            fit.log_likelihood - fit.likelihood.value(np.column_stack([mu, 0 * mu + s])) for s in log_sigma
-        ]
-        mesh = {"x": median(mu), "y": np.exp(log_sigma), "z": np.sqrt(2 * np.abs(drops)).round(3)}
-        layers.insert(0, layer("contour", f"{level} likelihood region", levels=[radius], **mesh))
+        layers.insert(
+            0, layer("contour", f"{level} likelihood region", levels=[radius], **_deviances(model, fit, ends))
+        )
         sentences.append("Where the two outlines differ, trust the likelihood's.")
         if not np.isfinite(ends).all():
             sentences.append("The tests do not close the region: it goes on beyond the plot.")
     x = _levels(subject) | {"label": f"median {subject.heading('level')}"}
     yield figure("joint_region", "The joint confidence region", x, _sigma(model), layers, *sentences)
+
+
+def _deviances(model: OneShot, fit: Fit, ends: Floats) -> dict[str, Floats]:
+    """Their roots, on a mesh just wider than the parameters' `ends` (2, 2), and finest at the estimate."""
+    errors, box = np.sqrt(np.diagonal(fit.covariance)), model.parameters.box
+    reach = np.where(
+        np.isfinite(ends.T), 1.1 * (ends.T - fit.point) / errors, [[-_OPEN_REACH], [_OPEN_REACH]]
+    )
+    first, last = np.arcsinh((box.clip(fit.point + reach * errors) - fit.point) / errors)
+    mu, log_sigma = (fit.point + errors * np.sinh(np.linspace(first, last, _REGION_MESH))).T
+    values = [fit.likelihood.value(np.column_stack([mu, np.full(len(mu), each)])) for each in log_sigma]
+    roots = np.sqrt(2 * np.abs(fit.log_likelihood - np.array(values))).round(3)
+    return {"x": model.level_scale.natural(mu), "y": np.exp(log_sigma), "z": roots}
 
 
 def _band(subject: Subject, levels: Floats) -> Iterator[Layer]:

@@ -25,7 +25,7 @@ from cab_worker.plots.figure import (
     spread,
     thinning,
 )
-from cab_worker.plots.life import fitted, residual_ages, reference
+from cab_worker.plots.life import fitted, reference, residual_ages
 from cab_worker.plots.subject import Subject
 
 _PAPERS: dict[str, Scale] = {"lognormal": "normal", "loglogistic": "logistic"}

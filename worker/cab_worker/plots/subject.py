@@ -57,7 +57,9 @@ class Subject:
 
     def interval_name(self, kind: str = "Wald") -> str:
         spec = self.model.spec
-        return f"{100 * spec.confidence:.10g}% {kind} {'one-sided bounds' if spec.sided == 'one' else 'interval'}"
+        return f"{100 * spec.confidence:.10g}% {kind} " + (
+            "interval" if spec.sided == "two" else "one-sided bounds"
+        )
 
     def wald(
         self,
