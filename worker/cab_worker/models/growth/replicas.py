@@ -54,7 +54,7 @@ def _power_law(values: Values, ages: Floats, quotas: Floats, sets: int, rng: np.
 
 def _step_by_step(parts: Parts, tests: Tests, quotas: Floats, sets: int, rng: np.random.Generator) -> _Rows:
     """All the lanes go on together, each to its next failure or to the end of its stretch."""
-    course = dict(take_sets(merged(as_sets(tests), parts.in_cycles.any(keepdims=True)), 0))
+    course = dict(take_sets(merged(as_sets(tests), np.array(parts.in_cycles.any())), 0))
     last = last_rows(course)
     course["time"][last] *= np.where(np.isfinite(quotas), _FOR_EVER, 1)
     starts = {clock: before(course[clock], course["first"]) for clock in ("time", "cycles")}
