@@ -106,17 +106,22 @@ class Plot:
         if categories := x.axis.get("categories"):
             self._name_categories(categories)
         else:
-            choices = (x.ticks(*self.limits["x"], most) for most in range(9, 1, -1))
-            across = next(filter(self._side_by_side, choices), {})
+            choices = list(self._ever_fewer_ticks())
+            across = next(filter(self._side_by_side, choices), choices[-1])
             self.axes.set_xticks(list(across), list(across.values()))
         up = y.ticks(*self.limits["y"], 11)
         self.axes.set_yticks(list(up), list(up.values()))
         self.axes.set(xlim=self.limits["x"], ylim=self.limits["y"], autoscale_on=False)
         self.axes.set(xlabel=_fitted(x.axis["label"], 60, 2), ylabel=_fitted(y.axis["label"], 38, 2))
 
+    def _ever_fewer_ticks(self) -> Iterator[Ticks]:
+        choices = [self.scales["x"].ticks(*self.limits["x"], most) for most in (9, 7, 5)]
+        yield from choices
+        yield from (dict(sorted(choices[0].items())[::stride]) for stride in (2, 3, 4))
+
     def _side_by_side(self, ticks: Ticks) -> bool:
         low, high = self.limits["x"]
-        return all(
+        return len(ticks) > 1 and all(
             (right - left) / (high - low) * _TICK_CHARACTERS >= len(ticks[left] + ticks[right]) / 2 + 1
             for left, right in pairwise(sorted(ticks))
         )

@@ -17,7 +17,7 @@ _MARGIN = 0.04
 _TAILS = [10.0**-power for power in range(1, 13)]
 # In order of preference.
 _PROBABILITIES = [0.5, *(p for tail in _TAILS for p in (tail, 1 - tail))]
-_PROBABILITIES += [p for k in (3, 5, 2) for tail in _TAILS for p in (k * tail, 1 - k * tail)]
+_PROBABILITIES += [p for k in (3, 5, 2) for tail in _TAILS for p in (k * tail, 1 - k * tail) if p != 0.5]
 
 
 def _probit(values: Floats) -> Floats:
@@ -83,7 +83,7 @@ class Scale:
         """The roundest first."""
         if self.name in _PAPERS:
             places = self.place(_PROBABILITIES)
-            if ((low <= places) & (places <= high)).sum() >= 3:
+            if ((low <= places) & (places <= high)).sum() >= 4:
                 return _PROBABILITIES
             from_middle = np.linspace(-28, 28, 20_001)
             shares = 1 / (1 + np.exp(-from_middle))

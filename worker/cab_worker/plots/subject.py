@@ -47,7 +47,7 @@ class Subject:
         """For a caption."""
         if self.fit or not self.answers["with_prior"]:
             return ""
-        return "The tests alone give no estimate yet: this one rests on the prior, and is drawn with no band."
+        return "The tests alone give no estimate yet: this is the planning method's own, with no band."
 
     def heading(self, column: str) -> str:
         """With the unit that the user's table stated."""

@@ -1,0 +1,67 @@
+"""Follow the tutorials as a reader would. Run as a script, this redraws their pictures."""
+
+import io
+import re
+import shlex
+import tempfile
+from collections.abc import Iterator
+from contextlib import chdir, redirect_stderr, redirect_stdout
+from pathlib import Path
+
+FOLDER = Path(__file__).resolve().parent
+# By tutorial: the job whose figure it shows, on which files, and that figure's name.
+PICTURES = {
+    "fit": ("spec.toml --data ovens.csv", "probability"),
+    "plan": ("igniter.arrow", "criterion.level"),
+    "evaluate": ("study.toml", "error.the quantile (p = 0.999)"),
+}
+_BLOCK = re.compile(r"(?:this as\s+`([^`]+)`:\n\n)?```(\w+)\n(.*?)```", re.DOTALL)
+
+
+def follow(tutorial: str) -> Iterator[tuple[str, str]]:
+    """In the current folder. Yields each output that the page quotes, with what was really printed."""
+    printed = ""
+    for name, language, text in _BLOCK.findall((FOLDER / f"{tutorial}.md").read_text("utf-8")):
+        if name:
+            Path(name).write_text(text, "utf-8")
+        elif language == "sh":
+            printed = "".join(map(cab, text.splitlines()))
+        else:
+            yield text, printed
+
+
+def cab(line: str) -> str:
+    from cab.__main__ import run
+
+    program, *arguments = shlex.split(line, comments=True)
+    if arguments[0] in ("submit", "report"):
+        arguments += ["--engine", "inline"]  # The result is the same, and a busy machine starts no Ray.
+    with redirect_stdout(io.StringIO()) as output, redirect_stderr(output):
+        try:
+            run(arguments)
+        except SystemExit as stop:
+            if stop.code or program != "cab":
+                raise RuntimeError(f"`{line}` failed:\n{output.getvalue()}") from None
+    return output.getvalue()
+
+
+def redraw(job: str) -> None:
+    from PIL import Image
+
+    from cab.report.drawing import drawn
+    from cab_shared.result import Result
+
+    source, name = PICTURES[job]
+    list(follow(job))
+    cab(f"cab submit {job} {source} --out picture.arrow")
+    figure = next(each for each in Result.load("picture.arrow").details["figures"] if each["name"] == name)
+    picture = io.BytesIO()
+    with drawn(figure) as canvas:
+        canvas.savefig(picture, dpi=110)
+    Image.open(picture).convert("RGB").quantize(128).save(FOLDER / f"{job}.png", optimize=True)
+
+
+if __name__ == "__main__":
+    for job in PICTURES:
+        with tempfile.TemporaryDirectory() as folder, chdir(folder):
+            redraw(job)
