@@ -28,9 +28,7 @@ def write_tests(path: Path, campaign: Campaign) -> None:
         # Without a byte order mark, Excel garbles accents.
         write_file(path, text.encode("ascii" if text.isascii() else "utf-8-sig"))
     for name in clashing_columns(campaign.spec):
-        warn(
-            f"{path} holds Caboum's own values of {name}; to read it back, remove [codes.{name}] from the spec"
-        )
+        warn(f"{path} holds Caboum's own values of {name}; to read it, remove [codes.{name}] from the spec")
 
 
 def to_csv(table: pa.Table, separator: str = ",") -> str:
