@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALLED := $(VENV)/.installed
 
-.PHONY: help setup demo test lint install-check
+.PHONY: help setup demo test lint bench install-check
 
 help: ## List the targets
 	@sed -n 's/^\([a-z-]*\):.*## /make \1: /p' Makefile
@@ -22,7 +22,10 @@ lint: setup ## Check style, types and the import rules
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-install-check: setup ## Install from a wheel and from git, outside the checkout, and plan on Ray
+bench: setup ## Run the benchmarks beside their peers; ONLY="life farm" picks some
+	$(BIN)/python -m benchmarks $(ONLY)
+
+install-check: setup ## Install from a wheel and from git, outside the checkout; plan on Ray and report
 	$(BIN)/python -m benchmarks.install_check
 
 # pip comes last when an environment is made, so one that was left half made is made again.

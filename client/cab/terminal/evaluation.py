@@ -1,5 +1,6 @@
 """An evaluation for a person: one short table for each quantity, in which the methods can be compared."""
 
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 
 from cab.terminal.digits import rounded
@@ -12,14 +13,16 @@ _DIGITS = 3
 def evaluation_blocks(entries: Sequence[Record]) -> Iterator[Block]:
     tables: dict[tuple[int, str], list[dict[str, str]]] = {}
     for entry in entries:
-        for place, (name, figures) in enumerate(_quantities(entry)):
+        seen: Counter[str] = Counter()
+        for name, figures in _quantities(entry):
             title = (
                 name
                 if figures.get("truth") is None
                 else f"{name}, whose true value is {cell(figures, 'truth')}"
             )
             head = {"method": entry["method"], "tests": str(entry["tests"])}
-            tables.setdefault((place, title), []).append(head | _figures(figures))
+            seen[title] += 1  # two questions may read alike
+            tables.setdefault((seen[title], title), []).append(head | _figures(figures))
     for (_, title), rows in tables.items():
         keys = list(dict.fromkeys(key for row in rows for key in row))
         yield Block(f"Errors on {title}", [keys, *([row.get(key, "-") for key in keys] for row in rows)])

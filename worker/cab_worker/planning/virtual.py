@@ -21,7 +21,8 @@ from cab_worker.search import Problem, Real
 _SOLVED = 1e-7  # the score, in standard errors
 _ITERATIONS = 60
 _DIFFERENCE = 1e-4
-_EVALUATIONS_A_NUMBER = 1_500
+_EVALUATIONS_A_NUMBER = 500
+_PREFERENCE = 1e-2  # enough to choose among the solutions, too little to draw the search off them
 
 
 @dataclass(frozen=True)
@@ -57,7 +58,9 @@ class VirtualTests:
             likelihood = self.model.likelihood(self.family.tests(free, priors, 0))
             starts = likelihood.start() if likelihood.unimodal else priors
             fitted = maximize(likelihood, starts, self.model.parameters.box, iterations=30)
-            return np.where(fitted.converged, np.square((fitted.points - prior) / units).sum(-1), np.inf)
+            miss = np.square((fitted.points - prior) / units).sum(-1)
+            oddness = np.square(free - self.family.preferred).mean(-1)
+            return np.where(fitted.converged, miss + _PREFERENCE * oddness, np.inf)
 
         units = self.model.units(prior)
         genes = [Real(*ends, log=False) for ends in zip(self.family.lower, self.family.upper, strict=True)]
