@@ -1,6 +1,9 @@
 """Scales, and labels that are whole and apart."""
 
+import json
 from itertools import combinations
+from pathlib import Path
+from typing import get_args
 
 import numpy as np
 import pytest
@@ -9,6 +12,7 @@ from scipy import stats
 
 from cab.report.drawing import drawn, to_svg
 from cab.report.scales import Scale
+from cab_worker.plots.figure import Kind
 from tests.report.cases import HOSTILE, case, figures
 
 
@@ -93,3 +97,12 @@ def test_series_differ_without_colour():
 
 def test_a_label_is_neither_mathematics_nor_dropped():
     assert "_a $x^2$ &lt;b&gt; 0</text>" in to_svg(plain(layers=lines(1, "_a $x^2$ <b>")), "1")
+
+
+def test_the_documented_figure_stays_readable():
+    """It has every kind of layer, and stands for those that users have stored."""
+    manual = (Path(__file__).parents[2] / "docs/report.md").read_text("utf-8")
+    figure = json.loads(manual.split("```json")[1].split("```")[0])
+    assert {each["kind"] for each in figure["layers"]} == set(get_args(Kind))
+    svg = to_svg(figure, "1")
+    assert all(f">{each['label']}</text>" in svg for each in figure["layers"])

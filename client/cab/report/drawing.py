@@ -87,10 +87,14 @@ class Plot:
         """An interval lies along the axis that its layer does not have."""
         along = self.scales["y" if "x" in layer else "x"]
         scales = {**self.scales, "low": along, "high": along}
-        return {
-            **layer,
-            **{name: scale.place(layer[name]) for name, scale in scales.items() if name in layer},
-        }
+        placed = {name: scale.place(layer[name]) for name, scale in scales.items() if name in layer}
+        if layer["kind"] in (
+            "points",
+            "markers",
+        ):  # One that cannot be drawn must not stretch the other axis.
+            whole = np.isfinite(placed["x"] + placed["y"])
+            placed = {name: places[whole] for name, places in placed.items()}
+        return {**layer, **placed}
 
     @staticmethod
     def _shows(layer: Json) -> bool:
@@ -155,8 +159,11 @@ class Plot:
 
     def _draw_points(self, layer: Json) -> Artist:
         style = layer["style"]
-        look: dict[str, Any] = {"markerfacecolor": "none"} if layer.get("hollow") else {}
-        look["markersize"] = 2.5 if len(layer["x"]) > _CROWD else 6 if look else 4.5
+        look: dict[str, Any] = {"markersize": 5.5, "markeredgecolor": "white", "markeredgewidth": 0.5}
+        if layer.get("hollow"):
+            look = {"markersize": 6, "markerfacecolor": "none"}
+        if len(layer["x"]) > _CROWD:
+            look |= {"markersize": 3, "markeredgecolor": _colour(style), "markeredgewidth": 0.4}
         symbol = _SYMBOLS[style % len(_SYMBOLS)]
         return self.axes.plot(layer["x"], layer["y"], symbol, color=_colour(style), zorder=3, **look)[0]
 
@@ -194,7 +201,7 @@ class Plot:
             colour = _colour(layer["style"])
             self.axes.contour(*mesh, levels=layer["levels"], colors=colour, linewidths=1.5)
             return Line2D([], [], color=colour)
-        shades = matplotlib.colormaps["Blues"](np.linspace(0.02, 0.72, 64))
+        shades = matplotlib.colormaps["Blues"](np.linspace(0.02, 0.62, 64))
         filled = self.axes.contourf(*mesh, levels=10, cmap=matplotlib.colors.ListedColormap(shades))
         self.axes.contour(filled, colors="#555555", linewidths=0.4, linestyles="solid")
         self.axes.grid(visible=False)

@@ -21,6 +21,7 @@ OPENING = '<!DOCTYPE html>\n<html lang="en" data-generator="caboum">'
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'; base-uri 'none'; form-action 'none'"
 _JOBS = {"fit": "fit", "plan": "plan", "evaluate": "evaluation"}
 _ROWS, _COLUMNS, _CHARACTERS = 500, 12, 200  # of the data
+_PAGE_WIDTH, _LONG_TEXT = 110, 45  # in characters
 
 
 def page(
@@ -110,6 +111,8 @@ def _data(campaign: Campaign, used: bool) -> list[str]:
     extras = [name for name in table.column_names if name not in needed]
     dropped = extras[max(_COLUMNS - (table.num_columns - len(extras)), 1) :]
     rows = numbered_rows(table.slice(0, _ROWS).drop_columns(dropped), 1)
+    units = {field.name: (field.metadata or {}).get(b"unit", b"").decode() for field in table.schema}
+    rows[0][1:] = [f"{name} ({units[name]})" if units[name] else name for name in rows[0][1:]]
     cuts = {
         f"only the first {_ROWS} rows are shown": table.num_rows > _ROWS,
         f"{counted(len(dropped), 'unused column')} left out": dropped,
@@ -118,7 +121,7 @@ def _data(campaign: Campaign, used: bool) -> list[str]:
     said = "; ".join([size(campaign), *(text for text, made in cuts.items() if made)])
     rows = [[cell[:_CHARACTERS] + "…" * (len(cell) > _CHARACTERS) for cell in row] for row in rows]
     whole = " `cab export` writes a campaign's whole table." * any(cuts.values())
-    narrow = len(rows) > 20 and sum(max(map(len, column)) + 2 for column in zip(*rows, strict=True)) < 50
+    narrow = len(rows) > 20 and 2 * _width(rows) < _PAGE_WIDTH
     return [
         _tag("p", f"{said}.{whole}"),
         f'<div class="{"narrow" if narrow else "wide"}">{_table(rows)}</div>',
@@ -133,11 +136,18 @@ def _block(block: Block) -> str:
 
 
 def _table(rows: Sequence[Sequence[str]]) -> str:
+    """Only a long text may break within a word: a number must be whole to be read."""
     head, *body = (
-        "".join(_tag("td" if number else "th", cell) for cell in row) for number, row in enumerate(rows)
+        "".join(_tag("td" if number else "th", cell, "long" * (len(cell) > _LONG_TEXT)) for cell in row)
+        for number, row in enumerate(rows)
     )
     lines = "\n".join(f"<tr>{cells}</tr>" for cells in body)
-    return f"<table><thead><tr>{head}</tr></thead><tbody>\n{lines}</tbody></table>"
+    dense = " class=dense" * (_width(rows) > _PAGE_WIDTH)
+    return f"<table{dense}><thead><tr>{head}</tr></thead><tbody>\n{lines}</tbody></table>"
+
+
+def _width(rows: Sequence[Sequence[str]]) -> int:
+    return sum(min(max(map(len, column)), _LONG_TEXT) + 2 for column in zip(*rows, strict=True))
 
 
 def _tag(name: str, text: str, kind: str = "") -> str:
