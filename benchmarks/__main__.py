@@ -1,7 +1,7 @@
-"""Run the benchmarks one after the other, each beside its peers: `make bench`, or `make bench ONLY="life farm"`.
+"""Run the benchmarks, each beside its peers: `make bench`, or `make bench ONLY="life farm"`.
 
-Each peer gets an environment of its own under build/peers, from its pins in benchmarks/peers. Run it on a quiet
-machine. Every script prints its ratios beside their targets; docs/benchmarks.md holds the current ones.
+Each peer gets an environment of its own under build/peers, from its pins in benchmarks/peers. Run it on a
+quiet machine. Every script prints its ratios beside their targets; docs/benchmarks.md holds the current ones.
 """
 
 import argparse

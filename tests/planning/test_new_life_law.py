@@ -1,4 +1,4 @@
-"""A law that the product has never heard of, added as docs/life.md says, gets everything that the others have."""
+"""A law that the product has never heard of, added as docs/life.md says, is fitted and planned for."""
 
 import numpy as np
 import pytest
