@@ -159,9 +159,9 @@ class Plot:
 
     def _draw_points(self, layer: Json) -> Artist:
         style = layer["style"]
-        look: dict[str, Any] = {"markersize": 5.5, "markeredgecolor": "white", "markeredgewidth": 0.5}
+        look: dict[str, Any] = {"markersize": 6.5, "markeredgecolor": "white", "markeredgewidth": 0.5}
         if layer.get("hollow"):
-            look = {"markersize": 6, "markerfacecolor": "none"}
+            look = {"markersize": 6.5, "markerfacecolor": "none"}
         if len(layer["x"]) > _CROWD:
             look |= {"markersize": 3, "markeredgecolor": _colour(style), "markeredgewidth": 0.4}
         symbol = _SYMBOLS[style % len(_SYMBOLS)]

@@ -151,7 +151,7 @@ def joint_region(subject: Subject) -> Iterator[Figure]:
         layers.insert(
             0, layer("contour", f"{level} likelihood region", levels=[radius], **_deviances(model, fit, ends))
         )
-        sentences.append("Where the two outlines differ, trust the likelihood's.")
+        sentences.append("Where the two outlines differ, the likelihood's is the more reliable.")
         if not np.isfinite(ends).all():
             sentences.append("The tests do not close the region: it goes on beyond the plot.")
     x = _levels(subject) | {"label": f"median {subject.heading('level')}"}
