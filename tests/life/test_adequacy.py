@@ -55,8 +55,7 @@ def test_turnbull_pools_inspections_that_go_the_wrong_way():
 def test_residuals_of_the_true_law_are_exponential():
     spec = heated_spec(plan={"duration": 3000})
     result = cab.fit(simulated(spec, 3000), engine="inline")
-    series = result.details["residuals"]
-    assert series["probability"] == pytest.approx(-np.expm1(-np.array(series["residual"])), abs=0.03)
+    assert 0 < result.document["adequacy"]["residuals"]["largest_gap"] < 0.03
     assert result.document["adequacy"]["residuals"]["estimator"] == "kaplan-meier"
 
 

@@ -28,7 +28,7 @@ def record(
     """Add a test, or a table of tests."""
     from cab.campaign import editing
     from cab.tables.codes import clashing_columns
-    from cab.terminal.campaign import assignments, note_ignored_columns, size
+    from cab.terminal.campaign import assignments, note_how_it_was_read, size
 
     test = _parse(pairs or [])
     if (data is None) == (not test):
@@ -39,7 +39,7 @@ def record(
     added = new.table.slice(old.table.num_rows)
     what = assignments(added) if len(added) == 1 else f"{counted(len(added), 'row')} of {data}"
     say(f"Recorded {what}; {path} has {size(new)}.")
-    note_ignored_columns(new, known=old.table.column_names)
+    note_how_it_was_read(new, known=old.table.column_names)
     for name in clashing_columns(new.spec):
         if name.casefold() in map(str.casefold, test):
             warn(f"{name} was taken as Caboum's own value, not through [codes.{name}], which is for tables")

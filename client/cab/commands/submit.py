@@ -134,10 +134,10 @@ def open_campaign(source: Path, data: Path | None) -> "Campaign":
     from cab.campaign import Campaign
 
     if _is_spec(source):
-        from cab.terminal.campaign import note_ignored_columns
+        from cab.terminal.campaign import note_how_it_was_read
 
         campaign = Campaign.create(source, data)
-        note_ignored_columns(campaign)
+        note_how_it_was_read(campaign)
         return campaign
     if data:
         raise InputError(

@@ -40,7 +40,7 @@ def numbered_rows(table: pa.Table, first: int) -> list[list[str]]:
     return [["row", *table.column_names], *rows]
 
 
-def note_ignored_columns(campaign: Campaign, known: Collection[str] = ()) -> None:
+def note_how_it_was_read(campaign: Campaign, known: Collection[str] = ()) -> None:
     """Say how a table just read was understood, and name each unused column once, in case it was meant."""
     if reading := last_reading(campaign):
         tell("\n".join(_account(reading, campaign.spec.table_columns())))

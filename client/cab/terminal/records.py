@@ -155,6 +155,8 @@ def cell(record: Record, key: str) -> str:
 
 def _uncertain(value: float, record: Record, interval: Sequence[float | None]) -> str:
     """An estimate or a bound, to a tenth of its uncertainty: 1000.0034 ± 0.0002 must not print as 1000."""
+    if 1 - 1e-9 < value < 1:  # So many nines cannot be counted by eye.
+        return f"1 - {1 - value:.1e}"
     neighbours = [other for other in (record.get("estimate"), *interval) if isinstance(other, float)]
     nearest = min((abs(value - other) for other in neighbours if other != value), default=0)
     se = record.get("se") or 0

@@ -171,7 +171,8 @@ def summary(document: Mapping[str, Any]) -> Iterator[str]:
     if any(unprinted.values()):
         yield f"--json has {', '.join(text for text, present in unprinted.items() if present)}."
     facts = [f"{key} {document[key]}" for key in ("model", "law", "method") if document.get(key)]
-    yield f"{counted(document['tests'], 'test')}; {', '.join(facts)}; seed {document['seed']}."
+    basis = "Simulated campaigns" if "evaluation" in document else counted(document["tests"], "test")
+    yield f"{basis}; {', '.join(facts)}; seed {document['seed']}."
     if search := document.get("search"):
         shown = {key: f"{value:.2f}" if isinstance(value, float) else value for key, value in search.items()}
         yield f"Search: {', '.join(f'{key} {value}' for key, value in shown.items() if value is not None)}."

@@ -58,20 +58,12 @@ def run_job(request: Request, campaign: Campaign, engine: Engine) -> Result:
     }
     document = _strict(document)
     # An evaluation is long and its figures cost nothing, so it always has them.
-    details = (
-        _with_figures(job, document, campaign) if request.plots or request.job == "evaluate" else job.details
-    )
-    return Result(document, _strict(details), campaign)
+    if request.plots or request.job == "evaluate":
+        from cab_worker.plots import Subject, figures
 
-
-def _with_figures(job: Job, document: dict[str, Any], campaign: Campaign) -> dict[str, Any]:
-    """The figures take the place of the series that they are made from."""
-    from cab_worker.plots import Subject, figures
-
-    series = dict(job.details)
-    kept = {"covariance": series.pop("covariance")} if job.fit else {}
-    subject = Subject(campaign, job.model, job.tests, document, series, job.fit, job.plan)
-    return {**kept, "figures": list(figures(subject))}
+        subject = Subject(campaign, job.model, job.tests, document, job.series, job.fit, job.plan)
+        job.details["figures"] = list(figures(subject))
+    return Result(document, _strict(job.details), campaign)
 
 
 def _strict(value: Any) -> Any:

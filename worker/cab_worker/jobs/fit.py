@@ -57,7 +57,7 @@ def add_adequacy(job: Job, found: Fit) -> None:
     adequacy = assess(found, job.run)
     if adequacy.checks:
         job.answers["adequacy"] = adequacy.checks
-    job.details |= adequacy.series
+    job.series |= adequacy.series
     job.notices += adequacy.notices
 
 

@@ -21,5 +21,6 @@ class Job:
     details: dict[str, Any] = field(default_factory=dict)  # kept in result.arrow only
     notices: list[Notice] = field(default_factory=list)
     # What the answers came from, for the plots.
+    series: dict[str, Any] = field(default_factory=dict)
     fit: Fit | None = None
     plan: Plan | None = None

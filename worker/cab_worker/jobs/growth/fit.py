@@ -26,7 +26,7 @@ def fit_job(job: Job) -> None:
     if model.law == "duane":
         point = add_line(job, model)
         adequacy = describe(model, job.tests, point)
-        job.answers["adequacy"], job.details = adequacy.checks, job.details | adequacy.series
+        job.answers["adequacy"], job.series = adequacy.checks, adequacy.series
         return
     found = add_estimate(job)
     if not isinstance(found, Fit):
