@@ -7,9 +7,10 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
+from cab_worker.models.life.sums import Sum
 from cab_worker.models.observations import take_sets
 from cab_worker.numerics.differences import gradient
-from tests.life.studies import TRUTHS, heated_spec, life_spec, model_of
+from tests.life.studies import TRUTHS, heated_spec, life_spec, model_of, simulated
 
 MIXED = {
     "time": [900, 2600, 1500, 1100, 3500, 1900, 0, 2100],
@@ -169,3 +170,25 @@ def test_a_batch_of_data_sets_is_each_of_them(law):
 def test_a_late_entry_far_in_the_tail_gives_no_false_maximum():
     model, tests, _ = model_of(life_spec(), MIXED)
     assert (model.likelihood(tests).value(np.array([[-40.0, 2.2], [2.0, 3.0]])) == -np.inf).all()
+
+
+@pytest.mark.parametrize("blur", [0, 0.03, 1e-4, 3e-9])
+@pytest.mark.parametrize("heated", [False, True])
+@pytest.mark.parametrize("law", ["weibull3", "bi-weibull", "bertholon", "bathtub"])
+def test_sums_differentiated_by_hand_agree_with_jets(law, heated, blur, monkeypatch):
+    spec = (heated_spec if heated else life_spec)(law, plan={"duration": 3500})
+    model, tests, _ = model_of(spec, simulated(spec, 50).table)
+    likelihood = model.likelihood(tests)
+    shares = np.random.default_rng(0).random((30, len(model.parameters) + 1))
+    points, surface = likelihood.scouting().guesses(shares), replace(likelihood.surface, blur=blur)
+    by_hand = [surface.derivatives(point[None]) for point in points]
+    monkeypatch.setattr(Sum, "of", lambda *_: None)
+    for point, ours in zip(points, by_hand, strict=True):
+        for found, expected in zip(ours, surface.derivatives(point[None]), strict=True):
+            np.testing.assert_allclose(found, expected, rtol=1e-7, atol=1e-10 * np.abs(expected).max())
+
+
+def test_a_failure_too_unlikely_for_a_float_keeps_its_logarithm():
+    model, tests, _ = model_of(life_spec("bi-weibull"), {"time": [1], "status": ["failed"]})
+    point = np.array([[10, math.log(100), 10, math.log(200)]])
+    assert model.likelihood(tests).value(point)[0] == pytest.approx(math.log(100) - 1000)

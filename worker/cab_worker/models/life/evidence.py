@@ -37,12 +37,17 @@ class Group:
         return Exposure(self.covariates[0] if len(self.covariates) == 1 else self.covariates, self.steps)
 
     @property
+    def plain(self) -> bool:
+        """Exact failures or survivors, under constant stresses."""
+        return self.status in (FAILED, RIGHT) and not self.steps
+
+    @property
     def size(self) -> int:
         return int(self.weight.shape[-1])
 
     def take(self, sets: Any = slice(None), rows: Any = slice(None)) -> Self:
-        arrays = ("weight", "log_time", "log_upper", "covariates")
-        return replace(self, **{name: getattr(self, name)[sets][..., rows] for name in arrays})
+        arrays = (self.weight, self.log_time, self.log_upper, self.covariates)
+        return type(self)(self.status, self.mode, self.steps, *(each[sets][..., rows] for each in arrays))
 
     def blocks(self, size: int) -> Iterator[Self]:
         if self.size <= size:

@@ -15,7 +15,7 @@ from cab_worker.arrays import Floats
 Key = TypeVar("Key")
 
 # Exponents stop here, so that a product of two derivatives stays finite and 0 times it stays 0.
-_LARGEST_EXPONENT = 300.0
+LARGEST_EXPONENT = 300.0
 
 
 @dataclass(slots=True)
@@ -70,7 +70,7 @@ class Jet:
         return Jet(linear(self.value), first, {key: linear(part) for key, part in self.second.items()})
 
     def exp(self) -> "Jet":
-        value = np.exp(np.minimum(self.value, _LARGEST_EXPONENT))
+        value = np.exp(np.minimum(self.value, LARGEST_EXPONENT))
         return self.through(value, lambda: (value, value))
 
     def log(self) -> "Jet":

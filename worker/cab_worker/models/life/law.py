@@ -21,6 +21,7 @@ from cab_worker.models.scales import LINEAR, LOG, Scale
 # The working value of a threshold at 0: finite, though its exponential is exactly 0.
 NO_THRESHOLD = -750.0
 MAX_SHAPE = 200.0
+BLUR_REACH = 30  # a blurred term starts so many blurs before its threshold
 
 
 def _log_threshold(values: Floats) -> Floats:
@@ -156,7 +157,7 @@ def _past(log_age: Jet, log_threshold: Jet, blur: float) -> tuple[Jet, Jet, Floa
     Blurred, ln(age / threshold) gives way to its softplus: still a life law, but with no corner.
     """
     lead = log_age - log_threshold
-    started = lead.value > -30 * blur
+    started = lead.value > -BLUR_REACH * blur
     lead.value = np.where(started, lead.value, 1)
     unstarted = np.where(started, 0, -np.inf)
     if not blur:

@@ -13,6 +13,7 @@ from cab_worker.models.life.jet import Jet
 from cab_worker.models.life.law import LocationScale
 from cab_worker.models.life.lifetime import Lifetime, total
 from cab_worker.models.life.quadrature import NODES, WEIGHTS
+from cab_worker.models.life.sums import Sum
 from cab_worker.numerics.differences import Derivatives
 
 _BLOCK = 8192  # points times rows: the arrays of one block stay in the cache
@@ -49,10 +50,12 @@ class Surface:
     def value(self, points: Floats) -> Floats:
         value = np.zeros(len(points))
         for block in self._blocks(len(points)):
-            terms = _weighted(self._term(points, block, False).value, block.weight)
+            rows = self._rows(points, block)
+            if self.sets > 1:  # a row of no weight adds nothing, even where its term is infinite
+                rows = np.where(block.weight != 0, rows, 0)
             if block.status == RIGHT and block.weight.min() < 0:
-                terms[terms > _DEEPEST_ENTRY * np.abs(block.weight)] = np.nan
-            value += terms.sum(-1)
+                rows[rows < -_DEEPEST_ENTRY] = np.nan
+            value += np.vecdot(rows, block.weight)
         return np.where(np.isnan(value), -np.inf, value)
 
     @np.errstate(all="ignore")
@@ -61,8 +64,10 @@ class Surface:
         sums = Derivatives(np.zeros(count), np.zeros((count, size)), np.zeros((count, size, size)))
         law = self.lifetime.location_scale
         for block in self._blocks(count):
-            if law and block.status in (FAILED, RIGHT) and not block.steps:
+            if law and block.plain:
                 self._add_standard(sums, law, points, block)
+            elif terms := self._sum(points, block):
+                terms.add_derivatives(sums)
             else:
                 self._add_jet(sums, self._term(points, block, True), block)
         if any(group.weight.min() < 0 for group in self.groups):
@@ -72,6 +77,31 @@ class Surface:
     def _blocks(self, points: int) -> Iterator[Group]:
         size = max(_BLOCK // max(points, 1), _NARROWEST_BLOCK)
         return (block for group in self.groups for block in group.blocks(size))
+
+    def _sum(self, points: Floats, group: Group) -> Sum | None:
+        lifetime = self.lifetime
+        suits = lifetime.law.terms and lifetime.modes == 1 and not lifetime.cox and group.plain
+        return Sum.of(lifetime, points, group, self.blur) if suits else None
+
+    def _rows(self, points: Floats, group: Group) -> Floats:
+        """The values of `_term`, by a shorter way where there is one."""
+        if (law := self.lifetime.location_scale) and group.plain:
+            z, shape = self._standardized(law, points, group)
+            rows = -law.standard.cumulative(z)[0]
+            if group.status == FAILED:
+                rows += law.standard.log_hazard(z)[0]
+                rows += np.log(shape)
+                rows -= group.log_time
+            return rows
+        terms = self._sum(points, group)
+        return terms.rows() if terms else self._term(points, group, False).value
+
+    def _standardized(self, law: LocationScale, points: Floats, group: Group) -> tuple[Floats, Floats]:
+        """Each row's z, and the shape."""
+        location, shape = law.location_and_shape(self.lifetime.parameters(points))
+        z = self.lifetime.log_factor(points, group.exposure.covariates) + group.log_time - location
+        z *= shape
+        return z, shape
 
     def _term(self, points: Floats, group: Group, vary: bool) -> Jet:
         """The log of f(t), R(t), F(t) or R(t) - R(upper)."""
@@ -136,8 +166,7 @@ class Surface:
 
     def _add_standard(self, sums: Derivatives, law: LocationScale, points: Floats, group: Group) -> None:
         """The same sums, several times faster, for a term that depends on the parameters through z alone."""
-        location, shape = law.location_and_shape(self.lifetime.parameters(points))
-        z = (self.lifetime.log_factor(points, group.exposure.covariates) + group.log_time - location) * shape
+        z, shape = self._standardized(law, points, group)
         weight, own = group.weight, len(law.roles)
         if self.sets > 1:
             z = np.where(weight != 0, z, 0)
