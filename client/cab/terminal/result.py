@@ -114,7 +114,8 @@ def _next_tests(result: Result) -> Block:
     first = next(iter(outlooks.values()))
     if len(tests) == 1:
         conditions = ", ".join(f"{name} = {text}" for name, text in tests[0].items())
-        return Block(f"Next test: {conditions}", notes=[f"expected: {in_line(first)}"] if first else [])
+        title = "Cheapest programme" if result.document.get("method") == "programme" else "Next test"
+        return Block(f"{title}: {conditions}", notes=[f"expected: {in_line(first)}"] if first else [])
     units = Counter(tuple(test.values()) for test in tests)
     rows = [[*at, str(count), *(cell(outlooks[at], key) for key in first)] for at, count in units.items()]
     headings = [key if key.startswith("expected") else f"expected {key}" for key in first]
