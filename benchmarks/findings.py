@@ -120,11 +120,11 @@ def grid(options):
 
 
 def remedies(options):
-    heading("Caboum with", *FOUR_PRIORS)
+    heading("Caboum with", *PAPER)
     for name, plan in REMEDIES.items():
         found = [
             evaluate(options, one_shot(prior, plan=plan), tests=[50])["caboum", 50]
-            for prior in FOUR_PRIORS.values()
+            for prior in PAPER.values()
         ]
         row(name, *map(error, found))
 

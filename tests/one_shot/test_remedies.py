@@ -21,8 +21,8 @@ def test_sigma_rises_and_falls_by_no_more_than_its_factors():
 
 
 def test_sigma_falls_slowly_after_overlap_unless_it_is_plainly_too_wide():
-    levels, responses = [4.9, 5.1, 4, 6, 4, 6], [1, 0, 0, 1, 0, 1]
-    before, after = (working_sigma(caboum(), levels[:done], responses[:done]) for done in (5, 6))
+    levels, responses = [4, 6] * 5, [0, 1, 0, 1, 0, 1, 1, 0, 0, 1]
+    before, after = (working_sigma(caboum(), levels[:done], responses[:done]) for done in (9, 10))
     assert after == pytest.approx(before / 1.02)
     result = plan(caboum(sigma=30), simulated(0, 60))
     assert result["design"]["at"]["sigma"] < 2 * result["estimate"]["parameters"]["sigma"]["estimate"]

@@ -94,9 +94,9 @@ class Study:
         cost = sum(
             method.microseconds * simulated * (1 + longest / 200) + intervals for method in self.methods
         )
-        # Under a hundred campaigns, arrays no longer pay for their overhead.
-        fewest = 1 if "calibrated" in kinds else 100
-        return int(np.clip(_BLOCK_MICROSECONDS / cost, fewest, _BLOCK_TESTS // longest))
+        # With fewer campaigns, arrays no longer pay for their overhead; reruns are campaigns too.
+        fewest = max(8_000 // self.model.spec.replicates, 1) if "calibrated" in kinds else 100
+        return int(min(max(_BLOCK_MICROSECONDS / cost, fewest), _BLOCK_TESTS // longest))
 
 
 def _asked_intervals(spec: Spec) -> Sequence[str]:
