@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 import time
+import tomllib
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
@@ -14,6 +15,7 @@ from cab.connection import Connection
 from cab_shared.result import Result
 
 CAB = (sys.executable, "-m", "cab")
+EXAMPLES = Path(__file__).parents[2] / "examples"
 TOKEN = "a-token-that-no-log-may-show"
 PATIENCE = 240  # seconds; only a broken farm on a crowded machine takes them
 
@@ -31,6 +33,12 @@ def batch_plan(evaluations):
         "search": {"max_evaluations": evaluations, "epoch": 500},
     }
     return cab.Campaign.create({**spec, "factor": [{"column": "level", "range": [0, 10]}]}, BENCH.table)
+
+
+def example(name, **changes):
+    spec = tomllib.loads((EXAMPLES / f"{name}.toml").read_text())
+    table = EXAMPLES / f"{name}.csv"
+    return cab.Campaign.create(spec | changes, table if table.exists() else None)
 
 
 ENDLESS = batch_plan(10**9)

@@ -65,6 +65,11 @@ class Engine(ABC):
         """How many machines have run tasks of this job."""
         return 1
 
+    @property
+    def cores(self) -> int:
+        """How many tasks could run side by side just now. No result may depend on it."""
+        return 1
+
     @abstractmethod
     def map(
         self, task: Callable[[Shared, Item], Value], shared: Shared, items: Iterable[Item]

@@ -28,6 +28,7 @@ from cab_worker.farm.versions import versions
 ATTEMPTS = 4  # a task that loses this many actors is what kills them
 IDLE_SECONDS = 60.0  # after which an actor gives its CPU back, unless the pool is kept warm
 _LOOK_SECONDS = 1.0  # between two checks that an answer is still worth waiting for
+_MOST_LOOKS_A_SECOND = 200  # over all the actors, since each check costs a fifth of a millisecond
 _GRACE_SECONDS = 2.0  # for a call that nobody wants to end by itself, which saves starting an actor
 _LONGEST_PAUSE_SECONDS = 30.0
 
@@ -230,7 +231,7 @@ class Pool:
     def _answer(self, reference: Any, give_up: Callable[[], bool]) -> Any:
         while True:
             with suppress(GetTimeoutError):
-                return ray.get(reference, timeout=_LOOK_SECONDS)
+                return ray.get(reference, timeout=max(_LOOK_SECONDS, self.size / _MOST_LOOKS_A_SECOND))
             if give_up():
                 raise _GivenUpError
 

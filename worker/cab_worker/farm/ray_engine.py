@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future
+from itertools import islice
 from typing import Any, Protocol
 
 from cab_worker.engine import Engine, Item, Shared, Value, Watcher
@@ -40,26 +41,36 @@ class RayEngine(Engine):
     def nodes(self) -> int:
         return max(1, len(self._nodes))
 
+    @property
+    def cores(self) -> int:
+        return max(1, self._pool.size)
+
     def map(
         self, task: Callable[[Shared, Item], Value], shared: Shared, items: Iterable[Item]
     ) -> Iterator[Value]:
+        """The first tasks are under way when this returns."""
         packed_task, stored = pack(task), self._store(shared)
+        values = self._values(Call(packed_task, stored, pack(item)) for item in items)
+        next(values)
+        return values
+
+    def _values(self, calls: Iterator[Call]) -> Iterator[Any]:
+        """None once the first calls are sent, then the value of each."""
         in_flight: deque[Future[Outcome]] = deque()
 
-        def oldest() -> Value:
-            outcome = in_flight[0].result()
-            in_flight.popleft()
-            self._nodes.add(outcome.node)
-            value: Value = outcome.value()
-            return value
+        def send_more() -> None:
+            room = max(0, CALLS_PER_ACTOR * self.cores - len(in_flight))
+            in_flight.extend(map(self._pool.submit, islice(calls, room)))
 
         try:
-            for item in items:
-                in_flight.append(self._pool.submit(Call(packed_task, stored, pack(item))))
-                if len(in_flight) >= CALLS_PER_ACTOR * max(1, self._pool.size):
-                    yield oldest()
+            send_more()
+            yield None
             while in_flight:
-                yield oldest()
+                outcome = in_flight[0].result()
+                in_flight.popleft()
+                self._nodes.add(outcome.node)
+                yield outcome.value()
+                send_more()
         finally:
             for future in in_flight:
                 future.cancel()
