@@ -136,6 +136,29 @@ def test_ctrl_c_during_the_start_leaves_nothing(program, processes):
     assert program.leftovers() == []
 
 
+def test_auto_sends_the_other_tasks_while_a_long_first_one_runs_and_sigterm_leaves_nothing(program):
+    program.start(
+        """
+        from cab_worker.farm import auto_engine
+
+        def work(_, number):
+            Path(str(number)).touch()
+            while number == 2 or not Path("1").exists():
+                time.sleep(0.02)
+            return os.getpid()
+
+        auto_engine.LONG_TASK_SECONDS, auto_engine._usable_cores = 0, lambda: 2
+        with open_engine("auto") as engine:
+            for process in engine.map(work, None, range(3)):
+                print(process == os.getpid(), engine.name, flush=True)
+        """
+    )
+    assert [program.process.stdout.readline() for _ in range(2)] == ["True ray\n", "False ray\n"]
+    program.process.terminate()
+    assert program.finish() == (143, "", "")
+    assert program.leftovers() == []
+
+
 def test_sigterm_leaves_nothing(program):
     program.start(ENDLESS_JOB)
     wait_until((program.folder / "working").exists)

@@ -3,13 +3,18 @@
 Each task that runs here is timed, which tells how much the other cores would have saved. Once the saving
 still to come exceeds the cost of moving, Ray starts in the background while the job goes on here; a job
 that ends first has lost almost nothing. Tasks are pure, so the move does not show in the result.
+
+A first task may be so long that waiting to time it would be the loss. So a thread stands by, to start Ray
+and send it the other tasks meanwhile.
 """
 
 import os
+import threading
 import time
-from collections import deque
-from collections.abc import Callable, Generator, Iterable, Iterator
-from itertools import chain
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+from functools import partial
+from itertools import chain, tee
 from math import ceil
 from operator import length_hint
 from typing import Any
@@ -21,6 +26,8 @@ from cab_worker.farm.session import Session
 START_SECONDS = 3.0  # for a private Ray to come up, while the job goes on
 MOVE_SECONDS = 2.0  # to import ray, connect and warm the actors, while the job waits
 TASK_SECONDS = 0.002  # to send a task and get its value back
+LONG_TASK_SECONDS = 2.0  # after which Ray starts, though a map's first task has not ended
+_LOOK_SECONDS = 0.05
 
 
 class Forecast:
@@ -72,6 +79,10 @@ class AutoEngine(Engine):
     def nodes(self) -> int:
         return self._ray.nodes if self._ray else 1
 
+    @property
+    def cores(self) -> int:
+        return self._ray.cores if self._ray else 1
+
     def advance(self, progress: Progress, state: Any) -> None:
         self._forecast.stage_advanced(progress)
         super().advance(progress, state)
@@ -81,16 +92,54 @@ class AutoEngine(Engine):
     ) -> Iterator[Value]:
         width = length_hint(items)
         waiting = iter(items)
+        send = partial(self._on_ray, task, shared)
         for position, item in enumerate(waiting, start=1):
             if ray := self._ray_if_sooner():
-                waiting = yield from self._on_ray(ray, task, shared, chain([item], waiting))
-                yield from (task(shared, item) for item in waiting)
+                yield from send(chain([item], waiting), ray)
                 return
             began = time.perf_counter()
-            value = task(shared, item)
+            if position == 1 and min(width, _usable_cores()) > 1 and self._may_move:
+                value, others = self._with_standby(partial(task, shared, item), partial(send, waiting))
+            else:
+                value, others = task(shared, item), None
             self._last_task_seconds = time.perf_counter() - began
             self._forecast.task_ended(self._last_task_seconds, position, max(width, position))
             yield value
+            if others is not None:
+                yield from others
+                return
+
+    def _with_standby(
+        self, first: Callable[[], Value], send_others: Callable[[Engine], Iterator[Value]]
+    ) -> tuple[Value, Iterator[Value] | None]:
+        """The first task's value, and those of the others if Ray was up before it ended."""
+        from concurrent.futures import ThreadPoolExecutor
+
+        ended = threading.Event()
+
+        def stand_by() -> Iterator[Value] | None:
+            if ended.wait(LONG_TASK_SECONDS):
+                return None
+            try:
+                session = self._start_ray()
+                while not session.ready:
+                    if ended.wait(_LOOK_SECONDS):
+                        return None
+                self._ray = session.engine()
+            except (CaboumError, OSError):
+                self._may_move = False
+                return None
+            return send_others(self._ray)
+
+        with ThreadPoolExecutor(1) as thread:
+            try:
+                others = thread.submit(stand_by)
+                value = first()
+            finally:
+                ended.set()
+        if self._ray:  # the same session again, since only this thread can have it unwind on SIGTERM
+            self._start_ray()
+        return value, others.result()
 
     def _ray_if_sooner(self) -> Engine | None:
         if self._ray is None and self._may_move and self._forecast.saving > MOVE_SECONDS:
@@ -103,25 +152,26 @@ class AutoEngine(Engine):
         return self._ray
 
     def _on_ray(
-        self, ray: Engine, task: Callable[[Shared, Item], Value], shared: Shared, items: Iterator[Item]
-    ) -> Generator[Value, None, Iterator[Item]]:
-        """Yield values from Ray; return the items left over if the job turns out unable to travel."""
+        self, task: Callable[[Shared, Item], Value], shared: Shared, items: Iterator[Item], ray: Engine
+    ) -> Iterator[Value]:
+        """Sends the first items at once. If the job turns out unable to travel, what is left runs here."""
         from cab_worker.farm.packing import UnsendableError
 
-        unanswered: deque[Item] = deque()
+        unanswered, to_send = tee(items)
+        arriving: Iterator[Value] = iter(())
+        with suppress(UnsendableError):
+            arriving = ray.map(task, shared, to_send)
 
-        def sent() -> Iterator[Item]:
-            for item in items:
-                unanswered.append(item)
-                yield item
+        def values() -> Iterator[Value]:
+            with suppress(UnsendableError):
+                for value in arriving:
+                    next(unanswered)
+                    yield value
+            for item in unanswered:
+                self._ray, self._may_move = None, False
+                yield task(shared, item)
 
-        try:
-            for value in ray.map(task, shared, sent()):
-                unanswered.popleft()
-                yield value
-        except UnsendableError:
-            self._ray, self._may_move = None, False
-        return chain(unanswered, items)
+        return values()
 
 
 def _usable_cores() -> int:
