@@ -29,11 +29,13 @@ from tests.farm.farms import (
     Service,
     answer,
     batch_plan,
+    example,
     wait_until,
 )
 
 ROOT = Path(__file__).parents[2]
 RAY_TOKEN = "the-token-of-ray"
+BOOTSTRAP = {"intervals": ["wald", "bootstrap"], "replicates": 130}  # two blocks
 THIN_CAB = """
 import sys
 sys.modules.update(dict.fromkeys(["ray", "scipy", "threadpoolctl"]))
@@ -111,6 +113,28 @@ def test_an_evaluation_runs_on_the_nodes_and_gives_the_inline_answer(farm):
     result = cab.evaluate(campaign, farm=farm.address()).to_dict()
     assert answer(result) == answer(cab.evaluate(campaign, engine="inline").to_dict())
     assert result["search"]["engine"] == "ray"
+
+
+@pytest.mark.parametrize(
+    ("job", "name", "changes"),
+    [
+        ("fit", "tp64", BOOTSTRAP),
+        ("plan", "tp64", {}),
+        ("fit", "field-returns", {}),
+        ("fit", "degradation", BOOTSTRAP),
+        ("plan", "surface", {}),
+        ("fit", "engines", BOOTSTRAP),
+    ],
+)
+def test_each_model_gives_on_the_nodes_what_it_gives_inline(client, job, name, changes):
+    campaign = example(name, **changes)
+    before = client.nodes()[0]["tasks"]
+    sent = client.send(campaign, job, engine="ray")
+    inline = getattr(cab, job)(campaign, engine="inline").to_dict()
+    assert answer(client.result(sent)) == answer(inline)
+    assert client.nodes()[0]["tasks"] > before
+    if changes:
+        assert all(entry["bootstrap"] for entry in inline["estimate"]["parameters"].values())
 
 
 def test_a_detached_job_is_on_disk_then_listed_fetched_and_pruned(farm, cli, bench_answer):

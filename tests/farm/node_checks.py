@@ -6,6 +6,7 @@ import socket
 import subprocess
 import time
 from contextlib import ExitStack, closing
+from functools import partial
 from itertools import count
 from pathlib import Path
 
@@ -13,6 +14,7 @@ import pytest
 
 import cab
 from tests.farm.farms import (
+    BENCH,
     CAB,
     ENDLESS,
     PATIENCE,
@@ -27,7 +29,7 @@ from tests.farm.farms import (
 )
 
 HEAD, ADDRESS = "10.77.0.1", "grpc://10.77.0.1:8815"
-LONG_SECONDS = 4
+LONG_SECONDS = 3
 
 
 class Farm:
@@ -52,10 +54,10 @@ class Farm:
         address = f"10.77.{number}.2" if number else HEAD
         return next((node["tasks"] for node in self.client.nodes() if node["address"] == address), None)
 
-    def in_mid_job(self, campaign, *numbers):
+    def in_mid_job(self, campaign, *numbers, **options):
         """A job on which these machines have worked."""
         wait_until(lambda: all(self.tasks(number) is not None for number in numbers))
-        job = self.client.send(campaign, engine="ray", search="global")
+        job = self.client.send(campaign, engine="ray", **options)
         for number in numbers:
             before = self.tasks(number)
             wait_until(lambda number=number, before=before: self.tasks(number) > before)
@@ -75,55 +77,75 @@ def farm(tmp_path_factory):
         yield Farm(tmp_path_factory.mktemp("farm"), cleanup)
 
 
-@pytest.fixture(scope="module")
-def long():
+def sized(make, run, short, longer):
     """A job that is as long on any processor, so that a fault finds it under way."""
     costs = []
-    for evaluations in (1000, 1000, 6000):  # the first pays for imports
+    for size in (short, short, longer):  # the first pays for imports
         began = time.process_time()
-        cab.plan(batch_plan(evaluations), engine="inline", search="global")
+        run(make(size), engine="inline")
         costs.append(time.process_time() - began)
-    return batch_plan(round(5000 * LONG_SECONDS / max(costs[2] - costs[1], costs[2] / 4)))
+    return make(round((longer - short) * LONG_SECONDS / max(costs[2] - costs[1], costs[2] / 4)))
+
+
+def evaluation(campaigns):
+    """Of cheap methods, so that it has many short blocks."""
+    methods = {"methods": ["bruceton", "langlie"], "tests": [20], "traces": 2}
+    settings = {**methods, "campaigns": campaigns, "truth": {"mu": 5, "sigma": 1}}
+    return cab.Campaign.create({**BENCH.given_spec, "intervals": ["wald"], "evaluate": settings})
+
+
+@pytest.fixture(scope="module")
+def long():
+    return sized(batch_plan, partial(cab.plan, search="global"), 1000, 6000)
 
 
 @pytest.fixture(scope="module")
 def inline(farm, long):
-    expected = answer(cab.plan(long, engine="inline", search="global").to_dict())  # while the head starts
-    farm.head.address()
-    return expected
+    return answer(cab.plan(long, engine="inline", search="global").to_dict())
 
 
 @pytest.fixture(scope="module")
-def worker(farm, inline):
-    service = farm.join(1)
-    service.wait_for("This node is in the farm")
-    return service
+def worker(farm):
+    farm.head.address()
+    return farm.join(1)
 
 
-def test_a_node_joins_in_mid_job_works_and_is_killed(farm, long, inline):
+def test_an_evaluation_is_the_same_on_one_node_on_two_and_with_one_killed(farm):
+    study = sized(evaluation, cab.evaluate, 100, 10_000)
+    inline = answer(cab.evaluate(study, engine="inline").to_dict())  # while the head starts
+
+    def nodes_that_ran(job):
+        result = farm.client.result(job)
+        assert (answer(result), result["search"]["engine"]) == (inline, "ray")
+        return result["search"]["nodes"]
+
+    farm.head.address()
+    assert nodes_that_ran(farm.client.send(study, "evaluate")) == 1
+
     job = farm.client.send(ENDLESS, search="global")
     wait_until(lambda: farm.tasks(0))
-    late = farm.join(2)
+    late = farm.join(2)  # in mid-job
     wait_until(lambda: farm.tasks(2))
     assert farm.client.ask("cancel", id=job)["job"]["state"] == "cancelled"
 
-    job = farm.in_mid_job(long, 0, 2)
+    assert nodes_that_ran(farm.client.send(study, "evaluate")) == 2
+
+    job = farm.in_mid_job(study, 0, 2, job="evaluate")
     late.signal(signal.SIGKILL, named="raylet")
     late.process.kill()
-    result = farm.client.result(job)
-    assert answer(result) == inline
-    assert (result["search"]["engine"], result["search"]["nodes"]) == ("ray", 2)
+    assert nodes_that_ran(job) == 2
     wait_until(lambda: farm.tasks(2) is None and not late.processes())
 
 
-def test_one_node_is_cut_off_and_another_freezes(farm, long, inline, worker):
+def test_one_node_is_cut_off_and_another_freezes(farm, worker, long, inline):
     frozen = farm.join(2)
+    worker.wait_for("This node is in the farm")
     frozen.wait_for("This node is in the farm")
     warming = farm.client.send(ENDLESS, search="global")
     wait_until(lambda: farm.tasks(1) and farm.tasks(2))
     farm.client.ask("cancel", id=warming)
 
-    job = farm.in_mid_job(long, 1, 2)
+    job = farm.in_mid_job(long, 1, 2, search="global")
     ip("link set wire1 down")
     frozen.signal(signal.SIGSTOP)
     assert answer(farm.client.result(job)) == inline
@@ -146,6 +168,7 @@ def test_the_head_is_killed_and_its_job_goes_on_from_a_checkpoint(farm, long, in
         "--farm",
         ADDRESS,
     ]
+    worker.wait_for("This node is in the farm")
     joins = worker.log.count("This node is in the farm")
 
     def progress():
