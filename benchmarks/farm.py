@@ -20,13 +20,13 @@ from contextlib import closing
 from pathlib import Path
 
 import cab
-from tests.farm.farms import CAB, ENDLESS, TOKEN, Client, Service, wait_until
+from tests.farm.farms import CAB, ENDLESS, EXAMPLES, TOKEN, Client, Service, wait_until
 from tests.isolation import isolated
 
 BASELINE = "import pyarrow.flight, typer"
 MAX_TO_BASELINE, MAX_TO_IDLE, MAX_GROWTH = 2.5, 2.0, 1.1
 CLIENTS = 8
-EXAMPLE = Path(__file__).parents[1] / "examples/cable-cutter"
+EXAMPLE = EXAMPLES / "cable-cutter"
 
 
 def seconds(*command: str | Path) -> float:
@@ -75,6 +75,9 @@ def report(folder: Path, rounds: int, jobs: int) -> bool:
     campaign = folder / "campaign.arrow"
     cab.Campaign.create(EXAMPLE.with_suffix(".toml"), EXAMPLE.with_suffix(".csv")).save(campaign)
     os.environ["CAB_TOKEN"] = TOKEN
+    # An installed Caboum has its bytecode, as the baseline's libraries have. A checkout may have none.
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+    os.environ["PYTHONPYCACHEPREFIX"] = str(folder / "bytecode")
     with closing(Service(folder / "farm", "up", "--port", 0, "--state", folder / "state")) as farm:
         os.environ["CAB_FARM"] = farm.address()
         with closing(Client(farm.address())) as client:

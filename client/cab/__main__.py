@@ -1,5 +1,7 @@
 """The `cab` program: prepare the process, run a command, turn its errors into an exit status."""
 
+import atexit
+import gc
 import io
 import os
 import sys
@@ -13,6 +15,9 @@ _INTERRUPTED = 130
 def main() -> None:
     # Before NumPy loads. One thread starts sooner, and adds in the same order on every machine.
     os.environ.update(dict.fromkeys(_BLAS_THREADS, "1"))
+    # Collecting garbage while libraries load, and again at exit, would take a sixth of a bench plan's time.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")

@@ -1,7 +1,5 @@
 """The commands, one file each. They import what they need when they run, so that `cab` starts fast."""
 
-import atexit
-import gc
 from typing import Annotated
 
 import typer
@@ -23,10 +21,6 @@ from cab.commands import (
 )
 from cab.commands.options import examples
 from cab_shared import VERSION
-
-# Collecting garbage while libraries load, and again at exit, would take a sixth of a bench plan's time.
-gc.set_threshold(50_000)
-atexit.register(gc.freeze)
 
 app = typer.Typer(
     add_completion=False,
