@@ -41,7 +41,7 @@ def commands(folder):
 
     def submitted(job, campaign):
         path = Path(tempfile.mkdtemp(dir=folder), "campaign.arrow")
-        campaign.save(path)
+        path.write_bytes(campaign.to_bytes())
         return (*CAB, "submit", job, path, "--json", "--engine")
 
     for budget in (1000, 30_000, 100_000):
