@@ -76,7 +76,7 @@ class ShotLikelihood(Likelihood, Shortcut):
                 break
             if len(going) < len(rows):
                 rows, shift, gain = rows[going], shift[going], gain[going]
-                sign, signed, count = (each.take(going, axis=0) for each in (sign, signed, count))
+                sign, signed, count = sign[going], signed[going], count[going]
             margin = signed * gain[:, None] - sign * shift[:, None]
         moves = self.direction * np.exp(start[:, 1]) * found[0] / found[1], -np.log(found[1])
         points: Floats = start + np.stack(moves, axis=-1)
