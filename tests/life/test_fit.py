@@ -1,9 +1,14 @@
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from scipy import integrate, stats
+from scipy.optimize import minimize
 
+from cab_worker.models.life.closeup import Closeup, sharpen
+from cab_worker.models.life.law import NO_THRESHOLD
+from cab_worker.numerics.newton import maximize
 from tests.jobs import fit, warning_codes
 from tests.life.studies import (
     HEAT,
@@ -181,3 +186,55 @@ def test_a_spike_on_the_last_failures_is_set_aside(bounds):
     result = fit(life_spec("bi-weibull", bounds=bounds), failures(*times, *[1.01 * max(times)] * 10))
     assert "spike_set_aside" in warning_codes(result)
     assert estimates(result)["beta1"] < estimates(result)["beta2"] < 20
+
+
+def best_with_the_jump_before(table, failure, rng):
+    """By a general optimizer on the bathtub's formula, written out, with `t1` held."""
+    times = np.array(table["time"])
+
+    def deviance(logs):
+        eta1, beta1, eta0, eta2, beta2, t2 = np.exp(logs)
+        early, worn = (times / eta1) ** beta1, np.maximum(times - t2, 0) / eta2
+        hazard = beta1 * early / times + (times >= failure) / eta0 + beta2 / eta2 * worn ** (beta2 - 1)
+        return np.sum(early + np.maximum(times - failure, 0) / eta0 + worn**beta2 - np.log(hazard))
+
+    bounds = np.log([(1e3, 1e7), (0.2, 1), (10, 1e5), (500, 1e4), (1.2, 8), (500, 4000)])
+    ends = [minimize(deviance, rng.uniform(*bounds.T), bounds=bounds) for _ in range(5)]
+    interior = [end for end in ends if ((bounds[:, 0] < end.x) & (end.x < bounds[:, 1])).all()]
+    return max((-end.fun for end in interior), default=-np.inf)
+
+
+@pytest.mark.parametrize("draw", [5, 7])
+def test_a_jump_that_only_the_last_few_failures_support_is_found(draw):
+    table = simulated(life_spec("bathtub"), 30, draw).table.to_pydict()
+    rng = np.random.default_rng(0)
+    known = max(best_with_the_jump_before(table, time, rng) for time in sorted(table["time"])[-4:-1])
+    assert fit(life_spec("bathtub"), table)["estimate"]["log_likelihood"] == pytest.approx(known, abs=1e-4)
+
+
+def test_a_threshold_left_at_zero_is_lifted_if_the_likelihood_rises_that_way():
+    model, tests, truth = model_of(life_spec("bertholon"), simulated(life_spec("bertholon"), 1000).table)
+    likelihood, box = model.likelihood(tests), model.parameters.box
+    ascent = likelihood.settle(np.array([truth, [*truth[:3], NO_THRESHOLD]]), box)
+    assert ascent.points[0, 3] > 0
+    assert ascent.values[1] == pytest.approx(ascent.values[0], abs=1e-6)
+
+
+def test_a_sample_by_age_keeps_the_weight_and_both_ends():
+    model, tests, truth = model_of(life_spec(), simulated(life_spec(), 5000).table)
+    (whole,) = (surface := model.likelihood(tests).surface).groups
+    (sample,) = surface.thinned(500, truth[None]).groups
+    assert sample.size <= 500
+    assert sample.weight.sum() == pytest.approx(5000)
+    assert np.ptp(sample.log_time) == np.ptp(whole.log_time)
+    assert np.vdot(sample.weight, sample.log_time) == pytest.approx(whole.log_time.sum(), rel=1e-4)
+
+
+@pytest.mark.parametrize("blur", [1e-2, 1e-3])
+def test_a_close_up_climbs_as_high_as_the_whole_table(blur):
+    model, tests, truth = model_of(heated_spec("bathtub"), simulated(heated_spec("bathtub"), 8000).table)
+    surface, box = replace(model.likelihood(tests).surface, blur=blur), model.parameters.box
+    start = maximize(replace(surface, blur=3 * blur), truth[None], box).points
+    assert Closeup.of(surface, start).near.rows < surface.rows / 4
+    whole = maximize(surface, start, box)
+    assert surface.value(sharpen(surface, start, box, 50)) == pytest.approx(whole.values, abs=0.01)

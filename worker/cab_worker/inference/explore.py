@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cab_worker.arrays import Floats, Ints
-from cab_worker.engine import Shared, Stage
+from cab_worker.arrays import Floats, Ints, Mask
+from cab_worker.engine import Item, Shared, Stage
 from cab_worker.models.likelihood import Grade, Likelihood, Region, Scouting
 from cab_worker.numerics.box import Box
 from cab_worker.numerics.newton import Ascent
@@ -22,6 +22,7 @@ _POLISH_COST = 200  # evaluations
 _BLOCK = 1 << 18  # points times rows, evaluated at once
 _PARTIES = 4  # of scouts, each one task
 _FINALISTS = 20
+_HOPPERS = (3, 1, 1)  # the maxima hopped from, in each round
 _HOPELESS = 4.0  # in log-likelihood, behind the best climb
 _SAME = 1e-4  # in log-likelihood, between climbs that are yet to be polished
 
@@ -87,7 +88,31 @@ def _after_scouts(likelihood: Likelihood, scouting: Scouting, box: Box, run: Run
     if sample.rows < likelihood.rows and likelihood.jumps:  # each polish is dear
         rows = rows[~(climbs.values[rows[0]] - climbs.values[rows] > _HOPELESS)]
     parties = list(climbs.points[rows, None]) if sample.rows < likelihood.rows else [climbs.points[rows]]
-    return _gathered(_settle, (likelihood, box), parties, run, "polish")
+    maxima = _gathered(_settle, (likelihood, box), parties, run, "polish")
+    return (
+        _hopped(likelihood, maxima, box, run, sample.rows < likelihood.rows) if likelihood.jumps else maxima
+    )
+
+
+def _hopped(likelihood: Likelihood, maxima: Ascent, box: Box, run: Run, dear: bool) -> Ascent:
+    """With the maxima beyond the jumps around the best ones, and around any better one among those.
+
+    A polish that has stalled above them all is hopped from too; where hops are `dear`, it alone is.
+    """
+    record = -np.inf
+    for count in _HOPPERS:
+        grades = likelihood.footing(maxima.points, box).grades
+        rows = _distinct(maxima.values, maxima.converged & (grades <= Grade.EDGE))[:count]
+        if (best := maxima.values[rows].max(initial=-np.inf)) < record + _SAME:
+            break
+        stalled = ~maxima.converged & (grades == Grade.ADRIFT) & (maxima.values > best + _SAME)
+        rows = np.append(rows[:0] if dear else rows, _distinct(maxima.values, stalled)[:1])
+        if not len(rows):
+            break
+        record = best
+        starts = [(point, run.seed("hops")) for point in maxima.points[rows]]
+        maxima = _joined([maxima, _gathered(_hop, (likelihood, box), starts, run, "hops")])
+    return maxima
 
 
 def _finalists(likelihood: Likelihood, climbs: Ascent, box: Box, count: int) -> Ints:
@@ -96,22 +121,23 @@ def _finalists(likelihood: Likelihood, climbs: Ascent, box: Box, count: int) -> 
     The unfinished ones must have passed the best maximum, if there is an interior one.
     """
     values = np.nan_to_num(climbs.values, nan=-np.inf, neginf=-np.inf)
-    order = np.argsort(-values, kind="stable")
     sound = climbs.converged
     if not likelihood.jumps:
         grades = likelihood.footing(climbs.points, box).grades
         sound = sound & (grades == Grade.INTERIOR)
-    chosen = []
-    for rows in (
-        order[sound[order]],
-        order[~sound[order] & (values[order] >= values[sound].max(initial=-np.inf))],
-    ):
-        chosen.append(rows[~(np.diff(values[rows], prepend=np.inf) > -_SAME)][:count])
-    return np.concatenate(chosen)
+    unfinished = ~sound & (values >= values[sound].max(initial=-np.inf))
+    return np.concatenate([_distinct(values, chosen)[:count] for chosen in (sound, unfinished)])
+
+
+def _distinct(values: Floats, chosen: Mask) -> Ints:
+    """The chosen rows, best first, one for each value."""
+    order = np.argsort(-values, kind="stable")
+    rows = order[chosen[order]]
+    return rows[~(np.diff(values[rows], prepend=np.inf) > -_SAME)]
 
 
 def _gathered(
-    task: Callable[[Shared, Floats], Ascent], shared: Shared, parties: Sequence[Floats], run: Run, label: str
+    task: Callable[[Shared, Item], Ascent], shared: Shared, parties: Sequence[Item], run: Run, label: str
 ) -> Ascent:
     stage: Stage[list[Ascent]] = run.engine.stage(label, len(parties), [])
     for ascent in run.engine.map(task, shared, parties[len(stage.state) :]):
@@ -129,6 +155,10 @@ def _joined(ascents: Sequence[Ascent]) -> Ascent:
 
 def _climb(problem: tuple[Likelihood, Box], points: Floats) -> Ascent:
     return problem[0].climb(points, problem[1])
+
+
+def _hop(problem: tuple[Likelihood, Box], start: tuple[Floats, np.random.SeedSequence]) -> Ascent:
+    return problem[0].hop(start[0], problem[1], np.random.default_rng(start[1]))
 
 
 def _settle(problem: tuple[Likelihood, Box], points: Floats) -> Ascent:

@@ -101,6 +101,10 @@ class Likelihood(ABC):
         """The last climb, from each of `points` to its maximum."""
         return maximize(self, points, box)
 
+    def hop(self, point: Floats, box: Box, rng: np.random.Generator) -> Ascent:
+        """Where it jumps: the best maxima that lie beyond the jumps around the maximum `point` (p,)."""
+        return self.settle(point[None], box)
+
     def canonical(self, points: Floats) -> Floats:
         """The same points, with any interchangeable parts in order."""
         return points

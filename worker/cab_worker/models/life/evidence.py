@@ -55,14 +55,21 @@ class Group:
         else:
             yield from (self.take(rows=slice(start, start + size)) for start in range(0, self.size, size))
 
-    def thinned(self, size: int) -> Self:
-        """So many rows, spread through the table, that weigh as much as all. For a single data set."""
+    def thinned(self, size: int, ages: Floats | None) -> Self:
+        """So many rows, one from each slice of the table, that weigh as much as all. For a single data set.
+
+        With `ages`, the slices are of those, and thinner towards both ends: a few early or late rows decide
+        where a term may start, and how steep it may be.
+        """
         if self.size <= size:
             return self
-        weight = np.cumsum(np.abs(self.weight[0]))
-        marks = (np.arange(size) + np.random.default_rng(0).random(size)) * weight[-1] / size
-        rows, draws = np.unique(np.searchsorted(weight, marks), return_counts=True)
-        return replace(self.take(rows=rows), weight=draws[None] * self.weight.sum() / size)
+        order, cuts = np.arange(self.size), np.linspace(0, 1, size + 1)
+        if ages is not None:
+            order, cuts = ages.argsort(kind="stable"), np.sin(cuts * np.pi / 2) ** 2
+        weight, widths = np.cumsum(np.abs(self.weight[0, order])), np.diff(cuts)
+        marks = (cuts[:-1] + widths * np.random.default_rng(0).random(size)) * weight[-1]
+        rows, slices = np.unique(order[np.searchsorted(weight, marks)], return_inverse=True)
+        return replace(self.take(rows=rows), weight=np.bincount(slices, widths)[None] * self.weight.sum())
 
 
 def grouped(tests: Tests, stresses: Stresses, modes: int) -> tuple[Group, ...]:

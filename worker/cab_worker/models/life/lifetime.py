@@ -47,6 +47,12 @@ class Lifetime:
         simple = self.modes == 1 and not self.cox
         return self.law if simple and isinstance(self.law, LocationScale) else None
 
+    @property
+    def jumps(self) -> list[int]:
+        """The places of the thresholds at which the hazard jumps, whatever the parameters."""
+        starts = [start for _, shape, start in self.law.terms if shape is None and start is not None]
+        return [self.own(mode)[start] for mode in range(self.modes) for start in starts]
+
     def own(self, mode: int) -> range:
         """The places of the law's parameters."""
         return range(mode * self.width, mode * self.width + len(self.law.roles))

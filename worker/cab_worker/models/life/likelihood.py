@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from cab_worker.arrays import Floats, Ints
-from cab_worker.models.life import summits
+from cab_worker.models.life import hops, summits
 from cab_worker.models.life.evidence import FAILED, NONE, RIGHT
 from cab_worker.models.life.law import LocationScale
 from cab_worker.models.life.standard import SmallestExtreme
@@ -24,7 +24,7 @@ _SEARCHED_ROWS = 500
 _STARTING_ROWS = 8000
 # A small table has many maxima and cheap climbs; a large one has few, and dear ones.
 _SCOUTED_ROWS = 36_000
-_SCOUTS = (16, 256)
+_SCOUTS = (32, 256)
 _CLIMB = 50  # iterations
 
 
@@ -34,7 +34,7 @@ class LifeLikelihood(Likelihood):
     box: Box
 
     def __post_init__(self) -> None:
-        self.rows, self.jumps = self.surface.rows, summits.has_jumps(self.surface)
+        self.rows, self.jumps = self.surface.rows, bool(self.surface.lifetime.jumps)
         self._last: tuple[bytes, Derivatives] | None = None
 
     @cached_property
@@ -100,7 +100,8 @@ class LifeLikelihood(Likelihood):
         return self._survey.region()
 
     def scouting(self) -> Scouting:
-        sample = replace(self, surface=self.surface.thinned(_SEARCHED_ROWS))
+        pilot = replace(self, surface=self.surface.thinned(_STARTING_ROWS))._survey
+        sample = replace(self, surface=self.surface.thinned(_SEARCHED_ROWS, pilot.centre))
         most = _SCOUTS[0] if isinstance(self.surface.lifetime.law, LocationScale) else _SCOUTS[1]
         count = int(np.clip(_SCOUTED_ROWS // self.rows, _SCOUTS[0], most))
         return Scouting(sample, count, sample._survey.guesses)
@@ -113,12 +114,15 @@ class LifeLikelihood(Likelihood):
 
     def settle(self, points: Floats, box: Box) -> Ascent:
         if self.jumps:
-            points = self.climb(points, box).points
+            return summits.settle(self.surface, self.climb(points, box).points, box, summits.BLURS)
         return (
             summits.settle(self.surface, points, box)
             if self.surface.lifetime.law.terms
             else super().settle(points, box)
         )
+
+    def hop(self, point: Floats, box: Box, rng: np.random.Generator) -> Ascent:
+        return hops.hop(self._survey, point, box, rng)
 
     def canonical(self, points: Floats) -> Floats:
         return summits.ordered(self.surface, points, self.box)

@@ -20,6 +20,7 @@ from cab_worker.numerics.newton import maximize
 _SHAPES = np.log([0.1, 200])  # searched
 _LIKELY_SHAPES = np.log([0.4, 12])  # started from
 _STEEP_SHARE = 0.2  # of the starts, whose shapes go up to the limit
+_ORDERED_SHARE = 0.6  # whose terms are made to start in the order that the law lists them
 
 
 def moments(surface: Surface, mode: int) -> Floats:
@@ -105,6 +106,7 @@ class Survey:
         """Likely points (m, p), from numbers in [0, 1] (m, p + 1). Thresholds spread among the failures."""
         lifetime, law = self.surface.lifetime, self.surface.lifetime.law
         points = self.box.clip(self.centre + 3 * self.errors * (shares[:, :-1] - 0.5))
+        in_order = shares[:, -1] < _ORDERED_SHARE
         for mode in range(lifetime.modes):
             ages, own = Ages.of(self.surface, points, mode), lifetime.own(mode)
             for j, role in zip(own, law.roles, strict=True):
@@ -114,6 +116,8 @@ class Survey:
                     highest = np.where(shares[:, -1] > 1 - _STEEP_SHARE, _SHAPES[1], _LIKELY_SHAPES[1])
                     low, high = (np.clip(end, *self._ends(j)) for end in (_LIKELY_SHAPES[0], highest))
                     points[:, j] = low + shares[:, j] * (high - low)
+            thresholds = [own[term.threshold] for term in law.terms if term.threshold is not None]
+            points[np.ix_(in_order, thresholds)] = np.sort(points[np.ix_(in_order, thresholds)])
             if len(law.terms) == 1 and (threshold := law.terms[0].threshold) is not None:
                 points[:, own[threshold]] = ages.first_failure + np.log(
                     0.01 + 0.98 * shares[:, own[threshold]]

@@ -1,5 +1,6 @@
 """Finishing a climb on a likelihood that has jumps, ridges and spikes, and telling which it ended on."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from cab_worker.arrays import Floats, Mask
 from cab_worker.models.life.ages import Ages
+from cab_worker.models.life.closeup import sharpen
 from cab_worker.models.life.law import NO_THRESHOLD, LocationScale
 from cab_worker.models.life.starts import reach
 from cab_worker.models.life.surface import Surface
@@ -19,33 +21,57 @@ from cab_worker.numerics.newton import Ascent, maximize
 # Widths of ln age over which thresholds are rounded off, one after the other. As the width shrinks, the
 # maximum closes in on the best side of the jumps around it.
 WIDE_BLUR = 0.03
-_BLURS = (1e-2, 3e-3, 1e-3, 3e-4, 1e-4, 2e-5, 3e-6, 3e-7, 3e-8, 3e-9)
+FINE_BLURS = (1e-3, 3e-4, 1e-4, 2e-5, 3e-6, 3e-7, 3e-8, 3e-9)
+BLURS = (1e-2, 3e-3, *FINE_BLURS)
 _BLURRED_ITERATIONS = 12
 _ON_JUMP = 2e-6  # in ln age
 _COLLAPSED = 1e-4  # a term that lasts no longer than this has closed on the last failure
 _NEGLIGIBLE = 1e-5  # failures, or the ratio of a threshold to the first failure
 # At a maximum Newton's next step is nothing. On a slope that flattens for ever it keeps its length.
 _RUNAWAY = 1e-3
+_LIFT = 0.1
 _FLAT = 1e4  # a variance, of a logarithm
 
 
-def has_jumps(surface: Surface) -> bool:
-    """Whether the hazard jumps at a threshold, whatever the parameters."""
-    return any(term.threshold is not None and term.shape is None for term in surface.lifetime.law.terms)
-
-
 @np.errstate(all="ignore")
-def settle(surface: Surface, points: Floats, box: Box) -> Ascent:
+def settle(surface: Surface, points: Floats, box: Box, blurs: Sequence[float] = FINE_BLURS) -> Ascent:
+    """On a log scale nothing pulls a threshold back from 0, so a climb that ends there is tried once more."""
+    ascent = _summit(surface, points, box, blurs)
+    lifted = _lifted(surface, ascent.points, box)
+    if len(rows := np.flatnonzero(((lifted != ascent.points) & np.isfinite(lifted)).any(axis=1))):
+        part = surface.select(rows)
+        again = _summit(part, lifted[rows], box, blurs)
+        features = _Features.of(part, again.points, box)
+        won = again.converged & (again.values > ascent.values[rows]) & ~(features.spike | features.on_limit)
+        ascent.points[rows[won]], ascent.values[rows[won]] = again.points[won], again.values[won]
+        ascent.converged[rows[won]] = True
+    return ascent
+
+
+def _lifted(surface: Surface, points: Floats, box: Box) -> Floats:
+    """Where a wear-out term among others starts at 0, a little of its life becomes its threshold."""
+    lifetime, lifted = surface.lifetime, points.copy()
+    for mode in range(lifetime.modes if len(lifetime.law.terms) > 1 else 0):
+        for life, shape, threshold in lifetime.law.terms:
+            if shape is not None and threshold is not None:
+                i, j = lifetime.own(mode)[life], lifetime.own(mode)[threshold]
+                rows = (points[:, j] == NO_THRESHOLD) & (box.upper[j] > NO_THRESHOLD)
+                lifted[rows, j] = points[rows, i] + np.log(_LIFT)
+                lifted[rows, i] += np.log1p(-_LIFT)
+    return box.clip(lifted)
+
+
+def _summit(surface: Surface, points: Floats, box: Box, blurs: Sequence[float]) -> Ascent:
     points = feasible(surface, points, box)
     rough = np.isfinite(points).all(axis=1)
-    if not has_jumps(surface):
+    if not surface.lifetime.jumps:
         ascent = maximize(surface, points, box, iterations=80)
         points, rough = ascent.points, rough & ~ascent.converged
     rows = np.flatnonzero(rough)
     if len(rows) and any(term.threshold is not None for term in surface.lifetime.law.terms):
         part = surface.select(rows)
-        for blur in _BLURS if has_jumps(surface) else _BLURS[2:]:
-            points[rows] = maximize(replace(part, blur=blur), points[rows], box, _BLURRED_ITERATIONS).points
+        for blur in blurs:
+            points[rows] = sharpen(replace(part, blur=blur), points[rows], box, _BLURRED_ITERATIONS)
     points = ordered(surface, feasible(surface, points, box), box)
     features = _Features.of(surface, points, box)
     points = np.where(features.at_zero, NO_THRESHOLD, points)

@@ -38,12 +38,17 @@ class Surface:
             return self
         return replace(self, groups=tuple(group.take(sets) for group in self.groups), sets=len(sets))
 
-    def thinned(self, rows: int) -> Self:
-        """About so many rows. Each group keeps a fair number, so that rare failures all stay."""
+    def thinned(self, rows: int, point: Floats | None = None) -> Self:
+        """About so many rows, spread through the table, or through the ages that `point` (1, p) gives them.
+
+        Each group keeps a fair number, so that rare failures all stay.
+        """
         if self.rows <= 1.25 * rows:
             return self
-        fair = rows // (2 * len(self.groups))
-        thin = (group.thinned(max(rows * group.size // self.rows, fair, 1)) for group in self.groups)
+        fair, thin = rows // (2 * len(self.groups)), []
+        for group in self.groups:
+            ages = None if point is None else self.lifetime.log_age(point, group.exposure, group.log_upper)[0]
+            thin.append(group.thinned(max(rows * group.size // self.rows, fair, 1), ages))
         return replace(self, groups=tuple(thin))
 
     @np.errstate(all="ignore")
