@@ -22,17 +22,18 @@ def traces(study: Study, found: Findings) -> list[dict[str, Any]]:
 
 
 def cautions(study: Study, entries: list[dict[str, Any]]) -> Iterator[Notice]:
-    missing = [
-        f"{entry['method']} at {entry['tests']} ({entry['no_estimate'] / entry['campaigns']:.0%})"
-        for entry in entries
-        if entry["no_estimate"] > _MANY_MISSING * entry["campaigns"]
-    ]
-    if missing:
-        yield Notice(
-            "no_estimate",
-            f"Some campaigns gave no estimate: {', '.join(missing)}. The errors are those of the others, and "
-            "may flatter the method.",
-        )
+    for key, figures in (("no_estimate", "errors"), ("no_interval", "coverages")):
+        missing = [
+            f"{entry['method']} at {entry['tests']} ({entry[key] / entry['campaigns']:.0%})"
+            for entry in entries
+            if entry.get(key, 0) > _MANY_MISSING * entry["campaigns"]
+        ]
+        if missing:
+            yield Notice(
+                key,
+                f"Some campaigns gave {key.replace('_', ' ')}: {', '.join(missing)}. The {figures} are those "
+                "of the others, and may flatter the method.",
+            )
     settings, spec = study.settings, study.model.spec
     if settings.formula or study.truth.law != study.model.law:
         yield Notice(

@@ -6,6 +6,7 @@ import pyarrow as pa
 from cab_shared.campaign import Campaign
 from cab_shared.errors import InputError
 from cab_worker.arrays import Floats
+from cab_worker.evaluation.study import truth_of
 from cab_worker.models import build_model
 from cab_worker.models.interface import Experiment, Model
 from cab_worker.planning.space import Space
@@ -17,7 +18,10 @@ def simulate(campaign: Campaign, size: int, seed: int) -> Campaign:
     if not (spec.evaluate and spec.evaluate.truth):
         raise InputError("there is nothing to draw from: give every parameter under [evaluate.truth]")
     model, rng = build_model(spec, campaign.rows), np.random.default_rng(seed)
-    truth = model.point(spec.evaluate.truth, "evaluate.truth")
+    if isinstance(model, Experiment) and (spec.evaluate.law or spec.evaluate.formula):
+        model, truth = truth_of(spec, spec.evaluate)
+    else:
+        truth = model.point(spec.evaluate.truth, "evaluate.truth")
     columns = model.simulate(truth, _conditions(model, truth, size, rng), rng)
     table = pa.table({name: pa.array(cells, from_pandas=True) for name, cells in columns.items()})
     return Campaign(campaign.given_spec, table, source="the simulated tests")
