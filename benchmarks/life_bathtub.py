@@ -22,6 +22,8 @@ from cab_worker.inference.fit import fit
 from cab_worker.models import build_model
 from cab_worker.run import Run
 
+REPEATS = 5
+
 
 def evolve(found, allowed, **options):
     region, box, began = found.likelihood.region(), found.model.parameters.box, time.process_time()
@@ -58,26 +60,33 @@ def compare(rows, patience):
 
 
 def wall_time(data, engine):
-    model = build_model(data.spec, data.rows)
-    tests, began = model.tests(data.rows), time.perf_counter()
+    """The median of several fits, after one that loads the code and starts Ray."""
+    model, times = build_model(data.spec, data.rows), []
     with threadpool_limits(1):
-        fit(model, tests, Run(Request(job="fit"), data.spec.search, engine))
-    return time.perf_counter() - began
+        for _ in range(1 + REPEATS):
+            tests, began = model.tests(data.rows), time.perf_counter()
+            found = fit(model, tests, Run(Request(job="fit"), data.spec.search, engine))
+            times.append(time.perf_counter() - began)
+    return np.median(times[1:]), found.log_likelihood
 
 
 def scaling(rows):
     data = campaign("bathtub", rows)
     with ProcessPoolExecutor(2) as pool:
-        apart = sum(1 / each for each in pool.map(wall_time, [data] * 2, [InlineEngine()] * 2))
+        (first, inline), (second, _) = pool.map(wall_time, [data] * 2, [InlineEngine()] * 2)
     with open_engine("ray", Watcher()) as engine:
-        together = 1 / min(wall_time(data, engine) for _ in range(3))  # the first starts Ray
-    print(f"{rows:,} rows: two cores give {together / apart:.0%} of two independent processes (target 85%)")
+        together, spread = wall_time(data, engine)
+    print(
+        f"{rows:,} rows: {together:.2f} s on Ray, against {first:.2f} and {second:.2f} s side by side: "
+        f"{1 / together / (1 / first + 1 / second):.0%} of two independent processes (target 85%); "
+        f"the log-likelihoods differ by {abs(spread - inline):g} (target 0)"
+    )
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rows", type=int, nargs="+", default=[2000, 100_000])
-    parser.add_argument("--patience", type=float, default=12)
+    parser.add_argument("--patience", type=float, default=20)
     parser.add_argument("--scaling", action="store_true")
     options = parser.parse_args()
     with threadpool_limits(1):

@@ -49,20 +49,23 @@ class Exchange:
 
     def _reallocate(self, design: Design, rng: np.random.Generator) -> Design:
         """Move units among its conditions, their neighbours and the grid; itself if no move gains."""
+        score = self.score(design)
         for _ in range(_ROUNDS):
             nearby = self.space.moved(design.conditions[None], self._moves).reshape(-1, len(self.space.axes))
             own = np.vstack([design.conditions, nearby])
             places = np.vstack([own, self._candidates[0]])
             roots = np.concatenate([self._roots(own), self._candidates[1]])
             counts = np.pad(design.counts, (0, len(places) - len(design.counts)))
-            sweeps = next((done for done in range(_ROUNDS) if not self._sweep(roots, counts, rng)), _ROUNDS)
-            if (
-                not sweeps
-                or not self.score(moved := Design.of(places, counts)) > self.score(design) + _WORTHWHILE
-            ):
-                break
-            design = moved
-            if self.space.continuous.all():  # sliding does the rest
+            before = score
+            while self._sweep(roots, counts, rng):
+                # Rounding can send units back and forth between equal places, so the score has the last word.
+                used = np.flatnonzero(counts)
+                reached = float(self.aim.score(self._information(roots[used], counts[used]))[0])
+                if reached > score + _WORTHWHILE:
+                    design, score = Design.of(places, counts), reached
+                else:
+                    break
+            if score == before or self.space.continuous.all():  # sliding does the rest
                 break
         return design
 

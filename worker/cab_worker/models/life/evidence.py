@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -15,6 +16,7 @@ from cab_worker.models.observations import Tests
 FAILED, RIGHT, LEFT, INTERVAL = range(4)
 # The code of the columns "mode" and "profile" where a row has none.
 NONE = -1
+_MANY_POINTS = 4  # with more, one matrix product is worth a copy of the rows
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,22 @@ class Group:
     @property
     def size(self) -> int:
         return int(self.weight.shape[-1])
+
+    def scaled_ages(self, effects: Floats, location: Floats, shape: Floats | float) -> Floats:
+        """shape × (ln age - location), (m, n), under constant acceleration by `effects` (m, c)."""
+        if len(self.weight) == 1 and len(effects) > _MANY_POINTS:
+            slopes = shape * np.concatenate([effects, np.ones_like(location), -location], axis=1)
+            z: Floats = slopes @ self._regressors
+            return z
+        z = self.log_time - location
+        if effects.shape[1]:
+            z += (effects[:, None] @ self.covariates)[:, 0]
+        z *= shape
+        return z
+
+    @cached_property
+    def _regressors(self) -> Floats:
+        return np.concatenate([self.covariates[0], self.log_time, np.ones_like(self.log_time)])
 
     def take(self, sets: Any = slice(None), rows: Any = slice(None)) -> Self:
         arrays = (self.weight, self.log_time, self.log_upper, self.covariates)

@@ -106,7 +106,7 @@ class Survey:
         """Likely points (m, p), from numbers in [0, 1] (m, p + 1). Thresholds spread among the failures."""
         lifetime, law = self.surface.lifetime, self.surface.lifetime.law
         points = self.box.clip(self.centre + 3 * self.errors * (shares[:, :-1] - 0.5))
-        in_order = shares[:, -1] < _ORDERED_SHARE
+        in_order = shares[:, -1:] < _ORDERED_SHARE
         for mode in range(lifetime.modes):
             ages, own = Ages.of(self.surface, points, mode), lifetime.own(mode)
             for j, role in zip(own, law.roles, strict=True):
@@ -117,7 +117,8 @@ class Survey:
                     low, high = (np.clip(end, *self._ends(j)) for end in (_LIKELY_SHAPES[0], highest))
                     points[:, j] = low + shares[:, j] * (high - low)
             thresholds = [own[term.threshold] for term in law.terms if term.threshold is not None]
-            points[np.ix_(in_order, thresholds)] = np.sort(points[np.ix_(in_order, thresholds)])
+            drawn = points[:, thresholds]
+            points[:, thresholds] = np.where(in_order, np.sort(drawn), drawn)
             if len(law.terms) == 1 and (threshold := law.terms[0].threshold) is not None:
                 points[:, own[threshold]] = ages.first_failure + np.log(
                     0.01 + 0.98 * shares[:, own[threshold]]

@@ -22,45 +22,42 @@ from cab_worker.models.life.lifetime import Lifetime
 from cab_worker.numerics.differences import Derivatives
 
 _FAINTEST_SLOPE = 1e-90  # under this, the clipping of z would show
+_JUST_PAST = 1e-30  # stands for ln(age / threshold) where a term is yet to start, and counts for nothing
 _FAR = 80.0  # blurs from a threshold: its rounding is nothing there, even over the square of a blur
 
 
 class _Part:
     """One term at each point and row, (m, n)."""
 
-    def __init__(self, term: Term, points: Floats, log_age: Floats, blur: float) -> None:
+    def __init__(self, term: Term, points: Floats, group: Group, blur: float) -> None:
         self.term, self._blur = term, blur
         self.shape: Any = 1.0 if term.shape is None else np.exp(points[:, term.shape, None])
         self.rise = self.shape
+        life, effects = points[:, term.life, None], points[:, points.shape[1] - group.covariates.shape[1] :]
         if term.threshold is None:
-            z = log_age - points[:, term.life, None]
+            z = group.scaled_ages(effects, life, self.shape)
         else:
-            z = self._log_excess(log_age, points[:, term.threshold, None])
-            z -= points[:, term.life, None]
-        if term.shape is not None:
-            z *= self.shape
-        self.z = z.clip(-LARGEST_EXPONENT, LARGEST_EXPONENT, out=z)
+            start = points[:, term.threshold, None]
+            z = self._log_excess(group.scaled_ages(effects, start, 1.0))
+            z += start - life
+            if term.shape is not None:
+                z *= self.shape
+        self.z: Floats = z.clip(-LARGEST_EXPONENT, LARGEST_EXPONENT, out=z)
         self.cumulative = np.exp(z)
         if term.threshold is not None:
             self.cumulative *= self._started
 
-    def _log_excess(self, log_age: Floats, log_threshold: Floats) -> Floats:
-        """ln(age - threshold), rounded off as `law.term_hazards` does."""
-        later = np.maximum(log_age, log_threshold)
-        lag = log_threshold - later
+    def _log_excess(self, lead: Floats) -> Floats:
+        """ln(age / threshold - 1) from ln(age / threshold), rounded off as `law.term_hazards` does."""
+        self._lead, self._started = lead, lead > -BLUR_REACH * self._blur
         if self._blur:
-            self._lead = log_age - log_threshold
-            self._started = self._lead > -BLUR_REACH * self._blur
-            self._tail = np.exp(np.maximum(np.abs(self._lead) * (-1 / self._blur), -_FAR))
-            rounding = self._blur * np.log1p(self._tail)
-            later += rounding
-            lag -= rounding
+            self._tail = np.exp(np.maximum(np.abs(lead) * (-1 / self._blur), -_FAR))
+            past = np.maximum(lead, 0) + self._blur * np.log1p(self._tail)
         else:
-            self._started = lag < 0
-            lag -= ~self._started  # any lag will do there, if its logarithm is finite
-        self._share = np.negative(np.expm1(lag, out=lag), out=lag)
-        later += np.log(self._share)
-        return later
+            past = np.maximum(lead, _JUST_PAST)
+        self._share = -np.expm1(-past)
+        past += np.log(self._share)
+        return past
 
     def slope(self) -> Floats:
         """Also sets `rise`, which survivors' values do without."""
@@ -93,10 +90,7 @@ class Sum:
     @classmethod
     def of(cls, lifetime: Lifetime, points: Floats, group: Group, blur: float) -> Self | None:
         """None where a failure is so unlikely that only logarithms can tell how much."""
-        log_age = group.log_time
-        if lifetime.covariates:
-            log_age = lifetime.log_factor(points, group.exposure.covariates) + log_age
-        parts = [_Part(term, points, log_age, blur) for term in lifetime.law.terms]
+        parts = [_Part(term, points, group, blur) for term in lifetime.law.terms]
         if group.status != FAILED:
             return cls(group, parts, [], None)
         slopes = [part.slope() for part in parts]
@@ -121,8 +115,8 @@ class Sum:
         sums.value[:] += np.vecdot(self.rows(), weight)
         # Filled on one side of the diagonal or the other, and with half of the diagonal.
         half = np.zeros(sums.hessian.shape)
-        # The gradient of ln slope, with that in ln age in the place of the first factor's.
-        scores = np.zeros((len(half), own + max(x.shape[1], 1), self.group.size)) if self.slopes else None
+        # The gradient of ln slope, and last its derivative in ln age.
+        scores = np.zeros((len(half), own + x.shape[1] + 1, self.group.size)) if self.slopes else None
         in_age = []
         for k, part in enumerate(self.parts):
             if self.slope is None:
@@ -135,14 +129,13 @@ class Sum:
             half[:, own:, own:] += (x * second[:, None]) @ x.swapaxes(1, 2) / 2
         sums.hessian[:] += half + half.swapaxes(1, 2)
         if scores is not None:
-            scores[:, own:] = scores[:, own, None] * x if x.shape[1] else 0
-            scores = scores[:, : half.shape[1]]
-            sums.hessian[:] -= (scores * weight[:, None]) @ scores.swapaxes(1, 2)
+            scores[:, own:-1] = scores[:, -1:] * x
+            sums.hessian[:] -= (scores[:, :-1] * weight[:, None]) @ scores[:, :-1].swapaxes(1, 2)
 
     def _add_part(
         self, part: _Part, blame: Floats | None, gradient: Floats, half: Floats, scores: Floats | None
     ) -> tuple[Floats, Floats]:
-        """Add the derivatives of (its slope over today's total) - H; return each row's two in ln age.
+        """Add the derivatives of slope / (a fixed total) - H, and return each row's two in ln age.
 
         `blame` is the term's share of each failure's hazard. A shift of age, life and threshold together
         changes nothing, which gives the threshold's derivatives from the others.
@@ -183,7 +176,7 @@ class Sum:
                 half[:, shape, threshold] += (by_start * stretch + blamed * (beta - rise)).sum(-1)
         if scores is not None and blame is not None:
             scores[:, life] -= beta * blame
-            scores[:, effects.start] += blame * score
+            scores[:, -1] += blame * score
             if shape is not None:
                 scores[:, shape] += blame * stretch
             if threshold is not None:

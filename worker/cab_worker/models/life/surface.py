@@ -17,6 +17,7 @@ from cab_worker.models.life.sums import Sum
 from cab_worker.numerics.differences import Derivatives
 
 _BLOCK = 8192  # points times rows: the arrays of one block stay in the cache
+_VALUE_BLOCK = 4 * _BLOCK  # a value needs far fewer arrays than its derivatives
 _NARROWEST_BLOCK = 64
 # Past this cumulative hazard at a unit's entry, what it met afterwards is lost in rounding.
 _DEEPEST_ENTRY = 1e7
@@ -54,13 +55,8 @@ class Surface:
     @np.errstate(all="ignore")
     def value(self, points: Floats) -> Floats:
         value = np.zeros(len(points))
-        for block in self._blocks(len(points)):
-            rows = self._rows(points, block)
-            if self.sets > 1:  # a row of no weight adds nothing, even where its term is infinite
-                rows = np.where(block.weight != 0, rows, 0)
-            if block.status == RIGHT and block.weight.min() < 0:
-                rows[rows < -_DEEPEST_ENTRY] = np.nan
-            value += np.vecdot(rows, block.weight)
+        for block in self._blocks(len(points), _VALUE_BLOCK):
+            value += self._value(points, block)
         return np.where(np.isnan(value), -np.inf, value)
 
     @np.errstate(all="ignore")
@@ -68,7 +64,7 @@ class Surface:
         count, size = points.shape
         sums = Derivatives(np.zeros(count), np.zeros((count, size)), np.zeros((count, size, size)))
         law = self.lifetime.location_scale
-        for block in self._blocks(count):
+        for block in self._blocks(count, _BLOCK):
             if law and block.plain:
                 self._add_standard(sums, law, points, block)
             elif terms := self._sum(points, block):
@@ -79,8 +75,8 @@ class Surface:
             sums.value[:] = self.value(points)
         return sums
 
-    def _blocks(self, points: int) -> Iterator[Group]:
-        size = max(_BLOCK // max(points, 1), _NARROWEST_BLOCK)
+    def _blocks(self, points: int, area: int) -> Iterator[Group]:
+        size = max(area // max(points, 1), _NARROWEST_BLOCK)
         return (block for group in self.groups for block in group.blocks(size))
 
     def _sum(self, points: Floats, group: Group) -> Sum | None:
@@ -88,25 +84,31 @@ class Surface:
         suits = lifetime.law.terms and lifetime.modes == 1 and not lifetime.cox and group.plain
         return Sum.of(lifetime, points, group, self.blur) if suits else None
 
-    def _rows(self, points: Floats, group: Group) -> Floats:
-        """The values of `_term`, by a shorter way where there is one."""
-        if (law := self.lifetime.location_scale) and group.plain:
+    def _value(self, points: Floats, group: Group) -> Floats:
+        """The sum of `_term`, by a shorter way where there is one."""
+        weight, law = group.weight, self.lifetime.location_scale
+        entries = group.status == RIGHT and weight.min() < 0
+        if law and group.plain and not entries:
             z, shape = self._standardized(law, points, group)
-            rows = -law.standard.cumulative(z)[0]
+            value: Floats = -np.vecdot(law.standard.cumulative(z)[0], weight)
             if group.status == FAILED:
-                rows += law.standard.log_hazard(z)[0]
-                rows += np.log(shape)
-                rows -= group.log_time
-            return rows
+                value += np.vecdot(law.standard.log_hazard(z)[0], weight)
+                value += weight.sum(-1) * np.log(shape[:, 0]) - np.vecdot(group.log_time, weight)
+            return value
         terms = self._sum(points, group)
-        return terms.rows() if terms else self._term(points, group, False).value
+        rows = terms.rows() if terms else self._term(points, group, False).value
+        if self.sets > 1:  # a row of no weight adds nothing, even where its term is infinite
+            rows = np.where(weight != 0, rows, 0)
+        if entries:
+            rows[rows < -_DEEPEST_ENTRY] = np.nan
+        summed: Floats = np.vecdot(rows, weight)
+        return summed
 
     def _standardized(self, law: LocationScale, points: Floats, group: Group) -> tuple[Floats, Floats]:
         """Each row's z, and the shape."""
         location, shape = law.location_and_shape(self.lifetime.parameters(points))
-        z = self.lifetime.log_factor(points, group.exposure.covariates) + group.log_time - location
-        z *= shape
-        return z, shape
+        z = group.scaled_ages(points[:, self.lifetime.effects(0)], location, shape)
+        return z if self.sets == 1 else np.where(group.weight != 0, z, 0), shape
 
     def _term(self, points: Floats, group: Group, vary: bool) -> Jet:
         """The log of f(t), R(t), F(t) or R(t) - R(upper)."""
@@ -173,8 +175,6 @@ class Surface:
         """The same sums, several times faster, for a term that depends on the parameters through z alone."""
         z, shape = self._standardized(law, points, group)
         weight, own = group.weight, len(law.roles)
-        if self.sets > 1:
-            z = np.where(weight != 0, z, 0)
         loss, slope, bend = law.standard.cumulative(z)
         failures: Floats = np.zeros(1)
         if group.status == FAILED:
