@@ -4,6 +4,7 @@ import pytest
 from cab_shared.errors import NoAnswerError
 from cab_worker.models.information import total_information
 from cab_worker.models.observations import take_sets
+from cab_worker.planning import optimal
 from tests.jobs import fit, plan, warning_codes
 from tests.life.studies import TRUTHS, estimates, failures, heated_spec, life_spec, model_of, simulated
 
@@ -131,3 +132,25 @@ def test_a_category_is_planned_by_name():
     prior = TRUTHS["weibull"] | {"lot.b.b": 0.2, "lot.b.c": -0.2}
     result = plan(life_spec(factor=[lot], prior=prior, plan={"method": "optimal", "batch": 6}))
     assert sorted(test["lot"] for test in result["next_tests"]) == list("aabbcc")
+
+
+def test_the_start_of_a_campaign_is_searched_once_and_anew_when_its_tests_widen_a_range(monkeypatch):
+    searches, search = [], optimal.best_batches
+    monkeypatch.setattr(optimal, "_REMEMBERED", {})
+    monkeypatch.setattr(optimal, "best_batches", lambda *given: searches.append(1) or search(*given))
+    spec = {
+        "model": "life",
+        "law": "exponential",
+        "factor": [{"column": "load", "law": "loglinear"}],
+        "prior": {"rate": 0.01, "load.b": 1},
+        "intervals": [],
+    }
+
+    def virtual(*loads):
+        table = {"time": [90, 20, 40], "status": ["failed"] * 3, "load": list(loads)}
+        return plan(spec, table)["virtual_tests"]
+
+    assert virtual(0, 1, 1) == virtual(0, 1, 1)
+    assert {test["load"] for test in virtual(0, 1, 0.5)} == {0, 1}
+    assert len(searches) == 1
+    assert {test["load"] for test in virtual(0, 1, 2)} == {0, 2}

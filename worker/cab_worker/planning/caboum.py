@@ -21,7 +21,7 @@ from cab_worker.numerics.newton import maximize
 from cab_worker.planning.aim import Aim
 from cab_worker.planning.estimates import estimates
 from cab_worker.planning.method import Informed, Method, Proposal, Quote, units_done
-from cab_worker.planning.optimal import first_batch
+from cab_worker.planning.optimal import first_batch, own_run, remembered
 from cab_worker.planning.virtual import VirtualTests
 from cab_worker.run import Run
 
@@ -42,7 +42,12 @@ class Caboum(Method):
         assert prior is not None
         self.prior = prior
         family = model.virtual_family(partial(_optimal_conditions, model, prior))
-        self._virtual = VirtualTests.of(model, family, prior, run)
+        if run.insists_on_islands:
+            self._virtual = VirtualTests.of(model, family, prior, run)
+        else:
+            clues = [prior, *family.tests(family.preferred[None], prior[None], 0).values()]
+            free = remembered(model, clues, lambda: VirtualTests.of(model, family, prior, own_run()).free)
+            self._virtual = VirtualTests(model, family, free)
 
     def begin(self, seeds: Floats) -> Floats:
         return np.tile(self.prior, (len(seeds), 1))

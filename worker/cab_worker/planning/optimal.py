@@ -1,5 +1,7 @@
 """Plan at the current estimate, or at the prior while there is none. The state is that estimate."""
 
+from collections.abc import Callable, Hashable, Iterable
+
 import numpy as np
 
 from cab_shared.errors import NoAnswerError
@@ -13,7 +15,12 @@ from cab_worker.planning.aim import Aim
 from cab_worker.planning.batch import best_batches
 from cab_worker.planning.estimates import estimates
 from cab_worker.planning.method import Method, Proposal
+from cab_worker.planning.space import Space
 from cab_worker.run import Run
+
+_PROBES = 30
+_MOST_REMEMBERED = 64
+_REMEMBERED: dict[Hashable, Floats] = {}
 
 
 class Optimal(Method):
@@ -52,9 +59,36 @@ def fallback_point(model: Experiment) -> tuple[Floats, str]:
     return np.full(len(model.parameters), np.nan), "none"
 
 
+def own_run() -> Run:
+    """With a seed and settings of its own, since a method must not change with the user's."""
+    return Run(Request(job="plan"), SearchSettings(), InlineEngine())
+
+
+def remembered(model: Experiment, clues: Iterable[Floats], compute: Callable[[], Floats]) -> Floats:
+    """What `compute` gave in this process for the same spec, and the same `clues` to all else that it reads.
+
+    At the bench, a campaign is planned again after each test, and its start does not change.
+    """
+    spec = model.spec.model_dump_json(exclude={"intervals"})
+    key = (spec, model.axes, *(clue.tobytes() for clue in clues))
+    if (known := _REMEMBERED.get(key)) is None:
+        if len(_REMEMBERED) >= _MOST_REMEMBERED:
+            _REMEMBERED.clear()
+        known = _REMEMBERED[key] = compute()
+    return known.copy()
+
+
 def first_batch(aim: Aim, size: int) -> Floats:
-    """Under a seed and settings of its own, since a method must not change with the user's."""
-    designs = best_batches(aim, size, Run(Request(job="plan"), SearchSettings(), InlineEngine()))
+    space = Space.of(aim.model, aim.points)
+    # Earlier tests may have set the ranges, the categories or the law: the information shows them all.
+    probes = space.at(space.grid(_PROBES)[None])
+    clues = [np.array(size), aim.points, aim.information, probes, aim.roots(probes)]
+    clues += [] if aim.targets is None else [aim.targets]
+    return remembered(aim.model, clues, lambda: _searched_batch(aim, size))
+
+
+def _searched_batch(aim: Aim, size: int) -> Floats:
+    designs = best_batches(aim, size, own_run())
     if not designs:
         raise NoAnswerError("no tests within the factors' ranges determine every parameter; widen the ranges")
     return designs[0].units
