@@ -142,7 +142,7 @@ class AutoEngine(Engine):
         return value, others.result()
 
     def _ray_if_sooner(self) -> Engine | None:
-        if self._ray is None and self._may_move and self._forecast.saving > MOVE_SECONDS:
+        if self._ray is None and self._may_move and self._forecast.saving > MOVE_SECONDS * _crowding():
             try:
                 self._session = self._session or self._start_ray()
                 if self._session.ready or self._last_task_seconds > START_SECONDS:
@@ -172,6 +172,11 @@ class AutoEngine(Engine):
                 yield task(shared, item)
 
         return values()
+
+
+def _crowding() -> float:
+    """How many times longer all work takes just now, a move included, for want of a free core."""
+    return max(1.0, os.getloadavg()[0] / (os.cpu_count() or 1)) if hasattr(os, "getloadavg") else 1.0
 
 
 def _usable_cores() -> int:
