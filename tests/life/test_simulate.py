@@ -10,10 +10,8 @@ from typer.testing import CliRunner
 import cab
 from cab.commands import app
 from cab_shared.errors import InputError
-from cab_shared.spec import life
-from cab_worker.models.life import law, laws
-from tests.jobs import fit, plan
-from tests.life.studies import TRUTHS, assert_recovers, estimates, heated_spec, life_spec, simulated
+from tests.jobs import fit
+from tests.life.studies import TRUTHS, assert_recovers, heated_spec, life_spec, simulated
 from tests.life.test_likelihood import CUMULATIVE, arrhenius
 
 TEMPLATES = Path(cab.__file__).parent / "templates"
@@ -77,22 +75,3 @@ def test_the_example():
     result = fit(spec, EXAMPLE.with_suffix(".csv"))
     assert result["law"] == "bi-weibull"
     assert_recovers(result, spec["evaluate"]["truth"])
-
-
-def test_a_new_law_needs_only_its_formula(monkeypatch):
-    class Gompertz(law.Law):
-        roles = (law.LIFE, law.SHAPE)
-
-        def hazards(self, log_age, parameters, blur=0):
-            log_ratio, log_level = log_age - parameters[0], parameters[1]
-            cumulative = (log_ratio.exp().exp() - 1) * log_level.exp()
-            return law.Hazards(cumulative, lambda: log_level + log_ratio + log_ratio.exp())
-
-    monkeypatch.setitem(laws.LAWS, "gompertz", Gompertz())
-    monkeypatch.setitem(life.LAWS, "gompertz", ("eta", "c"))
-    truth = {"eta": 800, "c": 0.1, "temperature.Ea": 0.4}
-    spec = heated_spec(plan={"duration": 4000}) | {"law": "gompertz", "evaluate": {"truth": truth}}
-    assert_recovers(fit(spec, simulated(spec, 600).table), truth)
-    assert estimates({"estimate": plan(spec | {"prior": truth})["with_prior"]}) == pytest.approx(
-        truth, rel=1e-4
-    )

@@ -8,6 +8,7 @@ import cab_shared.spec.life
 from cab_worker.models.life import laws
 from cab_worker.models.life.law import LIFE, SHAPE, Hazards, Law
 from tests.jobs import fit, plan
+from tests.life.studies import assert_recovers, estimates, heated_spec, simulated
 
 
 class Gompertz(Law):
@@ -50,3 +51,11 @@ def test_its_tests_are_planned():
     gentle, harsh = result["design"]["conditions"]
     assert (gentle["load"], harsh["load"]) == (0, 1)
     assert gentle["failure_probability"] == pytest.approx(stats.gompertz.cdf(2000, 0.2, scale=500))
+
+
+def test_it_is_simulated_under_stress_and_has_virtual_tests():
+    truth = {"eta": 800, "c": 0.1, "temperature.Ea": 0.4}
+    spec = heated_spec(plan={"duration": 4000}) | {"law": "gompertz", "evaluate": {"truth": truth}}
+    assert_recovers(fit(spec, simulated(spec, 600).table), truth)
+    with_prior = plan(spec | {"prior": truth})["with_prior"]
+    assert estimates({"estimate": with_prior}) == pytest.approx(truth, rel=1e-4)
