@@ -51,7 +51,7 @@ BENCHMARKS = {
     "inner-loops": [script("inner_loops")],
     "engines": [script("engines")],
     "scale": [script("scale")],
-    "bbob": [[Peer("optimizers"), "benchmarks/bbob.py", *OPTIMIZERS, "--instances", "5", "6"]],
+    "bbob": [[Peer("optimizers"), "benchmarks/bbob.py", *OPTIMIZERS, "--instances", "3", "4"]],
     "mixed-integer": [script("mixed_integer")],
     "hard-problems": [script("hard_problems")],
 }
