@@ -81,6 +81,16 @@ def test_a_crossing_has_fiellers_interval():
     assert crossing["extrapolated"]
 
 
+@pytest.mark.parametrize(("noise", "warned"), [(0.1, False), (1.05, True)])
+def test_a_wald_interval_far_shorter_than_the_profile_is_flagged(noise, warned):
+    # With a slope that is barely significant, Fieller's interval of the crossing reaches very far.
+    times = np.linspace(0, 100, 9)
+    wobble = np.array([1, -1, 0, 0, 0, 0, 0, -1, 1]) * noise
+    spec = curve("a + b*t", crossing=[{"threshold": 9, "along": "t"}])
+    result = fit(spec, {"t": times, "response": 1 + 0.02 * times + wobble})
+    assert ("wald_misleads" in warning_codes(result)) == warned
+
+
 def test_a_threshold_that_is_never_reached():
     result = fit(curve("a + b*x", crossing=[{"threshold": -5, "along": "x"}]), LINE)
     assert result["estimate"]["predictions"][0]["estimate"] is None

@@ -9,11 +9,11 @@ import numpy as np
 from cab_shared.errors import InputError
 from cab_worker.arrays import Floats
 from cab_worker.engine import Stage
-from cab_worker.inference.fit import Fit, eligible
+from cab_worker.inference.fit import Fit, best_climbs
 from cab_worker.inference.intervals import Intervals, Question
 from cab_worker.inference.wald import standard_errors
 from cab_worker.models.interface import Model, Notice, Quantity
-from cab_worker.models.likelihood import Grade, Likelihood
+from cab_worker.models.likelihood import Likelihood
 from cab_worker.models.observations import Tests, take_sets
 from cab_worker.numerics.matrices import inverse
 from cab_worker.run import Run
@@ -117,16 +117,8 @@ def _replicate(study: _Study, block: tuple[int, np.random.SeedSequence]) -> Floa
     box = model.parameters.box
     tests = model.replicate(study.starts[0], study.tests, sets, np.random.default_rng(seed))
     likelihood = model.likelihood(tests)
-    ascents = [likelihood.settle(start, box) for start in _starts(likelihood, study.starts, sets)]
-    footings = [likelihood.footing(ascent.points, box) for ascent in ascents]
-    grades = np.column_stack(
-        [np.where(a.converged, f.grades, Grade.ADRIFT) for a, f in zip(ascents, footings, strict=True)]
-    )
-    values = np.where(eligible(grades), np.column_stack([ascent.values for ascent in ascents]), -np.inf)
-    best = (values.argmax(axis=1), np.arange(sets))
-    points = np.array([ascent.points for ascent in ascents])[best]
-    held = np.array([footing.held for footing in footings])[best]
-    kept = np.flatnonzero(np.isfinite(values.max(axis=1)))
+    points, held = best_climbs(likelihood, _starts(likelihood, study.starts, sets), box)
+    kept = np.flatnonzero(~np.isnan(points[:, 0]))
     if not len(kept):
         return np.empty((0, 0))
     covariances = inverse(likelihood.select(kept).information(points[kept]), ~held[kept])

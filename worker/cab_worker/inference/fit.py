@@ -1,5 +1,6 @@
 """The maximum-likelihood estimate: by Newton where there is one maximum, else by the islands."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,6 +13,7 @@ from cab_worker.models.interface import Model
 from cab_worker.models.likelihood import Grade, Likelihood
 from cab_worker.models.observations import Tests
 from cab_worker.models.parameters import Parameters
+from cab_worker.numerics.box import Box
 from cab_worker.numerics.matrices import inverse
 from cab_worker.run import Run
 
@@ -91,6 +93,19 @@ def eligible(grades: Ints) -> Mask:
     worst = np.where((grades == Grade.INTERIOR).any(axis=-1, keepdims=True), Grade.EDGE, Grade.LIMIT)
     allowed: Mask = grades <= worst
     return allowed
+
+
+def best_climbs(likelihood: Likelihood, starts: Sequence[Floats], box: Box) -> tuple[Floats, Mask]:
+    """For each data set, the best eligible maximum reached from `starts` (NaN if none), and what it holds."""
+    ascents = [likelihood.settle(start, box) for start in starts]
+    footings = [likelihood.footing(ascent.points, box) for ascent in ascents]
+    grades = [np.where(a.converged, f.grades, Grade.ADRIFT) for a, f in zip(ascents, footings, strict=True)]
+    values = np.column_stack([ascent.values for ascent in ascents])
+    values = np.where(eligible(np.column_stack(grades)), values, -np.inf)
+    best = (values.argmax(axis=1), np.arange(len(values)))
+    points = np.array([ascent.points for ascent in ascents])[best]
+    held = np.array([footing.held for footing in footings])[best]
+    return np.where(np.isfinite(values.max(axis=1, keepdims=True)), points, np.nan), held
 
 
 def interior(parameters: Parameters, points: Floats) -> Mask:

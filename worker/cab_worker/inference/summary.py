@@ -19,6 +19,7 @@ from cab_worker.run import Run
 
 # Past this many distinct rows Wald is as good as the profile, and much cheaper.
 _PROFILE_ROWS = 20_000
+_MISLEADING = 3  # times further than Wald's, that an end of a profile interval lies
 _CLOSE_RIVAL = 2.0  # in log-likelihood
 
 Entry = dict[str, Any]
@@ -138,8 +139,10 @@ def _entries(
     ]
     notices: list[Notice] = []
     question = Question(fit, quantities, values, errors, tail, run)
+    reaches = {}
     for kind in (kind for kind in _interval_kinds(fit.model.spec, fit.tests) if kind in makers):
         intervals = makers[kind](question)
+        reaches[kind] = np.nan_to_num(np.abs(intervals.ends - values[:, None]), posinf=0).max(axis=1)
         for entry, quantity, ends, offered in zip(
             entries, quantities, intervals.ends, intervals.offered, strict=True
         ):
@@ -151,6 +154,13 @@ def _entries(
         if names := _names(quantities, np.isnan(intervals.ends).any(axis=1) & intervals.offered):
             message = f"An end of the {kind} interval of {names} could not be found, and is left open."
             notices.append(Notice("interval_not_found", message))
+    if {"wald", "profile"} <= reaches.keys() and (
+        names := _names(quantities, reaches["profile"] > _MISLEADING * reaches["wald"])
+    ):
+        message = (
+            f"The Wald interval of {names} is far shorter than the profile's on one side: do not quote it."
+        )
+        notices.append(Notice("wald_misleads", message))
     return entries, notices
 
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from cab_worker.arrays import Floats
-from cab_worker.inference.fit import covariances, eligible
-from cab_worker.models.likelihood import Grade, Likelihood
+from cab_worker.inference.fit import best_climbs, covariances
+from cab_worker.models.likelihood import Likelihood
 from cab_worker.models.parameters import Parameters
 
 
@@ -16,11 +16,6 @@ def estimates(likelihood: Likelihood, parameters: Parameters, hint: Floats) -> F
     """
     box, start = parameters.box, likelihood.start()
     starts = [start] if likelihood.unimodal else [start, np.broadcast_to(hint, start.shape)]
-    ascents = [likelihood.settle(start, box) for start in starts]
-    grades = [np.where(a.converged, likelihood.footing(a.points, box).grades, Grade.ADRIFT) for a in ascents]
-    values = np.where(
-        eligible(np.column_stack(grades)), np.column_stack([a.values for a in ascents]), -np.inf
-    )
-    points = np.array([ascent.points for ascent in ascents])[values.argmax(axis=1), np.arange(len(start))]
-    regular = np.isfinite(covariances(likelihood, parameters, points).sum(axis=(1, 2)) + values.max(axis=1))
+    points, _ = best_climbs(likelihood, starts, box)
+    regular = np.isfinite(covariances(likelihood, parameters, points).sum(axis=(1, 2)))
     return np.where(regular[:, None], points, np.nan)
