@@ -4,9 +4,11 @@ from pathlib import Path
 
 import pyarrow as pa
 import pytest
+from typer.testing import CliRunner
 
 import cab
 from cab.campaign import without_last_record
+from cab.commands import app
 from cab_shared.envelope import FORMAT_VERSION
 from cab_shared.errors import InputError
 from cab_shared.result import Result
@@ -45,6 +47,13 @@ def test_result_version_1():
     assert (mu["estimate"], mu["profile"]) == (5, [None, None])
     assert result.details["covariance"]["matrix"][0][0] == pytest.approx(mu["se"] ** 2)
     assert (result.campaign.given_spec, result.campaign.table.to_pydict()) == (V1_SPEC, V1_TESTS)
+
+
+def test_the_figures_of_version_1_are_drawn(tmp_path):
+    sample, page = HERE / "v1/result-with-figures.arrow", tmp_path / "report.html"
+    figures = Result.load(sample).details["figures"]
+    assert CliRunner().invoke(app, ["report", str(sample), "--out", str(page)]).exit_code == 0
+    assert page.read_text(encoding="utf-8").count("<svg") == len(figures) >= 5
 
 
 def test_a_campaign_is_not_taken_for_a_result():
