@@ -6,7 +6,7 @@ A long loop is a *stage*: it tells a watcher how far it is and hands over the st
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
@@ -83,6 +83,15 @@ class Engine(ABC):
     def stage(self, label: str, total: float, initial: State) -> Stage[State]:
         self._stages += 1
         return Stage(self, self._stages, label, total, initial)
+
+    def gather(
+        self, task: Callable[[Shared, Item], Value], shared: Shared, items: Sequence[Item], label: str
+    ) -> list[Value]:
+        """All the values of `map`, as a stage that resumes after those already in."""
+        stage: Stage[list[Value]] = self.stage(label, len(items), [])
+        for value in self.map(task, shared, items[len(stage.state) :]):
+            stage.advance([*stage.state, value], len(stage.state) + 1)
+        return stage.state
 
     def advance(self, progress: Progress, state: Any) -> None:
         self.watcher.advance(progress, state)

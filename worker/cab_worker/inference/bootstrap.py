@@ -8,7 +8,6 @@ import numpy as np
 
 from cab_shared.errors import InputError
 from cab_worker.arrays import Floats
-from cab_worker.engine import Stage
 from cab_worker.inference.fit import Fit, best_climbs
 from cab_worker.inference.intervals import Intervals, Question
 from cab_worker.inference.wald import standard_errors
@@ -52,10 +51,7 @@ def replicated(fit: Fit, measure: Measure, run: Run, label: str) -> Floats:
     blocks = list(zip(sizes, run.seed(label).spawn(len(sizes)), strict=True))
     starts = np.array([maximum.point for maximum in fit.maxima[:_STARTS]])
     study = _Study(fit.model, fit.tests, starts, measure)
-    stage: Stage[list[Floats]] = run.engine.stage(label, len(blocks), [])
-    for figures in run.engine.map(_replicate, study, blocks[len(stage.state) :]):
-        stage.advance([*stage.state, figures], len(stage.state) + 1)
-    parts = [figures for figures in stage.state if len(figures)]
+    parts = [figures for figures in run.engine.gather(_replicate, study, blocks, label) if len(figures)]
     return np.concatenate(parts) if parts else np.empty((0, 0))
 
 

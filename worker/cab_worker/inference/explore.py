@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cab_worker.arrays import Floats, Ints, Mask
-from cab_worker.engine import Item, Shared, Stage
+from cab_worker.engine import Item, Shared
 from cab_worker.models.likelihood import Grade, Likelihood, Region, Scouting
 from cab_worker.numerics.box import Box
 from cab_worker.numerics.newton import Ascent
@@ -139,10 +139,7 @@ def _distinct(values: Floats, chosen: Mask) -> Ints:
 def _gathered(
     task: Callable[[Shared, Item], Ascent], shared: Shared, parties: Sequence[Item], run: Run, label: str
 ) -> Ascent:
-    stage: Stage[list[Ascent]] = run.engine.stage(label, len(parties), [])
-    for ascent in run.engine.map(task, shared, parties[len(stage.state) :]):
-        stage.advance([*stage.state, ascent], len(stage.state) + 1)
-    return _joined(stage.state)
+    return _joined(run.engine.gather(task, shared, parties, label))
 
 
 def _joined(ascents: Sequence[Ascent]) -> Ascent:

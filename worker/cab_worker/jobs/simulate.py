@@ -31,9 +31,8 @@ def _conditions(model: Model, truth: Floats, size: int, rng: np.random.Generator
     """Those of [[plan.given]], over and over; or else any that a plan may choose, with equal chances."""
     if not (isinstance(model, Experiment) and model.axes):
         return np.empty((size, 0))
-    if given := model.spec.plan.given:
-        conditions = [[axis.coded(test[axis.name]) for axis in model.axes] for test in given]
-        units = np.repeat(conditions, [int(test.get("units", 1)) for test in given], axis=0)
+    if model.spec.plan.given:
+        units = model.given_units()
         return units[np.arange(size) % len(units)]
     shares = rng.random((1, size, len(model.axes)))
     for j, axis in enumerate(model.axes):

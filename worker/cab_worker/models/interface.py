@@ -168,6 +168,12 @@ class Experiment(Model):
             conditions[..., j] = tests[axis.name]
         return conditions
 
+    def given_units(self) -> Floats:
+        """The conditions (n, k) of each unit under [[plan.given]]."""
+        given = self.spec.plan.given
+        conditions = [[axis.coded(test[axis.name]) for axis in self.axes] for test in given]
+        return np.repeat(conditions, [int(test.get("units", 1)) for test in given], axis=0)
+
     def named(self, conditions: Floats) -> list[dict[str, Any]]:
         """Conditions (n, k) as the user writes them."""
         return [

@@ -34,9 +34,8 @@ class Plan:
 def make_plan(proposal: Proposal, run: Run) -> Plan:
     """For one campaign: the spec's batch, or the plan that the spec gives."""
     aim, model = proposal.aim, proposal.aim.model
-    if given := model.spec.plan.given:
-        conditions = [[axis.coded(test[axis.name]) for axis in model.axes] for test in given]
-        units = np.repeat(conditions, [int(test.get("units", 1)) for test in given], axis=0)
+    if model.spec.plan.given:
+        units = model.given_units()
         return _regular(Plan(aim, "given", units, []), "the plan under [[plan.given]] does not determine")
     imposed: Floats = np.empty((0, len(model.axes)))
     if proposal.imposed is not None and not np.isnan(proposal.imposed).any():
