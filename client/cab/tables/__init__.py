@@ -10,6 +10,7 @@ import pyarrow as pa
 
 from cab.tables.cells import as_text
 from cab.tables.codes import CodeBook
+from cab.tables.ignored import ignored_column_doubts
 from cab.tables.reading import Reading, fill_value, interpret, repeated, table_of
 from cab.tables.sheet import Sheet
 from cab.tables.sources import TableSource, open_sheet
@@ -19,7 +20,16 @@ from cab_shared.columns import Column
 from cab_shared.rows import STORED_TYPES
 from cab_shared.spec import Spec
 
-__all__ = ["Reading", "TableSource", "append", "check_codes", "read_test", "read_tests", "reread"]
+__all__ = [
+    "Reading",
+    "TableSource",
+    "append",
+    "check_codes",
+    "ignored_column_doubts",
+    "read_test",
+    "read_tests",
+    "reread",
+]
 
 
 def read_tests(data: TableSource, spec: Spec) -> Reading:

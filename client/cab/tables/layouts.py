@@ -148,7 +148,7 @@ def _from_bounds(sheet: Sheet, spec: Spec, start: str, end: str) -> Sheet:
         "time_upper": np.where(status == "interval", high, np.nan),
     }
     blamed = {"time": start, "status": start, "time_upper": end}
-    sheet = replace(sheet, facts=(*sheet.facts, *reader.facts, *reader.doubts))
+    sheet = replace(sheet, facts=(*sheet.facts, *reader.facts), doubts=(*sheet.doubts, *reader.doubts))
     return _rewritten(sheet, columns, blamed, f"failures between {start!r} and {end!r}")
 
 
@@ -174,7 +174,7 @@ def _from_inspections(sheet: Sheet, spec: Spec) -> Sheet:
         "status": np.where(between, "interval", status),
         "time_upper": np.where(between, high, np.nan),
     }
-    sheet = replace(sheet, facts=(*sheet.facts, *reader.facts, *reader.doubts))
+    sheet = replace(sheet, facts=(*sheet.facts, *reader.facts), doubts=(*sheet.doubts, *reader.doubts))
     blamed = {"time": time, "status": state, "time_upper": last}
     return _rewritten(sheet, columns, blamed, f"failures between {last!r} and {time!r}")
 

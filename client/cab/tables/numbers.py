@@ -19,6 +19,7 @@ from cab.tables.sheet import MIXED, Sheet, spec_line
 from cab_shared.arrow_arrays import from_floats, to_floats
 from cab_shared.columns import Column, Rule
 from cab_shared.errors import InputError
+from cab_shared.notice import Notice
 from cab_shared.rows import expectation
 from cab_shared.spec.table import TableSettings
 
@@ -44,7 +45,7 @@ class NumberReader:
     # Under Caboum's own names, a point is Caboum's own decimal mark unless something says otherwise.
     own_headings: Sequence[str] = ()
     facts: list[str] = field(default_factory=list)
-    doubts: list[str] = field(default_factory=list)
+    doubts: list[Notice] = field(default_factory=list)
 
     def read(self, heading: str, column: Column, empty: str | None = None) -> pa.ChunkedArray:
         """Null where a cell is blank, or matches the pattern `empty`."""
@@ -122,10 +123,11 @@ class NumberReader:
             if self.sheet.separator in (",", None):
                 return "decimal"
             if self.sheet.separator != ";" or heading in self.own_headings:
-                self.doubts.append(
-                    f"{heading} = {text} is read with a decimal point; if it is {text.replace('.', '')}, "
-                    f"add to the spec:{grouped}".rstrip()
+                message = (
+                    f"{self.sheet.name}: {heading} = {text} is read with a decimal point; if it is "
+                    f"{text.replace('.', '')}, add to the spec:{grouped}"
                 )
+                self.doubts.append(Notice("ambiguous_number", message.rstrip()))
                 return "decimal"
         raise self._refuse(
             heading,

@@ -20,6 +20,7 @@ from cab.tables.words import read_words
 from cab_shared.arrow_arrays import from_floats, from_texts, to_floats
 from cab_shared.columns import Column, Rows
 from cab_shared.errors import InputError
+from cab_shared.notice import Notice
 from cab_shared.rows import STORED_TYPES, Origin, RowError, checked_rows
 from cab_shared.spec import Spec
 
@@ -34,7 +35,7 @@ class Reading:
     rows: Rows
     source: str
     facts: tuple[str, ...]
-    doubts: tuple[str, ...]
+    doubts: tuple[Notice, ...]
     # By column name: the user's heading, and the user's words with their meanings.
     headings: Mapping[str, str]
     words: Mapping[str, Mapping[str, Value]]
@@ -93,7 +94,7 @@ def _read(sheet: Sheet, spec: Spec, settled: Collection[str]) -> Reading:
         rows,
         sheet.name,
         tuple(dict.fromkeys([*sheet.facts, *numbers.facts, *filled])),
-        tuple(numbers.doubts),
+        tuple(dict.fromkeys([*sheet.doubts, *numbers.doubts])),
         {name: heading for name, heading in found.items() if name not in sheet.derived},
         words,
     )

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from cab.tables.spelling import trimmed
 from cab_shared.arrow_arrays import from_floats
+from cab_shared.notice import Notice
 from cab_shared.rows import Origin, require_distinct
 
 # A workbook's column of both numbers and texts: each cell has one or the other.
@@ -27,6 +28,7 @@ class Sheet:
     written_for_caboum: bool = False
     # What was found out about the file, for its user to check.
     facts: tuple[str, ...] = ()
+    doubts: tuple[Notice, ...] = ()
     separator: str | None = None
     # A workbook's failed formulas and merged cells are read as empty.
     blanks_are_doubtful: bool = False
