@@ -4,12 +4,14 @@ import json
 from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
+import numpy as np
 import pyarrow as pa
+from numpy.typing import NDArray
 
 from cab_shared import envelope
 from cab_shared.columns import Rows
 from cab_shared.errors import InputError
-from cab_shared.rows import Origin, checked_rows, empty_table
+from cab_shared.rows import Origin, checked_rows, empty_table, valid_places
 from cab_shared.spec import Spec, parse_spec
 
 # The rows [start, stop) that were recorded in one go, and so are taken back in one go.
@@ -55,8 +57,14 @@ class Campaign:
 
     @property
     def rows(self) -> Rows:
-        """A read-only array for every column that the model declares, with defaults filled in."""
+        """A read-only array for each of the model's columns, with defaults filled in and no-tests left out."""
         return self._rows
+
+    @property
+    def row_numbers(self) -> NDArray[np.intp]:
+        """The number in the table, from 1, of each of `rows`."""
+        places = valid_places(self._spec, self._table, Origin("campaign"))
+        return (np.arange(self._table.num_rows) if places is None else places) + 1
 
     @property
     def batches(self) -> tuple[Batch, ...]:

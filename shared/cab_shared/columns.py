@@ -21,6 +21,8 @@ class Column:
     required: bool = True
     default: float | str | None = None
     words: tuple[str, ...] = ()
+    # Format version 1 gave this name no meaning, so users' own text may stand under it: see `notes`.
+    late: bool = False
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,8 @@ class Rule:
 
 COUNT = Column("count", "whole", required=False, default=1)
 MAX_COUNT = 10**9
+# 0 marks a no-test: a row that stays in the record, and out of every calculation.
+VALID = Column("valid", "flag", required=False, default=1, late=True)
 
 
 def count_rule(rows: Rows) -> Rule:

@@ -1,7 +1,7 @@
 """Checking a table against what its spec declares, whole columns at a time."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from types import MappingProxyType
 from typing import Any
 
@@ -9,9 +9,10 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from cab_shared.arrow_arrays import is_numeric, to_floats, to_texts
-from cab_shared.columns import Column, Rows, Rule
+from cab_shared.arrow_arrays import from_floats, is_numeric, to_floats, to_texts
+from cab_shared.columns import VALID, Column, Rows, Rule
 from cab_shared.errors import InputError
+from cab_shared.notes import holds
 from cab_shared.spec import Spec
 
 STORED_TYPES = {
@@ -42,6 +43,13 @@ class Origin:
     row_numbers: Sequence[int] | None = None
     headings: Mapping[str, str] = field(default_factory=dict)
 
+    def taking(self, places: NDArray[np.intp]) -> "Origin":
+        """The origin of those rows alone."""
+        numbers = self.row_numbers
+        if numbers is None:
+            return replace(self, row_numbers=(places + 1).tolist())
+        return replace(self, row_numbers=[numbers[place] for place in places.tolist() if len(numbers)])
+
     def refuse(self, rule: Rule, value: object) -> RowError:
         """The error for a broken rule; `value` is that of the first row to break it."""
         broken = np.flatnonzero(rule.broken)
@@ -63,16 +71,28 @@ def empty_table(spec: Spec) -> pa.Table:
 
 
 def checked_rows(spec: Spec, table: pa.Table, origin: Origin) -> Rows:
-    """A read-only array for every declared column, or an InputError for the first fault."""
+    """A read-only array for each of the model's columns, no-tests left out; or the first fault's error."""
     require_distinct(table.column_names, origin.name)
+    places = valid_places(spec, table, origin)
+    if places is not None:
+        table, origin = table.take(from_floats(places * 1.0, pa.int64())), origin.taking(places)
     rows = {}
-    for column in spec.table_columns():
-        rows[column.name] = values = _values(column, table, origin)
+    for column in spec.model_columns():
+        rows[column.name] = values = column_values(column, table, origin)
         values.flags.writeable = False
         if not _is_plainly_sound(column, table):
             enforce(kind_rules(column, values), rows, origin)
     enforce(spec.row_rules(rows), rows, origin)
     return MappingProxyType(rows)
+
+
+def valid_places(spec: Spec, table: pa.Table, origin: Origin) -> NDArray[np.intp] | None:
+    """The places of the rows that count, or None if the table holds no no-test."""
+    if not (holds(table, VALID.name) and VALID in spec.table_columns()):
+        return None
+    flags = column_values(VALID, table, origin)
+    enforce(kind_rules(VALID, flags), {VALID.name: flags}, origin)
+    return None if flags.all() else np.flatnonzero(flags)
 
 
 def require_distinct(names: Sequence[str], source: str) -> None:
@@ -120,7 +140,7 @@ def expectation(column: Column) -> str:
 
 def _is_plainly_sound(column: Column, table: pa.Table) -> bool:
     """What Arrow can tell at once, where comparing a million Python strings would take long."""
-    if column.name not in table.column_names:
+    if not holds(table, column.name):
         return True
     cells = table[column.name]
     if cells.type != pa.string() or (column.required and cells.null_count):
@@ -128,9 +148,10 @@ def _is_plainly_sound(column: Column, table: pa.Table) -> bool:
     return column.kind == "text" or set(cells.unique().to_pylist()) <= {None, *column.words}
 
 
-def _values(column: Column, table: pa.Table, origin: Origin) -> NDArray[Any]:
+def column_values(column: Column, table: pa.Table, origin: Origin) -> NDArray[Any]:
+    """A declared column in every row of the table, with its default filled in."""
     textual = STORED_TYPES[column.kind] == pa.string()
-    if column.name not in table.column_names:
+    if not holds(table, column.name):
         if column.required:
             raise InputError(f"{origin.name}: the column '{column.name}' is missing; add it")
         return np.full(table.num_rows, column.default, dtype=object if textual else np.float64)

@@ -172,7 +172,7 @@ class WordySpec(Spec):
     def parameter_names(self):
         return ()
 
-    def table_columns(self):
+    def model_columns(self):
         return (
             Column("status", "word", words=("failed", "right")),
             Column("mode", "text", required=False, default="any"),

@@ -7,7 +7,7 @@ from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, StrictBool, model_validator
 
-from cab_shared.columns import Column, Rows, Rule
+from cab_shared.columns import VALID, Column, Rows, Rule
 from cab_shared.errors import suggest
 from cab_shared.spec.evaluate import Evaluate
 from cab_shared.spec.search import SearchSettings
@@ -131,8 +131,13 @@ class Spec(Section):
         """The model's parameters, in the order of its vectors."""
 
     @abstractmethod
+    def model_columns(self) -> tuple[Column, ...]:
+        """The columns that the model reads."""
+
     def table_columns(self) -> tuple[Column, ...]:
-        """The columns that the model reads. Others are kept and ignored."""
+        """The model's columns, and `valid` unless a factor has that name. Others are kept and ignored."""
+        columns = self.model_columns()
+        return columns if any(column.name == VALID.name for column in columns) else (*columns, VALID)
 
     @abstractmethod
     def row_rules(self, rows: Rows) -> Iterator[Rule]:

@@ -94,7 +94,7 @@ class CurveSpec(Spec):
         variables = {factor.column for factor in self.factors()}
         return (*(name for name in self._names() if name not in variables), "noise")
 
-    def table_columns(self) -> tuple[Column, ...]:
+    def model_columns(self) -> tuple[Column, ...]:
         variables = [
             Column(factor.column, "word" if factor.categories else "number", words=factor.categories)
             for factor in self.factors()

@@ -116,7 +116,7 @@ class GrowthSpec(Spec):
             *(f"{mode}.{name}" for mode in MODES for name in (own if mode == "ageing" else own[:2])),
         )
 
-    def table_columns(self) -> tuple[Column, ...]:
+    def model_columns(self) -> tuple[Column, ...]:
         return (
             Column("system", "text"),
             Column("time", "number"),

@@ -61,7 +61,7 @@ class LifeSpec(Spec):
         used = [*self.fixed, *self.bounds, *(self.prior or ())]
         return tuple(dict.fromkeys([*own, *filter(possible.fullmatch, used)]))
 
-    def table_columns(self) -> tuple[Column, ...]:
+    def model_columns(self) -> tuple[Column, ...]:
         stepped = {name for profile in self.profile for name in profile.columns}
         return (
             Column("time", "number"),

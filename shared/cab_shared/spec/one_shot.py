@@ -92,7 +92,7 @@ class OneShotSpec(Spec):
     def parameter_names(self) -> tuple[str, ...]:
         return ("mu", "sigma")
 
-    def table_columns(self) -> tuple[Column, ...]:
+    def model_columns(self) -> tuple[Column, ...]:
         return (Column("level", "number"), Column("response", "flag"), COUNT)
 
     def row_rules(self, rows: Rows) -> Iterator[Rule]:

@@ -1,5 +1,6 @@
 """What a model's checks give."""
 
+import math
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -7,6 +8,14 @@ from cab_worker.models.interface import Notice
 
 # A test whose p-value is under this brings a warning.
 SIGNIFICANCE = 0.05
+# The level of the checks that every fit gets unasked: together they must seldom cry wolf.
+ALARM = 0.01
+
+
+def verdict(p_value: float, level: float = ALARM) -> str:
+    if math.isnan(p_value):
+        return "untested"
+    return "rejected" if p_value < level else "not rejected"
 
 
 @dataclass

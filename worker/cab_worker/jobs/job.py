@@ -4,6 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
+from cab_worker.arrays import Ints
 from cab_worker.inference.fit import Fit
 from cab_worker.models.interface import Model, Notice
 from cab_worker.models.observations import Tests
@@ -17,6 +20,7 @@ class Job:
     tests: Tests
     run: Run
     rivals: Sequence[Model] = ()  # under the other laws that the spec lists
+    row_numbers: Ints = field(default_factory=lambda: np.empty(0, int))  # of the tests, in the user's table
     answers: dict[str, Any] = field(default_factory=dict)  # keys of the result
     details: dict[str, Any] = field(default_factory=dict)  # kept in result.arrow only
     notices: list[Notice] = field(default_factory=list)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from cab_shared.columns import Rows
+from cab_shared.notice import Notice as Notice
 from cab_shared.spec import Spec
 from cab_worker.arrays import Floats, Mask
 from cab_worker.models.axes import Axis
@@ -17,14 +18,6 @@ from cab_worker.models.observations import Tests, length, one_row_a_unit, take_s
 from cab_worker.models.parameters import Parameters
 from cab_worker.models.scales import Scale
 from cab_worker.numerics.differences import Function
-
-
-@dataclass(frozen=True)
-class Notice:
-    """A warning for the user."""
-
-    code: str
-    message: str
 
 
 @dataclass(frozen=True)
@@ -80,6 +73,10 @@ class Model(ABC):
 
     def cautions(self, tests: Tests, point: Floats, covariance: Floats) -> Iterator[Notice]:
         """What the user should know about this estimate."""
+        return iter(())
+
+    def spec_cautions(self, tests: Tests) -> Iterator[Notice]:
+        """What the user should know about the spec and the tests, whatever the job."""
         return iter(())
 
     def rivals(self, rows: Rows) -> Sequence["Model"]:
