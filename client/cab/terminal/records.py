@@ -95,6 +95,7 @@ def _tables(title: str, records: Sequence[Record]) -> Iterator[Block]:
     columns = [key for key in keys if key not in nested and key not in notes]
     if "estimate" in columns:  # What a row is about, then its numbers.
         columns.sort(key=lambda key: key in _MEASURES or any(_is_interval(row.get(key)) for row in rows))
+        columns.sort(key=lambda key: key.removesuffix("_method") in set(keys) - {key})  # How each was made.
     if columns or notes:
         cells = [
             [

@@ -8,9 +8,10 @@ import numpy as np
 
 from cab_shared.errors import InputError
 from cab_worker.arrays import Floats
+from cab_worker.inference import studentized
 from cab_worker.inference.fit import Fit, best_climbs
-from cab_worker.inference.intervals import Intervals, Question
-from cab_worker.inference.wald import standard_errors
+from cab_worker.inference.intervals import Intervals, Question, listed
+from cab_worker.inference.studentized import Estimates
 from cab_worker.models.interface import Model, Notice, Quantity
 from cab_worker.models.likelihood import Likelihood
 from cab_worker.models.observations import Tests, take_sets
@@ -65,38 +66,67 @@ def losses(fit: Fit, fitted: int, subject: str) -> tuple[bool, list[Notice]]:
 
 
 def bootstrap(question: Question) -> Intervals:
-    """Studentized where the likelihood has one smooth maximum, and by percentiles elsewhere.
+    """Studentized where the likelihood has one maximum, inside the bounds, and by percentiles elsewhere.
 
     The studentized interval is exact for a location-scale law without censoring.
     """
-    fit, count = question.fit, len(question.quantities)
-    figures = replicated(fit, partial(_values_and_errors, question.quantities), question.run, "bootstrap")
+    fit, quantities, count = question.fit, question.quantities, len(question.quantities)
+    regular = fit.likelihood.unimodal and not (fit.held & fit.model.parameters.free).any()
+    measure = partial(_values_and_pivots, quantities, fit.point) if regular else partial(_values, quantities)
+    figures = replicated(fit, measure, question.run, "bootstrap")
     enough, notices = losses(fit, len(figures), "bootstrap interval")
+    unknown = np.full((count, 2), np.nan)
     if not enough:
-        return Intervals(np.full((count, 2), np.nan), question.errors > 0, notices)
-    if question.tail * (len(figures) + 1) < 1:
+        return Intervals(unknown, question.errors > 0, notices)
+    if not studentized.tail_rank(len(figures), question.tail):
         message = f"At this confidence the bootstrap needs `replicates` = {1 / question.tail:.0f} or more."
-        return Intervals(
-            np.full((count, 2), np.nan), question.errors > 0, [Notice("few_replicates", message)]
+        return Intervals(unknown, question.errors > 0, [Notice("few_replicates", message)])
+    values = figures[:, :count]
+    ends = _studentized(question, figures[:, count:]) if regular else unknown
+    offered, percentile = (values != question.values).any(axis=0), np.isnan(ends).any(axis=1)
+    ends = np.where(percentile[:, None], _percentiles(values, question.tail), ends)
+    if fit.likelihood.unimodal and (names := listed(quantities, percentile & offered)):
+        cause = "too many replicates have no standard error" if regular else "the estimate rests on a bound"
+        message = (
+            f"The bootstrap interval of {names} is by percentiles, not studentized, because {cause}. "
+            "It may cover less often than stated: compare it with the profile interval."
         )
-    values, errors = figures[:, :count], figures[:, count:]
-    ends = _tails(values, question.tail)
-    studentized = (question.errors > 0) & (errors > 0).all(axis=0) & fit.likelihood.unimodal
-    pivots = _tails((values - question.values) / errors, question.tail)[:, ::-1]
-    ends = np.where(studentized[:, None], question.values[:, None] - question.errors[:, None] * pivots, ends)
-    return Intervals(ends, (values != question.values).any(axis=0), notices)
+        notices.append(Notice("percentile_bootstrap", message))
+    return Intervals(ends, offered, notices, np.where(percentile, "percentile", "studentized").tolist())
 
 
-def _tails(values: Floats, tail: float) -> Floats:
+def _percentiles(values: Floats, tail: float) -> Floats:
     """(q, 2): the order statistics that leave at most `tail` beyond them; NaN if any value is."""
-    rank = int(tail * (len(values) + 1) + 1e-9)
+    rank = studentized.tail_rank(len(values), tail)
     return np.where(np.isnan(values).any(axis=0), np.nan, np.sort(values, axis=0)[[rank - 1, -rank]]).T
 
 
-def _values_and_errors(quantities: Sequence[Quantity], model: Model, refits: Refits) -> Floats:
-    points, stride = refits.points, model.parameters.box.stride
-    errors = [standard_errors(quantity, points, refits.covariances, stride) for quantity in quantities]
-    return np.column_stack([*(quantity.function(points) for quantity in quantities), *errors])
+def _studentized(question: Question, figures: Floats) -> Floats:
+    """(q, 2), from what `_values_and_pivots` gives after the values; NaN where there is no pivot."""
+    count, size = len(question.quantities), len(question.fit.point)
+    pivots, points, covariances = np.split(figures, [count, count + size], axis=1)
+    ends = np.full((count, 2), np.nan)
+    for j, (quantity, value) in enumerate(zip(question.quantities, question.values, strict=True)):
+        if quantity.contrast:
+            replicates = Estimates(points, covariances.reshape(-1, size, size))
+            ends[j] = studentized.inverted(question.fit, quantity, replicates, question.tail)
+        else:
+            ends[j] = studentized.interval(value, question.errors[j], pivots[:, j], question.tail)
+    return ends
+
+
+def _values(quantities: Sequence[Quantity], model: Model, refits: Refits) -> Floats:
+    return np.column_stack([quantity.function(refits.points) for quantity in quantities])
+
+
+def _values_and_pivots(quantities: Sequence[Quantity], truth: Floats, model: Model, refits: Refits) -> Floats:
+    """Then, if a contrast is to be inverted, the points and their covariances."""
+    free = studentized.without_bounds(model, refits.tests, Estimates(refits.points, refits.covariances))
+    pivots = studentized.pivots(quantities, truth, free, model.parameters.box.stride)
+    figures = [_values(quantities, model, refits), pivots]
+    if any(quantity.contrast for quantity in quantities):
+        figures += [free.points, free.covariances.reshape(len(pivots), -1)]
+    return np.column_stack(figures)
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """Kinds of interval, behind one signature."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -30,6 +30,7 @@ class Intervals:
     ends: Floats  # (q, 2), on the working scales: infinite if unbounded, NaN if not found
     offered: Mask  # (q,): the quantities that have such an interval
     notices: Sequence[Notice] = ()
+    methods: Sequence[str] = ()  # (q,): how each was made, for a kind that has several ways
 
 
 Makers = Mapping[str, Callable[[Question], Intervals]]
@@ -60,3 +61,16 @@ def profile(question: Question) -> Intervals:
 
 
 LIKELIHOOD_INTERVALS: Makers = {"wald": wald, "profile": profile}
+
+
+def listed(quantities: Sequence[Quantity], chosen: Iterable[object]) -> str:
+    """The chosen quantities, as a warning names them."""
+    return ", ".join(_describe(quantity) for quantity, taken in zip(quantities, chosen, strict=True) if taken)
+
+
+def _describe(quantity: Quantity) -> str:
+    label = dict(quantity.label)
+    if "name" in label:
+        return str(label["name"])
+    name = label.pop("quantity", "quantile")
+    return f"the {name} ({', '.join(f'{key} = {value}' for key, value in label.items())})" if label else name

@@ -9,7 +9,7 @@ import numpy as np
 from cab_shared.spec import Spec
 from cab_worker.arrays import Floats
 from cab_worker.inference.fit import Fit
-from cab_worker.inference.intervals import LIKELIHOOD_INTERVALS, Makers, Question
+from cab_worker.inference.intervals import LIKELIHOOD_INTERVALS, Makers, Question, listed
 from cab_worker.inference.wald import standard_errors
 from cab_worker.models.interface import Bracket, Model, Notice, Quantity
 from cab_worker.models.likelihood import Grade
@@ -147,15 +147,17 @@ def _entries(
             entries, quantities, intervals.ends, intervals.offered, strict=True
         ):
             entry[kind] = _natural(quantity, np.clip(ends, *quantity.limits)) if offered else None
+        for entry, method in zip(entries, intervals.methods, strict=False):
+            entry[f"{kind}_method"] = method if entry[kind] else None
         notices += intervals.notices
-        if names := _names(quantities, np.isinf(intervals.ends).any(axis=1) & intervals.offered):
+        if names := listed(quantities, np.isinf(intervals.ends).any(axis=1) & intervals.offered):
             message = f"The tests do not bound the {kind} interval of {names}: more tests are needed."
             notices.append(Notice("unbounded_interval", message))
-        if names := _names(quantities, np.isnan(intervals.ends).any(axis=1) & intervals.offered):
+        if names := listed(quantities, np.isnan(intervals.ends).any(axis=1) & intervals.offered):
             message = f"An end of the {kind} interval of {names} could not be found, and is left open."
             notices.append(Notice("interval_not_found", message))
     if {"wald", "profile"} <= reaches.keys() and (
-        names := _names(quantities, reaches["profile"] > _MISLEADING * reaches["wald"])
+        names := listed(quantities, reaches["profile"] > _MISLEADING * reaches["wald"])
     ):
         message = (
             f"The Wald interval of {names} is far shorter than the profile's on one side: do not quote it."
@@ -201,23 +203,11 @@ def _flags(named: dict[str, Entry], answers: list[Entry], quantities: Sequence[Q
                 f"{name} rests on its bound or on a jump, at {entry['estimate']:.6g}: it has no standard "
                 "error, and the other standard errors take it as known.",
             )
-    if names := _names(quantities, [not np.isfinite(entry["estimate"]) for entry in answers]):
+    if names := listed(quantities, [not np.isfinite(entry["estimate"]) for entry in answers]):
         yield Notice("no_value", f"At this estimate there is no finite value for {names}.")
-    if names := _names(quantities, [entry.get("extrapolated", False) for entry in answers]):
+    if names := listed(quantities, [entry.get("extrapolated", False) for entry in answers]):
         yield Notice(
             "extrapolation",
             f"Extrapolated beyond what the tests can show: {names}. Such values rest on the shape of the "
             "model, and their intervals do not allow for a wrong one.",
         )
-
-
-def _names(quantities: Sequence[Quantity], chosen: Any) -> str:
-    return ", ".join(_describe(quantity) for quantity, taken in zip(quantities, chosen, strict=True) if taken)
-
-
-def _describe(quantity: Quantity) -> str:
-    label = dict(quantity.label)
-    if "name" in label:
-        return str(label["name"])
-    name = label.pop("quantity", "quantile")
-    return f"the {name} ({', '.join(f'{key} = {value}' for key, value in label.items())})" if label else name

@@ -28,6 +28,9 @@ class Quantity:
     function: Function  # of points, on the working scale
     scale: Scale
     limits: tuple[float, float] = (-np.inf, np.inf)  # that it cannot pass, on the working scale
+    # For a probability: a function of (a working value, points) that is 0 where the quantity has that value,
+    # rises with the quantity, and is nearly linear in the parameters. The bootstrap studentizes it.
+    contrast: Callable[[float, Floats], Floats] | None = None
 
 
 @dataclass(frozen=True)
@@ -35,7 +38,7 @@ class Bracket:
     """An exact interval for a lone free parameter, and so for any quantity: it may need no estimate."""
 
     name: str
-    points: Floats  # (2, p)
+    points: Floats  # (2, p); the first is finite, even where there is no estimate
 
 
 class Model(ABC):

@@ -26,6 +26,11 @@ def _logistic_density(working: Floats) -> Floats:
     return density
 
 
+def cumulative_hazard(logit_reliability: float) -> Floats:
+    """-ln R, of shape (1,)."""
+    return np.logaddexp(0, [-logit_reliability])
+
+
 LINEAR = Scale("linear", np.asarray, np.asarray, np.ones_like, -np.inf, np.inf, np.inf, np.inf)
 LOG = Scale("log", np.log, np.exp, np.exp, 0, np.inf, 3, 700)
 LOGIT = Scale("logit", logit, expit, _logistic_density, 0, 1, 3, 700)

@@ -54,6 +54,8 @@ def add_line(job: Job, model: Growth) -> Floats:
         "predictions": [*map(entry, predictions)],
         "statistics": {"growth_rate": -np.expm1(point[0])},
     }
+    for each in (*estimate["parameters"].values(), *estimate["predictions"]):
+        each["bootstrap_method"] = "pivotal" if rank else None
     for quantity, answer in zip(predictions, estimate["predictions"], strict=True):
         if model.extrapolates(job.tests, quantity, answer["estimate"]):
             answer["extrapolated"] = True

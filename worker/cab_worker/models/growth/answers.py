@@ -156,15 +156,14 @@ class Answers:
 
 def _level(mission: Mission, label: dict[str, Any]) -> Quantity:
     if mission.duration:
-        return Quantity({"quantity": "reliability", **label}, mission.logit_reliability, LOGIT)
+        label = {"quantity": "reliability", **label}
+        return Quantity(label, mission.logit_reliability, LOGIT, contrast=mission.contrast)
     return Quantity({"quantity": "mtbf", **label}, mission.minus_log_hazard, LOG)
 
 
 def _past(mission: Mission, label: dict[str, Any]) -> Quantity:
     quantity = _level(mission, label)
-    return (
-        replace(quantity, function=mission.minus_log_hazard, scale=_LOG_LOG) if mission.duration else quantity
-    )
+    return Quantity(quantity.label, mission.minus_log_hazard, _LOG_LOG) if mission.duration else quantity
 
 
 def _undefined(points: Floats) -> Floats:

@@ -7,6 +7,7 @@ import numpy as np
 
 from cab_worker.arrays import Floats
 from cab_worker.models.growth.risks import Risk
+from cab_worker.models.scales import cumulative_hazard
 
 _HALVINGS = 60
 
@@ -47,6 +48,11 @@ class Mission:
         hazard = np.sum(self.hazards(points), axis=0)
         logit: Floats = -hazard - np.log(-np.expm1(-hazard))
         return logit
+
+    def contrast(self, logit: float, points: Floats) -> Floats:
+        """ln(the hazard that has the reliability of that logit / the mission's)."""
+        log: Floats = np.log(cumulative_hazard(logit)) + self.minus_log_hazard(points)
+        return log
 
     def minus_log_hazard(self, points: Floats) -> Floats:
         """At an instant, that is ln MTBF."""

@@ -10,7 +10,7 @@ from cab_worker.arrays import Floats
 from cab_worker.models.interface import Quantity
 from cab_worker.models.life.lifetime import Exposure, Lifetime
 from cab_worker.models.life.quadrature import life_nodes
-from cab_worker.models.scales import LOG, LOGIT
+from cab_worker.models.scales import LOG, LOGIT, cumulative_hazard
 
 
 @dataclass(frozen=True)
@@ -23,20 +23,32 @@ class Question:
     mode: int | None = None  # None: all of them, competing
 
     def quantity(self, label: dict[str, object]) -> Quantity:
-        return Quantity(label, self, LOGIT if self.asked.kind.endswith("reliability") else LOG)
+        if self.asked.kind.endswith("reliability"):
+            return Quantity(label, self, LOGIT, contrast=self.contrast)
+        return Quantity(label, self, LOG)
 
     @np.errstate(all="ignore")
     def __call__(self, points: Floats) -> Floats:
-        if self.mode is not None:
-            alone, width = replace(self.lifetime, modes=1), self.lifetime.width
-            return Question(alone, self.exposure, self.asked)(points[..., self.mode * width :][..., :width])
-        values: Floats = getattr(self, self.asked.kind.removeprefix("conditional_"))(points)
+        question, own = self._alone(points)
+        values: Floats = getattr(question, self.asked.kind.removeprefix("conditional_"))(own)
         return np.broadcast_to(values[..., 0], points.shape[:-1])
 
+    @np.errstate(all="ignore")
+    def contrast(self, logit: float, points: Floats) -> Floats:
+        """ln(the time that has the reliability of that logit / the time asked).
+
+        From an age, no quantile is reported that it should agree with, and the hazards are compared.
+        """
+        question, own = self._alone(points)
+        hazard = cumulative_hazard(logit)
+        if self.asked.age:
+            return np.log(hazard / question._hazard_met(own))[..., 0]
+        log_time = question.lifetime.log_time_at(own, self.exposure, hazard)
+        excess: Floats = log_time[..., 0] - np.log(self.asked.time or 0)
+        return excess
+
     def reliability(self, points: Floats) -> Floats:
-        age = self.asked.age or 0
-        ends = self.lifetime.cumulative(points, self.exposure, np.array([age, age + (self.asked.time or 0)]))
-        cumulative = np.diff(ends)
+        cumulative = self._hazard_met(points)
         return -cumulative - np.log(-np.expm1(-cumulative))
 
     def hazard(self, points: Floats) -> Floats:
@@ -61,3 +73,16 @@ class Question:
         # A tail that still carries weight at the last node may carry any amount.
         tail = np.take_along_axis(log_mass, nodes.argmax(axis=0)[None], axis=0)[0]
         return np.where(tail < mean - 12, mean, np.inf)
+
+    def _hazard_met(self, points: Floats) -> Floats:
+        """The cumulative hazard over the time asked."""
+        age = self.asked.age or 0
+        ages = np.array([age, age + (self.asked.time or 0)])
+        return np.diff(self.lifetime.cumulative(points, self.exposure, ages))
+
+    def _alone(self, points: Floats) -> tuple["Question", Floats]:
+        """The question and the points of the mode that is asked for, if one is."""
+        if self.mode is None:
+            return self, points
+        alone, width = replace(self.lifetime, modes=1), self.lifetime.width
+        return Question(alone, self.exposure, self.asked), points[..., self.mode * width :][..., :width]

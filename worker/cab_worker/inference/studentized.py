@@ -1,0 +1,107 @@
+"""The studentized bootstrap interval, or bootstrap-t (Efron and Tibshirani 1993, chapter 12).
+
+A probability has no scale on which its error is a pivot. So its interval holds the values that a studentized
+test of its `contrast` accepts: for a reliability, that inverts the interval of the quantile.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from cab_worker.arrays import Floats
+from cab_worker.inference.fit import Fit, best_climbs
+from cab_worker.inference.wald import standard_errors
+from cab_worker.models.interface import Model, Quantity
+from cab_worker.models.observations import Tests, take_sets
+from cab_worker.numerics.box import Box
+from cab_worker.numerics.matrices import inverse
+
+# The replicates with no pivot count as beyond each end, while they fill no more than this share of a tail.
+_UNDEFINED = 0.2
+_FIRST_STEP = 0.1  # on the working scale
+_HALVINGS = 24
+
+
+@dataclass(frozen=True)
+class Estimates:
+    points: Floats  # (m, p)
+    covariances: Floats
+
+    def of(self, quantity: Quantity, stride: Floats) -> tuple[Floats, Floats]:
+        """The quantity's values and standard errors (m,)."""
+        errors = standard_errors(quantity, self.points, self.covariances, stride)
+        return quantity.function(self.points), errors
+
+
+def without_bounds(model: Model, tests: Tests, bounded: Estimates) -> Estimates:
+    """Refit, free of [bounds], the replicates that rest on one: it would cut off a tail of the pivot."""
+    box, free = model.parameters.box, model.parameters.free
+    points, covariances = bounded.points.copy(), bounded.covariances.copy()
+    rows = np.flatnonzero((((points <= box.lower) | (points >= box.upper)) & free).any(axis=1))
+    if len(rows):
+        likelihood = model.likelihood(take_sets(tests, rows))
+        wide = Box(np.where(free, -np.inf, box.lower), np.where(free, np.inf, box.upper), box.stride)
+        climbed, _ = best_climbs(likelihood, [points[rows]], wide)
+        found = np.isfinite(climbed).all(axis=1)
+        points[rows[found]] = climbed[found]
+        covariances[rows[found]] = inverse(likelihood.information(points[rows]), free)[found]
+    return Estimates(points, covariances)
+
+
+def pivots(quantities: Sequence[Quantity], truth: Floats, replicates: Estimates, stride: Floats) -> Floats:
+    """(m, q): each replicate's error over its own standard error; NaN where it has none."""
+    columns = []
+    for quantity in quantities:
+        values, errors = replicates.of(quantity, stride)
+        columns.append((values - quantity.function(truth[None])) / errors)
+    ratios = np.column_stack(columns)
+    return np.where(np.isfinite(ratios), ratios, np.nan)
+
+
+def interval(value: float, error: float, pivot: Floats, tail: float) -> Floats:
+    """The ends (2,), from the replicates' pivots (m,); NaN if too many have none."""
+    known = np.sort(pivot[~np.isnan(pivot)])
+    rank, undefined = tail_rank(len(pivot), tail), len(pivot) - len(known)
+    if undefined > _UNDEFINED * rank:
+        return np.full(2, np.nan)
+    return value - error * known[[undefined - rank, rank - undefined - 1]]
+
+
+def inverted(fit: Fit, quantity: Quantity, replicates: Estimates, tail: float) -> Floats:
+    """The ends (2,): the values of the quantity at which an end of its contrast's interval is 0."""
+    real, stride = Estimates(fit.point[None], fit.covariance[None]), fit.model.parameters.box.stride
+
+    def bound(end: int, tested: float) -> float:
+        assert quantity.contrast
+        contrast = replace(quantity, function=partial(quantity.contrast, tested))
+        value, error = real.of(contrast, stride)
+        pivot = pivots([contrast], fit.point, replicates, stride)[:, 0]
+        return float(interval(value[0], error[0], pivot, tail)[end])
+
+    estimate = float(quantity.function(real.points)[0])
+    return np.array([_nearest_zero(partial(bound, end), estimate, quantity.scale.reach) for end in (0, 1)])
+
+
+def tail_rank(size: int, tail: float) -> int:
+    """Of the order statistic, counted from 1, that leaves at most `tail` beyond it."""
+    return int(tail * (size + 1) + 1e-9)
+
+
+def _nearest_zero(falling: Callable[[float], float], start: float, reach: float) -> float:
+    """By doubling steps from `start`, then bisection; infinite if there is none within `reach` of 0."""
+    near = far = float(np.clip(start, -reach, reach))
+    value, step = falling(near), _FIRST_STEP
+    side = 1 if value > 0 else -1
+    while side * value > 0:
+        if side * far >= reach:
+            return start if side * start >= reach else side * np.inf
+        near, far, step = far, float(np.clip(far + side * step, -reach, reach)), 2 * step
+        value = falling(far)
+    for _ in range(_HALVINGS):
+        if np.isnan(value):
+            return np.nan
+        value = falling(middle := (near + far) / 2)
+        near, far = (middle, far) if side * value > 0 else (near, middle)
+    return far
