@@ -1,7 +1,7 @@
 """The maximum-likelihood estimate: by Newton where there is one maximum, else by the islands."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from cab_shared.errors import NoAnswerError
 from cab_worker.arrays import Floats, Ints, Mask
 from cab_worker.inference.explore import explore
-from cab_worker.models.interface import Model
+from cab_worker.models.interface import Limit, Model
 from cab_worker.models.likelihood import Grade, Likelihood
 from cab_worker.models.observations import Tests
 from cab_worker.models.parameters import Parameters
@@ -39,6 +39,12 @@ class Fit:
     solver: str
     held: Mask  # the parameters with no standard error
     set_aside: tuple[Maximum, ...]  # spikes and ridges that are higher than the estimate
+    limit: Limit | None = None  # of a monotone likelihood; `model` is then the limit's
+
+    @property
+    def source(self) -> Model:
+        """The model as the spec describes it."""
+        return self.limit.source if self.limit else self.model
 
     @property
     def point(self) -> Floats:
@@ -53,7 +59,7 @@ class Fit:
 
     def optima(self) -> list[dict[str, Any]]:
         """The maxima, as the result lists them."""
-        named = self.model.parameters.named
+        named = (self.limit or self.model.parameters).named
         return [{"objective": self.reported(each), "point": named(each.point)} for each in self.maxima]
 
 
@@ -86,6 +92,12 @@ def fit(model: Model, tests: Tests, run: Run) -> Fit:
     )
     solver = "newton" if local else "islands"
     return Fit(model, tests, likelihood, maxima, covariance, solver, footing.held[best], set_aside)
+
+
+def extended_fit(model: Model, tests: Tests, run: Run) -> Fit:
+    """The fit, in which parameters may be infinite."""
+    limit = model.limit(tests)
+    return replace(fit(limit.model, tests, run), limit=limit) if limit else fit(model, tests, run)
 
 
 def eligible(grades: Ints) -> Mask:

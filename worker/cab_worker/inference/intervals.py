@@ -10,6 +10,7 @@ from cab_worker.inference.fit import Fit
 from cab_worker.inference.profile import profile_intervals
 from cab_worker.inference.rugged import rugged_profile
 from cab_worker.models.interface import Notice, Quantity
+from cab_worker.numerics.box import Box
 from cab_worker.run import Run
 
 
@@ -43,19 +44,26 @@ def wald(question: Question) -> Intervals:
     )
 
 
-def profile(question: Question) -> Intervals:
+def profile(question: Question, box: Box | None = None) -> Intervals:
+    """Within the model's own box, unless another is given."""
     fit, errors = question.fit, question.errors
-    box = fit.model.parameters.box
+    box = box or fit.model.parameters.box
     if fit.likelihood.jumps:
         message = "This likelihood jumps, so a profile of it cannot be trusted, and none is given."
         nothing = np.full((len(errors), 2), np.nan)
         return Intervals(nothing, np.zeros(len(errors), dtype=bool), [Notice("no_profile", message)])
     if not fit.likelihood.unimodal:
         return Intervals(
-            rugged_profile(fit, question.quantities, errors, question.tail, question.run), errors > 0
+            rugged_profile(fit, box, question.quantities, errors, question.tail, question.run), errors > 0
         )
     ends = profile_intervals(
-        fit.likelihood, box, fit.point[None], question.quantities, errors[None], question.tail
+        fit.likelihood,
+        box,
+        fit.point[None],
+        question.quantities,
+        errors[None],
+        question.tail,
+        fit.log_likelihood,
     )
     return Intervals(ends[0], errors > 0)
 
@@ -70,7 +78,7 @@ def listed(quantities: Sequence[Quantity], chosen: Iterable[object]) -> str:
 
 def _describe(quantity: Quantity) -> str:
     label = dict(quantity.label)
-    if "name" in label:
+    if label.keys() == {"name"}:
         return str(label["name"])
     name = label.pop("quantity", "quantile")
     return f"the {name} ({', '.join(f'{key} = {value}' for key, value in label.items())})" if label else name

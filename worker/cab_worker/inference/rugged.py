@@ -14,6 +14,7 @@ from cab_worker.inference.fit import Fit
 from cab_worker.inference.profile import profile_intervals, pulled_to
 from cab_worker.models.interface import Quantity
 from cab_worker.models.likelihood import Grade
+from cab_worker.numerics.box import Box
 from cab_worker.run import Run
 
 _ROUNDS = 4
@@ -24,11 +25,13 @@ _BEYOND = 0.03  # of the end's distance from the estimate
 
 
 @np.errstate(all="ignore")
-def rugged_profile(fit: Fit, quantities: Sequence[Quantity], errors: Floats, tail: float, run: Run) -> Floats:
+def rugged_profile(
+    fit: Fit, box: Box, quantities: Sequence[Quantity], errors: Floats, tail: float, run: Run
+) -> Floats:
     """The ends (q, 2), as `profile_intervals` gives them. One that will not hold still is NaN."""
-    likelihood, box, peak = fit.likelihood, fit.model.parameters.box, fit.log_likelihood
+    likelihood, peak = fit.likelihood, fit.log_likelihood
     functions, floor = [each.function for each in quantities], peak - likelihood.profile_radius(tail) ** 2 / 2
-    ends = profile_intervals(likelihood, box, fit.point[None], quantities, errors[None], tail)[0]
+    ends = profile_intervals(likelihood, box, fit.point[None], quantities, errors[None], tail, peak)[0]
     starts, estimates = (
         _starts(fit, run),
         np.concatenate([function(fit.point[None]) for function in functions]),

@@ -21,10 +21,11 @@ class Job:
     run: Run
     rivals: Sequence[Model] = ()  # under the other laws that the spec lists
     row_numbers: Ints = field(default_factory=lambda: np.empty(0, int))  # of the tests, in the user's table
+    ranked: Sequence[Fit] = ()  # the fits under those laws and the model's, best first
     answers: dict[str, Any] = field(default_factory=dict)  # keys of the result
     details: dict[str, Any] = field(default_factory=dict)  # kept in result.arrow only
     notices: list[Notice] = field(default_factory=list)
     # What the answers came from, for the plots.
     series: dict[str, Any] = field(default_factory=dict)
-    fit: Fit | None = None
+    fit: Fit | None = None  # only if every parameter is finite
     plan: Plan | None = None

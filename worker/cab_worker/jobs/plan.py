@@ -1,11 +1,16 @@
 """The plan job: the conditions of the next tests, beside the estimates so far."""
 
+from collections.abc import Iterator
+from copy import copy
+
 import numpy as np
 
 from cab_shared.errors import InputError, NoAnswerError
-from cab_worker.jobs.fit import add_estimate, add_informed_estimate, replay
+from cab_worker.diagnostics import QUICK
+from cab_worker.inference.fit import Fit
+from cab_worker.jobs.fit import add_adequacy, add_estimate, add_informed_estimate, replay, suits_prior
 from cab_worker.jobs.job import Job
-from cab_worker.models.interface import Experiment
+from cab_worker.models.interface import Experiment, Model, Notice
 from cab_worker.models.observations import as_sets, length
 from cab_worker.planning.account import account, cautions
 from cab_worker.planning.methods import build_method
@@ -13,13 +18,68 @@ from cab_worker.planning.plan import make_plan
 
 
 def plan_job(job: Job) -> None:
-    model, tests = job.model, as_sets(job.tests)
-    assert isinstance(model, Experiment)
-    if not model.axes:
+    """Of several laws, under the best one for which there is a plan."""
+    assert isinstance(job.model, Experiment)
+    if not job.model.axes:
         raise InputError("there is nothing to plan: add a [[factor]], with the `range` that a test may take")
     found = add_estimate(job)
+    if job.fit and job.model.spec.model in QUICK:
+        add_adequacy(job, job.fit)
+    refusals = []
+    for model, estimate in _candidates(job):
+        assert isinstance(model, Experiment)
+        if isinstance(found, NoAnswerError):
+            job.model = model
+        try:
+            _add_plan(job, model, estimate, found)
+        except NoAnswerError as refusal:
+            if refusal.code != "no_information":
+                raise
+            refusals.append(refusal)
+        else:
+            job.notices += _departures(job, model, refusals)
+            return
+    raise refusals[0]
+
+
+def _candidates(job: Job) -> list[tuple[Model, Fit | None]]:
+    """The laws to plan under, with their estimates: the ranked ones, then those that have only the prior."""
+    with_prior = [model for model in (job.model, *job.rivals) if job.rivals and suits_prior(model)]
+    candidates: list[tuple[Model, Fit | None]] = [
+        (_without_prior(each.model) if with_prior and each.model not in with_prior else each.model, each)
+        for each in job.ranked
+        if not each.limit
+    ]
+    return [*candidates, *((model, None) for model in with_prior)] or [(job.model, job.fit)]
+
+
+def _without_prior(model: Model) -> Model:
+    plan, bare = model.spec.plan, copy(model)
+    method = "optimal" if model.spec.method() == "caboum" else model.spec.method()
+    bare.spec = model.spec.model_copy(
+        update={"prior": None, "plan": plan.model_copy(update={"method": method})}
+    )
+    return bare
+
+
+def _departures(job: Job, model: Model, refusals: list[NoAnswerError]) -> Iterator[Notice]:
+    """How a plan under that model differs from what the spec and the result's `law` suggest."""
+    if model.law != job.model.law:
+        cause = refusals[0] if refusals else "that has no finite estimate, and the [prior] is not for it"
+        message = f"The plan is under the {model.law} law, not the {job.model.law} law, because {cause}."
+        yield Notice("planned_under_other_law", message)
+    if model.spec != job.model.spec:
+        message = (
+            f"The [prior] is not for the {model.law} law, so the plan is made at its estimate, without "
+            "it. To use it, add that law's parameters to it, or list only the law that it is for."
+        )
+        yield Notice("prior_unused", message)
+
+
+def _add_plan(job: Job, model: Experiment, estimate: Fit | None, found: Fit | NoAnswerError) -> None:
+    tests = as_sets(job.tests)
     method = build_method(model.spec.method(), model, job.run)
-    state = replay(job, method, found)
+    state = replay(job, method, estimate)
     add_informed_estimate(job, method, state)
     proposal = method.propose_batch(state, tests)
     if np.isnan(proposal.aim.points).any():
@@ -30,7 +90,8 @@ def plan_job(job: Job) -> None:
         remedy = "add a [prior] to the spec (`cab template` shows one), then run `cab update`"
         if not length(tests):
             raise InputError(f"the first test cannot be planned without a guess of the parameters; {remedy}")
-        raise NoAnswerError(f"{found}. To plan before there is an estimate, {remedy}")
+        cause = found.limit.cause if isinstance(found, Fit) and found.limit else found
+        raise NoAnswerError(f"{cause}. To plan before there is an estimate, {remedy}")
     job.plan = plan = make_plan(proposal, job.run)
     job.answers |= account(plan, tests)
     job.notices += cautions(plan)

@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from cab_shared.errors import NoAnswerError
-from cab_worker.inference.fit import Fit, fit
+from cab_worker.inference.fit import Fit, extended_fit
 from cab_worker.jobs.job import Job
 from cab_worker.models.interface import Notice
 from cab_worker.models.likelihood import Grade
@@ -16,7 +16,7 @@ def best_law(job: Job) -> Fit:
     fits, refusals = [], {}
     for model in (job.model, *job.rivals):
         try:
-            fits.append(fit(model, job.tests, job.run))
+            fits.append(extended_fit(model, job.tests, job.run))
         except NoAnswerError as refusal:
             refusals[model.law] = refusal
     if not fits:
@@ -25,7 +25,10 @@ def best_law(job: Job) -> Fit:
     fits.sort(
         key=lambda each: (each.maxima[0].grade == Grade.LIMIT, _scores(each)["aicc"], _scores(each)["aic"])
     )
-    job.model, ranking = fits[0].model, [_scores(each) for each in fits]
+    ranking = [_scores(each) for each in fits]
+    models = (job.model, *job.rivals)
+    job.model, job.ranked = fits[0].source, fits
+    job.rivals = [model for model in models if model is not job.model]
     for scores in ranking:
         scores["delta_aicc"] = scores["aicc"] - ranking[0]["aicc"]
     if close := [scores["law"] for scores in ranking[1:] if scores["delta_aicc"] < _INDISTINCT]:
@@ -42,7 +45,7 @@ def best_law(job: Job) -> Fit:
 
 
 def _scores(found: Fit) -> dict[str, Any]:
-    size, units = int(found.model.parameters.free.sum()), found.tests["count"].sum()
+    size, units = int(found.source.parameters.free.sum()), found.tests["count"].sum()
     deviance = -2 * found.log_likelihood
     correction = 2 * size * (size + 1) / (units - size - 1) if units > size + 1 else math.inf
     return {

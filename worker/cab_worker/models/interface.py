@@ -10,13 +10,14 @@ import numpy as np
 from cab_shared.columns import Rows
 from cab_shared.notice import Notice as Notice
 from cab_shared.spec import Spec
-from cab_worker.arrays import Floats, Mask
+from cab_worker.arrays import Floats, Ints, Mask
 from cab_worker.models.axes import Axis
 from cab_worker.models.information import Gain, total_information
 from cab_worker.models.likelihood import Likelihood
 from cab_worker.models.observations import Tests, length, one_row_a_unit, take_sets
 from cab_worker.models.parameters import Parameters
 from cab_worker.models.scales import Scale
+from cab_worker.numerics.box import Box
 from cab_worker.numerics.differences import Function
 
 
@@ -38,7 +39,27 @@ class Bracket:
     """An exact interval for a lone free parameter, and so for any quantity: it may need no estimate."""
 
     name: str
-    points: Floats  # (2, p); the first is finite, even where there is no estimate
+    points: Floats  # (2, p)
+
+
+@dataclass(frozen=True)
+class Limit:
+    """Where a monotone likelihood has its supremum: some parameters are infinite."""
+
+    source: "Model"  # as the spec describes it
+    model: "Model"  # the same, with those parameters fixed too far out for the tests to tell the difference
+    places: Ints  # theirs, in a point of `model`
+    box: Box  # of `model`, with them released
+    source_points: Callable[[Floats], Floats]  # from those of `model`
+    cause: str
+
+    def named(self, point: Floats) -> dict[str, float]:
+        """The source's parameters; NaN for those that are infinite."""
+        moved = np.tile(point, (len(self.places), 1))
+        moved[np.arange(len(moved)), self.places] += 1
+        source = self.source_points(point)
+        finite = (self.source_points(moved) == source).all(axis=0)
+        return self.source.parameters.named(np.where(finite, source, np.nan))
 
 
 class Model(ABC):
@@ -47,6 +68,7 @@ class Model(ABC):
     spec: Spec
     parameters: Parameters
     law: str | None
+    controls: int = 0  # units that were tested but carry no information, and are not among the `tests`
 
     @abstractmethod
     def tests(self, rows: Rows) -> Tests:
@@ -74,6 +96,11 @@ class Model(ABC):
         """Whether that estimate rests on the law's shape more than on the tests."""
         return False
 
+    def extrapolations(self, tests: Tests, point: Floats, quantities: Sequence[Quantity]) -> list[bool]:
+        """The same for each of the quantities, at the estimate `point`."""
+        values = (float(each.scale.natural(each.function(point[None]))[0]) for each in quantities)
+        return [self.extrapolates(tests, *pair) for pair in zip(quantities, values, strict=True)]
+
     def cautions(self, tests: Tests, point: Floats, covariance: Floats) -> Iterator[Notice]:
         """What the user should know about this estimate."""
         return iter(())
@@ -85,6 +112,10 @@ class Model(ABC):
     def rivals(self, rows: Rows) -> Sequence["Model"]:
         """The same model under each further law that the spec lists."""
         return ()
+
+    def limit(self, tests: Tests) -> Limit | None:
+        """If these tests make some parameters infinite, yet determine the others."""
+        return None
 
     def bracket(self, tests: Tests, tail: float) -> Bracket | None:
         """With the probability `tail` beyond each end."""
@@ -136,6 +167,10 @@ class Experiment(Model):
     @abstractmethod
     def prior(self) -> Floats | None:
         """The expert's point, if the spec gives one."""
+
+    def has_informed_estimate(self) -> bool:
+        """Whether the spec's method may have an estimate of its own, for a fit to report."""
+        return self.prior() is not None
 
     @abstractmethod
     def information_root(self, points: Floats, conditions: Floats) -> Floats:

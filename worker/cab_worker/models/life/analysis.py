@@ -7,11 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cab_shared.columns import Rows
+from cab_shared.entries import ESTIMATE_KEYS, keyed
 from cab_shared.errors import InputError, suggest
 from cab_shared.spec.life import STATUSES, LifeSpec
 from cab_shared.spec.life_stress import Prediction
 from cab_worker.arrays import Floats
-from cab_worker.models.interface import Bracket, Model, Notice, Quantity
+from cab_worker.models.interface import Bracket, Limit, Model, Notice, Quantity
 from cab_worker.models.life import cautions, replicas
 from cab_worker.models.life.evidence import INTERVAL, LEFT, NONE, RIGHT, grouped
 from cab_worker.models.life.laws import LAWS
@@ -19,9 +20,12 @@ from cab_worker.models.life.lifetime import Exposure, Lifetime
 from cab_worker.models.life.likelihood import LifeLikelihood
 from cab_worker.models.life.naming import life_parameters, modes_of, point_of
 from cab_worker.models.life.quantities import Question
+from cab_worker.models.life.reach import Reach
 from cab_worker.models.life.refusals import require_estimable
 from cab_worker.models.life.stresses import Stresses
 from cab_worker.models.life.surface import Surface
+from cab_worker.models.life.temperatures import temperature_cautions
+from cab_worker.models.life.unfailed import limit
 from cab_worker.models.life.weibayes import weibayes
 from cab_worker.models.observations import Tests, as_sets, one_row_a_unit
 
@@ -29,6 +33,7 @@ from cab_worker.models.observations import Tests, as_sets, one_row_a_unit
 class LifeAnalysis(Model):
     spec: LifeSpec
     law: str
+    _reach: Reach | None = None
 
     def __init__(self, spec: LifeSpec, rows: Rows, law: str | None = None) -> None:
         self.spec, self.law = spec, law or spec.law[0]
@@ -69,6 +74,9 @@ class LifeAnalysis(Model):
     def require_estimable(self, tests: Tests) -> None:
         require_estimable(tests, self.lifetime, self.stresses, self.parameters, self.modes)
 
+    def limit(self, tests: Tests) -> Limit | None:
+        return limit(self, tests)
+
     def bracket(self, tests: Tests, tail: float) -> Bracket | None:
         return weibayes(self.lifetime, self.stresses, self.parameters, tests, tail)
 
@@ -76,13 +84,20 @@ class LifeAnalysis(Model):
         return self._question(Prediction(p=probability)).quantity({"p": probability})
 
     def predictions(self) -> Sequence[Quantity]:
-        return [
-            self._question(asked).quantity({"quantity": asked.kind, **asked.model_dump(exclude_none=True)})
-            for asked in self.spec.predict
-        ]
+        return [self._question(asked).quantity(_label(asked)) for asked in self.spec.predict]
+
+    def extrapolates(self, tests: Tests, quantity: Quantity, estimate: float) -> bool:
+        # A result asks many questions of the same tests.
+        if self._reach is None or self._reach.tests is not tests:
+            self._reach = Reach(self.stresses, tests)
+        return isinstance(quantity.function, Question) and self._reach.exceeded_by(
+            quantity.function, estimate
+        )
+
+    def spec_cautions(self, tests: Tests) -> Iterator[Notice]:
+        return temperature_cautions(self.spec, tests)
 
     def cautions(self, tests: Tests, point: Floats, covariance: Floats) -> Iterator[Notice]:
-        yield from cautions.temperature_cautions(self.stresses, tests)
         yield from cautions.fit_cautions(self.lifetime, self.parameters, tests, point)
         yield from cautions.subpopulation_caution(self.lifetime, self.stresses, tests, point)
 
@@ -100,7 +115,14 @@ class LifeAnalysis(Model):
             raise InputError("predict: each failure mode has its own acceleration factor; add `mode`")
         profiles = dict(zip((each.name for each in self.spec.profile), self.stresses.profiles, strict=True))
         exposure = Exposure(self.stresses.at(asked.conditions), profiles.get(asked.profile or ""))
+        if asked.kind == "acceleration_factor":  # In a Limit, the reference has covariates too.
+            exposure = Exposure(exposure.covariates - self.stresses.at({}), exposure.steps)
         return Question(self.lifetime, exposure, asked, self.modes.index(asked.mode) if asked.mode else None)
+
+
+def _label(asked: Prediction) -> dict[str, Any]:
+    given = asked.model_dump(exclude_none=True, exclude={"quantity"})
+    return {"quantity": asked.kind, **keyed(given, (*ESTIMATE_KEYS, "weibayes"))}
 
 
 def _coded(column: NDArray[Any], words: Sequence[str]) -> Floats:

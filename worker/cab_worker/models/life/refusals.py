@@ -37,7 +37,9 @@ def require_estimable(
         own, effects = lifetime.own(mode), lifetime.effects(mode)
         if modes and parameters.free[own].any() and not (failed & (tests["mode"] == mode)).any():
             raise NoAnswerError(
-                f"no unit has failed by '{modes[mode]}'; remove it from `modes`", "no_failure"
+                f"no unit has failed by '{modes[mode]}'; remove it from `modes`, or, for a lower bound on "
+                "its life, give its other parameters under [fixed]",
+                "no_failure",
             )
         free = parameters.free[effects]
         anchored = not parameters.free[own[0]]
@@ -51,10 +53,12 @@ def require_estimable(
         for level, category in enumerate(axis.categories):
             there = present & (tests[axis.name] == level)
             related = [name.startswith(f"{axis.name}.b.") for name in parameters.names]
+            related[0] = level == stresses.reference[axis.name]  # The life there runs off with the effects.
             if there.any() and not (there & failed).any() and unbounded[related].all():
                 raise NoAnswerError(
                     f"no unit with {axis.name} = {category!r} has failed ({listed(there)}), so its effect "
-                    "has no finite estimate; merge it with another level, or give it [bounds]",
+                    "has no finite estimate; merge it with another level, give it [bounds], or, if it is the "
+                    "`reference`, choose another",
                     "no_failure",
                 )
     if not (present & (tests["status"] != LEFT)).any() and unbounded[0]:

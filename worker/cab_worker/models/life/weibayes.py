@@ -1,10 +1,15 @@
-"""Weibayes: with all else known, the failures of a Weibull law are a Poisson count, even if there is none."""
+"""Weibayes: with all else known, the failures of a Weibull law are a Poisson count, even if there is none.
+
+The bounds are Nelson's (1985). Among competing modes, the count and the exposure are those of one mode.
+"""
+
+from dataclasses import replace
 
 import numpy as np
 from scipy.special import gammaincinv
 
 from cab_worker.models.interface import Bracket
-from cab_worker.models.life.evidence import FAILED, RIGHT
+from cab_worker.models.life.evidence import FAILED, NONE, RIGHT
 from cab_worker.models.life.law import LocationScale
 from cab_worker.models.life.lifetime import Lifetime
 from cab_worker.models.life.replicas import cumulative_hazards
@@ -22,19 +27,24 @@ def weibayes(
     law = lifetime.law
     if not (isinstance(law, LocationScale) and isinstance(law.standard, SmallestExtreme)):
         return None
-    if np.flatnonzero(parameters.free).tolist() != [0] or (tests["status"] > RIGHT).any():
+    mode, place = divmod(int(parameters.free.argmax()), lifetime.width)
+    if parameters.free.sum() != 1 or place or (tests["status"] > RIGHT).any():
         return None
     if not (tests["count"] * (tests["time"] - tests["entry"])).any():
         return None
     sign, point = law.roles[0].age_power, parameters.box.clip(np.zeros(len(parameters)))
-    shape = law.location_and_shape(lifetime.parameters(point))[1][0]
-    point[0] = sign * np.log(tests["time"].max())
-    hazards = cumulative_hazards(lifetime, stresses, point, tests, np.stack([tests["entry"], tests["time"]]))
+    shape, j = law.location_and_shape(lifetime.parameters(point, mode))[1][0], lifetime.own(mode)[0]
+    point[j] = sign * np.log(tests["time"].max())
+    alone, own = replace(lifetime, modes=1), point[j : j + lifetime.width]
+    hazards = cumulative_hazards(alone, stresses, own, tests, np.stack([tests["entry"], tests["time"]]))
     expected, failures = (
         tests["count"] @ (hazards[1] - hazards[0]),
-        tests["count"] @ (tests["status"] == FAILED),
+        tests["count"] * (tests["status"] == FAILED),
     )
-    means = np.array([gammaincinv(failures + 1, 1 - tail), gammaincinv(failures, tail) if failures else 0])
+    # A failure of unknown mode counts for whichever bound it widens.
+    fewest = failures @ (tests["mode"] == (mode if lifetime.modes > 1 else NONE))
+    most = failures @ np.isin(tests["mode"], (mode, NONE))
+    means = np.array([gammaincinv(most + 1, 1 - tail), gammaincinv(fewest, tail) if fewest else 0])
     points = np.tile(point, (2, 1))
-    points[:, 0] += sign * np.minimum(np.log(expected / means) / shape, _ENDLESS / min(shape, 1))
+    points[:, j] += sign * np.minimum(np.log(expected / means) / shape, _ENDLESS / min(shape, 1))
     return Bracket("weibayes", parameters.box.clip(points))
