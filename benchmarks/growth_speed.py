@@ -20,7 +20,7 @@ from threadpoolctl import threadpool_limits
 import cab
 from benchmarks.life_weibull import seconds
 from cab_shared.request import Request
-from cab_worker.diagnostics import assess
+from cab_worker.diagnostics.growth import assess
 from cab_worker.engine import InlineEngine
 from cab_worker.inference.fit import fit
 from cab_worker.models import build_model

@@ -12,6 +12,7 @@ from cab.terminal.digits import exact_or_rounded
 from cab.terminal.evaluation import evaluation_blocks
 from cab.terminal.grid import INDENT, grid
 from cab.terminal.records import Block, blocks, cell, flags, in_line
+from cab_shared.entries import key_of, merged
 from cab_shared.errors import NoAnswerError
 from cab_shared.result import Result
 
@@ -69,7 +70,7 @@ def result_blocks(result: Result) -> Iterator[Block]:
     optima = document.get("optima") or []
     # A lone optimum only repeats the answer, and rival batches are too long to list.
     if len(optima) > 1 and "conditions" not in optima[0]["point"]:
-        points = [{**each["point"], "objective": each["objective"]} for each in optima[:_OPTIMA_SHOWN]]
+        points = [merged(each["point"], {"objective": each["objective"]}) for each in optima[:_OPTIMA_SHOWN]]
         yield from blocks("Distinct optima, best first", points)
 
 
@@ -103,10 +104,10 @@ def _next_tests(result: Result) -> Block:
     """With what the design expects of each test."""
     tests = next_conditions(result)
     names = list(tests[0])
-    expected = {
-        tuple(each.get(name) for name in names): {k: v for k, v in each.items() if k not in (*names, "units")}
-        for each in (result.document.get("design") or {}).get("conditions", ())
-    }
+    expected = {}
+    for each in (result.document.get("design") or {}).get("conditions", ()):
+        keys = [key_of(name, each) for name in names]
+        expected[tuple(map(each.get, keys))] = {k: v for k, v in each.items() if k not in (*keys, "units")}
     outlooks = {
         tuple(shown.values()): expected.get(tuple(exact.get(name) for name in names), {})
         for shown, exact in zip(tests, result.document["next_tests"], strict=True)

@@ -1,8 +1,8 @@
 """The spec and the table of a one-shot campaign."""
 
 import math
-from collections.abc import Iterator
-from typing import Annotated, Literal, Self
+from collections.abc import Iterator, Mapping
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, StrictBool, model_validator
 
@@ -98,7 +98,17 @@ class OneShotSpec(Spec):
     def row_rules(self, rows: Rows) -> Iterator[Rule]:
         yield count_rule(rows)
         if self.log_law:
-            yield Rule("level", rows["level"] <= 0, self._needs_positive_levels())
+            yield Rule("level", rows["level"] < 0, self._needs_positive_levels())
+            contrary = rows["response"] == (self.direction == "increasing")
+            yield Rule(
+                "level", (rows["level"] == 0) & contrary & (rows["count"] > 0), self._needs_a_control()
+            )
+
+    def outcome_question(self, test: Mapping[str, Any]) -> dict[str, Any] | None:
+        return None if self.log_law and test["level"] <= 0 else {"level": test["level"]}
+
+    def outcome_chance(self, test: Mapping[str, Any], predicted: float, fitted: Mapping[str, Any]) -> float:
+        return predicted if test["response"] else 1 - predicted
 
     def prior_mu(self) -> float:
         assert self.prior
@@ -129,6 +139,13 @@ class OneShotSpec(Spec):
         plain = self.law.removeprefix("log")
         return f'the {self.law} law needs levels above 0; correct the level, or use law = "{plain}"'
 
+    def _needs_a_control(self) -> str:
+        impossible = "a response" if self.direction == "increasing" else "a non-response"
+        return (
+            f"{impossible} at level 0 is impossible under the {self.law} law; correct the row, mark it "
+            f'`valid` = 0, check `direction`, or use law = "{self.law.removeprefix("log")}"'
+        )
+
     @model_validator(mode="after")
     def _suits_a_one_shot_test(self) -> Self:
         if [factor.column for factor in self.factor] != ["level"]:
@@ -140,7 +157,7 @@ class OneShotSpec(Spec):
             raise ValueError("a level is a number, limited by the factor's `range`, `step` or `levels` alone")
         if min([self.fixed.get("sigma", 1), *self.bounds.get("sigma", ())]) <= 0:
             raise ValueError("sigma is positive; correct it under [fixed] or [bounds]")
-        if self.plan.method not in (None, "neyer", "optimal") and not self.prior:
+        if self.plan.method not in (None, "neyer", "optimal", "bruceton") and not self.prior:
             raise ValueError(
                 f'method = "{self.plan.method}" starts from a [prior]; add one with `median` and `sigma`'
             )

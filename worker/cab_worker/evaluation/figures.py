@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from cab_shared.entries import merged
 from cab_worker.evaluation.blocks import Findings
 from cab_worker.evaluation.matching import tests_to_match
 from cab_worker.evaluation.study import INTERVAL_COSTS, Study
@@ -48,7 +49,7 @@ def cautions(study: Study, entries: list[dict[str, Any]]) -> Iterator[Notice]:
 def _entry(study: Study, found: Findings, method: str, length: int) -> dict[str, Any]:
     labelled = zip(study.quantities(), study.true_values(), strict=True)
     records = [
-        {**quantity.label, "truth": truth, **_figures(study, found, method, length, j)}
+        merged(quantity.label, {"truth": truth, **_figures(study, found, method, length, j)})
         for j, (quantity, truth) in enumerate(labelled)
     ]
     parameters = study.model.parameters

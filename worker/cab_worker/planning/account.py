@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from cab_shared.entries import merged
 from cab_worker.arrays import Floats
 from cab_worker.inference.wald import standard_errors
 from cab_worker.models.interface import Experiment, Notice
@@ -76,6 +77,6 @@ def _optima(plan: Plan) -> Iterator[dict[str, Any]]:
 
 def _rows(model: Experiment, design: Design, **columns: Floats) -> list[dict[str, Any]]:
     return [
-        {**row, "units": int(design.counts[i]), **{name: values[i] for name, values in columns.items()}}
+        merged(row, {"units": int(design.counts[i]), **{name: values[i] for name, values in columns.items()}})
         for i, row in enumerate(model.named(design.conditions))
     ]

@@ -22,6 +22,7 @@ from cab_worker.planning.aim import Aim
 from cab_worker.planning.estimates import estimates
 from cab_worker.planning.method import Informed, Method, Proposal, Quote, units_done
 from cab_worker.planning.optimal import first_batch, own_run, remembered
+from cab_worker.planning.quoted import flag_extrapolations
 from cab_worker.planning.virtual import VirtualTests
 from cab_worker.run import Run
 
@@ -73,10 +74,12 @@ class Caboum(Method):
         virtual = self._virtual.at(state, units_done(tests))
         records = self.model.records(take_sets(virtual, 0))
         try:
-            estimate, _ = summarize(fit(self.model, take_sets(joined(virtual, tests), 0), run), run)
+            found = fit(self.model, take_sets(joined(virtual, tests), 0), run)
+            estimate, _ = summarize(found, run)
         except NoAnswerError as error:
             message = f"The tests contradict the prior. Even with the virtual tests, {error}."
             return Informed(None, records, [Notice("prior_contradicted", message)])
+        flag_extrapolations(self.model, tests, found.point, estimate)
         return Informed(estimate, records, [_NOT_EVIDENCE])
 
 

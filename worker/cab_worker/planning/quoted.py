@@ -1,9 +1,11 @@
 """A method's own estimate, in the shape of a result's `estimate`."""
 
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
+from cab_worker.arrays import Floats
 from cab_worker.inference.summary import parameter_quantities
 from cab_worker.models.interface import Model, Quantity
 from cab_worker.models.observations import Tests, length, take_sets
@@ -25,11 +27,9 @@ def quoted_estimate(model: Model, tests: Tests, quote: Quote, solver: str) -> di
         entry |= {kind: natural(ends[0, j]).tolist() for kind, ends in quote.intervals.items()}
         if name in fixed:
             entry |= {"estimate": fixed[name], "fixed": True, **dict.fromkeys(quote.intervals)}
-        elif not name and (not length(tests) or model.extrapolates(take_sets(tests, 0), quantity, value)):
-            entry["extrapolated"] = True
         entries.append(entry)
     first, second = np.cumsum([len(model.parameters), len(model.spec.quantiles)])
-    return {
+    estimate = {
         "log_likelihood": float(model.likelihood(tests).value(quote.points)[0]),
         "aic": None,
         "solver": solver,
@@ -38,3 +38,16 @@ def quoted_estimate(model: Model, tests: Tests, quote: Quote, solver: str) -> di
         "predictions": entries[second:],
         "statistics": {},
     }
+    flag_extrapolations(model, tests, quote.points[0], estimate)
+    return estimate
+
+
+def flag_extrapolations(model: Model, tests: Tests, point: Floats, estimate: dict[str, Any]) -> None:
+    """Mark what lies beyond one campaign's real tests: a prior, or a virtual test, has tested nothing."""
+    entries = [*estimate["quantiles"], *estimate["predictions"]]
+    beyond = [True] * len(entries)
+    if length(tests):
+        quantities = reported_quantities(model)[len(model.parameters) :]
+        beyond = model.extrapolations(take_sets(tests, 0), point, quantities)
+    for entry in compress(entries, beyond):
+        entry["extrapolated"] = True

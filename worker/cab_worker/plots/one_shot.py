@@ -57,7 +57,9 @@ def sequence(subject: Subject) -> Iterator[Figure]:
         median = _model(subject).level_at(subject.fit.point, np.zeros(1))
         layers.append(layer("rule", "estimated median", y=median))
     grouped = "A row of several tests is drawn at its last." * bool((tests["count"] > 1).any())
-    sentences = "The level and the outcome of each test.", grouped, thinning(len(rows), length(tests))
+    controls = "Controls at level 0 are neither drawn nor numbered." * bool(_model(subject).controls)
+    thinned = thinning(len(rows), length(tests))
+    sentences = "The level and the outcome of each test.", grouped, controls, thinned
     yield figure(
         "sequence", "The sequence of tests", ruler("test", "count"), _levels(subject), layers, *sentences
     )

@@ -111,6 +111,10 @@ class Passage:
             before, after = np.where(crossed, before, middle), np.where(crossed, middle, after)
         return np.where(changes.any(-1), after[..., 0], np.inf)
 
+    def position(self, point: Floats) -> Floats:
+        """The conditions (k,) of the crossing, for one point."""
+        return np.where(np.arange(len(self.conditions)) == self.axis, self(point[None]), self.conditions)
+
     def _excess(self, points: Floats, values: Floats) -> Floats:
         along = np.arange(len(self.conditions)) == self.axis
         return self.surface(points, np.where(along, values[..., None], self.conditions)) - self.threshold

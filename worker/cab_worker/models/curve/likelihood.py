@@ -22,7 +22,7 @@ from cab_worker.numerics.box import Box
 from cab_worker.numerics.differences import Derivatives
 
 # Noise under this share of the responses is taken as this much, or an exact fit would have no maximum.
-_FINEST_NOISE = 1e-10
+FINEST_NOISE = 1e-10
 # With no [bounds], a coefficient is searched within this factor of its prior.
 _AROUND_PRIOR = 100
 
@@ -161,7 +161,7 @@ class LeastSquares(Likelihood):
     def _floor(self) -> Floats:
         """With no degree of freedom the noise is unknown, and is parked at the prior's, or at 1."""
         if self.freedom > 0:
-            floor: Floats = self.freedom * (_FINEST_NOISE * self._size) ** 2
+            floor: Floats = self.freedom * (FINEST_NOISE * self._size) ** 2
             return floor
         return np.full(len(self.responses), np.exp(2 * np.nan_to_num(self.guess[-1])))
 

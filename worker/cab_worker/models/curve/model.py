@@ -15,12 +15,17 @@ from cab_shared.spec.curve import CurveSpec
 from cab_worker.arrays import Floats, Mask
 from cab_worker.models.axes import Axis
 from cab_worker.models.curve.likelihood import LeastSquares
-from cab_worker.models.curve.questions import Questions
+from cab_worker.models.curve.questions import Located, Questions
+from cab_worker.models.curve.region import outside
 from cab_worker.models.curve.surface import Surface
 from cab_worker.models.interface import Experiment, Notice, Quantity, VirtualFamily
+from cab_worker.models.magnitudes import FAR, magnitude, range_cautions, unit_mismatch
 from cab_worker.models.observations import Tests, as_sets, length
 from cab_worker.models.parameters import Parameter, Parameters
 from cab_worker.models.scales import LOG
+
+# Plans go to the ends of a range, so one that reaches this many times as far as the tests is suspect.
+_WIDEST_RANGE = 300
 
 
 class Curve(Experiment):
@@ -94,12 +99,21 @@ class Curve(Experiment):
         if not (known or likelihood.freedom):
             estimate["parameters"]["noise"]["estimate"] = None
 
-    def extrapolates(self, tests: Tests, quantity: Quantity, estimate: float) -> bool:
-        place = {**quantity.label, quantity.label.get("factor", ""): estimate}
-        values = (
-            (tests[axis.name], axis.coded(place[axis.name])) for axis in self.axes if axis.name in place
-        )
-        return any(value < tested.min() or np.inf > value > tested.max() for tested, value in values)
+    def extrapolations(self, tests: Tests, point: Floats, quantities: Sequence[Quantity]) -> list[bool]:
+        tested = self.conditions(tests)
+        return [isinstance(q, Located) and outside(self.axes, tested, q.place(point)) for q in quantities]
+
+    def spec_cautions(self, tests: Tests) -> Iterator[Notice]:
+        for axis in self.axes:
+            yield from range_cautions(axis, tests[axis.name], _WIDEST_RANGE)
+        if not self.spec.prior or np.isnan(self._guess).any():
+            return
+        expected = magnitude(self.surface(self._guess, self.conditions(tests)))
+        # Small responses may be all noise.
+        seen, noise = magnitude(tests["response"]), self.spec.prior.get("noise", 0)
+        if expected > FAR * seen or seen > FAR * (expected + noise):
+            claim = f"At the tests' conditions the [prior] gives responses as large as {expected:.6g}"
+            yield unit_mismatch(claim, "response", tests["response"])
 
     def cautions(self, tests: Tests, point: Floats, covariance: Floats) -> Iterator[Notice]:
         if length(tests) == self.planned.sum() and self.parameters.free[-1]:

@@ -1,11 +1,12 @@
 """What a spec asks of a curve, as quantities."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
+from cab_shared.entries import ESTIMATE_KEYS, keyed
 from cab_shared.errors import InputError
 from cab_shared.spec.curve import Crossing, CurveSpec, Extremum
 from cab_worker.arrays import Floats
@@ -18,6 +19,13 @@ from cab_worker.models.scales import LINEAR, LOG
 _HORIZON = 1e6
 
 
+@dataclass(frozen=True, kw_only=True)
+class Located(Quantity):
+    """A quantity that is read off the curve at some conditions."""
+
+    place: Callable[[Floats], Floats]  # a point (p,) -> those conditions (k,)
+
+
 @dataclass(frozen=True)
 class Questions:
     spec: CurveSpec
@@ -26,28 +34,31 @@ class Questions:
     lower: Floats
     upper: Floats
 
-    def __iter__(self) -> Iterator[Quantity]:
+    def __iter__(self) -> Iterator[Located]:
         for conditions in self.spec.predict:
-            response = partial(_response, self.surface, self._vector(conditions, self.lower))
-            yield Quantity({"quantity": "response", **conditions}, response, LINEAR)
+            vector = self._vector(conditions, self.lower)
+            response, place = partial(_response, self.surface, vector), partial(_given, vector)
+            yield Located(_label(conditions, quantity="response"), response, LINEAR, place=place)
         for extremum in self.spec.extremum:
             yield from self._extremum(extremum)
         for crossing in self.spec.crossing:
             yield self._crossing(crossing)
 
-    def _extremum(self, extremum: Extremum) -> Iterator[Quantity]:
+    def _extremum(self, extremum: Extremum) -> Iterator[Located]:
         lower, upper = self._vector(extremum.at, self.lower), self._vector(extremum.at, self.upper)
         summit = Summit(self.surface, 1 if extremum.kind == "maximum" else -1, lower, upper)
-        yield Quantity({"quantity": extremum.kind, **extremum.at}, summit.response, LINEAR)
+        yield Located(
+            _label(extremum.at, quantity=extremum.kind), summit.response, LINEAR, place=summit.position
+        )
         for j in np.flatnonzero(upper > lower).tolist():
-            label = {
-                "quantity": f"{extremum.kind}_position",
-                "factor": self.surface.axes[j].name,
-                **extremum.at,
-            }
-            yield Quantity(label, partial(summit.coordinate, j), LINEAR, (lower[j], upper[j]))
+            label = _label(
+                extremum.at, quantity=f"{extremum.kind}_position", factor=self.surface.axes[j].name
+            )
+            yield Located(
+                label, partial(summit.coordinate, j), LINEAR, (lower[j], upper[j]), place=summit.position
+            )
 
-    def _crossing(self, crossing: Crossing) -> Quantity:
+    def _crossing(self, crossing: Crossing) -> Located:
         j = [axis.name for axis in self.surface.axes].index(crossing.along)
         if crossing.within:
             start, end = crossing.within
@@ -58,13 +69,8 @@ class Questions:
         conditions = self._vector({**crossing.at, crossing.along: start}, self.lower)
         passage = Passage(self.surface, crossing.threshold, conditions, j, start, end)
         scale = LOG if start >= 0 else LINEAR
-        label = {
-            "quantity": "crossing",
-            "factor": crossing.along,
-            "threshold": crossing.threshold,
-            **crossing.at,
-        }
-        return Quantity(label, lambda points: scale.working(passage(points)), scale)
+        label = _label(crossing.at, quantity="crossing", factor=crossing.along, threshold=crossing.threshold)
+        return Located(label, lambda points: scale.working(passage(points)), scale, place=passage.position)
 
     def _vector(self, given: Mapping[str, float | str], others: Floats) -> Floats:
         axes = self.surface.axes
@@ -79,6 +85,14 @@ class Questions:
                 f"an extremum or a crossing needs the range of '{axes[j].name}'; give it a [[factor]]"
             )
         return vector
+
+
+def _label(conditions: Mapping[str, float | str], **own: float | str) -> dict[str, float | str]:
+    return {**own, **keyed(conditions, {*ESTIMATE_KEYS, *own})}
+
+
+def _given(conditions: Floats, point: Floats) -> Floats:
+    return conditions
 
 
 def _response(surface: Surface, conditions: Floats, points: Floats) -> Floats:

@@ -8,10 +8,11 @@ import numpy as np
 
 from cab_shared.columns import Rows
 from cab_shared.spec.one_shot import OneShotSpec
-from cab_worker.arrays import Floats
+from cab_worker.arrays import Floats, Mask
 from cab_worker.models.axes import Axis
 from cab_worker.models.information import Gain
 from cab_worker.models.interface import Experiment, Notice, Quantity, VirtualFamily
+from cab_worker.models.magnitudes import FAR, magnitude, range_cautions, unit_mismatch
 from cab_worker.models.observations import Tests, as_sets
 from cab_worker.models.one_shot.likelihood import ShotLikelihood
 from cab_worker.models.one_shot.links import LINKS
@@ -40,6 +41,9 @@ class OneShot(Experiment):
         self.direction = 1.0 if spec.direction == "increasing" else -1.0
         self.parameters = Parameters([Parameter("mu"), Parameter("sigma", LOG)], spec.fixed, spec.bounds)
         self.axes = (Axis.of(spec.factor[0], log=spec.log_law),)
+        # Which of the campaign's rows are among the `tests`, and how many units are controls.
+        self.informative = self._informative(rows) if rows else np.empty(0, dtype=bool)
+        self.controls = int(rows["count"][~self.informative].sum()) if rows else 0
 
     def stimulus(self, levels: Floats) -> Floats:
         return self.direction * self.level_scale.working(levels)
@@ -69,7 +73,13 @@ class OneShot(Experiment):
         return Shots(self.stimulus(tests["level"]), 2 * tests["response"] - 1, tests["count"])
 
     def tests(self, rows: Rows) -> Tests:
-        return {name: rows[name][rows["count"] > 0] for name in ("level", "response", "count")}
+        informative = self._informative(rows)
+        return {name: rows[name][informative] for name in ("level", "response", "count")}
+
+    def _informative(self, rows: Rows) -> Mask:
+        """Under a log law, a control at level 0 has its outcome with certainty, whatever the parameters."""
+        informative: Mask = (rows["count"] > 0) & (rows["level"] > self.level_scale.lowest)
+        return informative
 
     def records(self, tests: Tests) -> list[dict[str, Any]]:
         pairs = zip(tests["level"].tolist(), tests["response"].tolist(), strict=True)
@@ -94,7 +104,14 @@ class OneShot(Experiment):
             z = self.z(points, np.array([level]))[..., 0]
             return self.link.log_cdf(z) - self.link.log_cdf(-z)
 
-        return Quantity({"quantity": "probability", "level": level}, log_odds, LOGIT)
+        def beyond_quantile(logit: float, points: Floats) -> Floats:
+            # From the lower tail, where a probability keeps its digits.
+            z = -np.sign(logit) * self.link.quantile(LOGIT.natural(np.array(-abs(logit))))
+            excess: Floats = (self.z(points, np.array([level]))[..., 0] - z) * np.exp(points[..., 1])
+            return excess
+
+        label = {"quantity": "probability", "level": level}
+        return Quantity(label, log_odds, LOGIT, contrast=beyond_quantile)
 
     def predictions(self) -> Sequence[Quantity]:
         return [self.probability(prediction.level) for prediction in self.spec.predict]
@@ -114,10 +131,28 @@ class OneShot(Experiment):
                 "above all in the tails. Profile intervals are better, though also somewhat narrow.",
             )
 
+    def spec_cautions(self, tests: Tests) -> Iterator[Notice]:
+        levels = tests["level"]
+        yield from range_cautions(self.axes[0], levels)
+        if not (self.spec.prior and levels.any()):
+            return
+        median = float(self.level_scale.natural(np.array(self.spec.prior_mu())))
+        ends = self.level_scale.natural(np.array(self.spec.prior_mu_range()))
+        too_high = abs(median) > FAR * magnitude(levels)
+        too_low = np.abs(levels[levels != 0]).min() > FAR * magnitude(ends)
+        if too_high or too_low:
+            yield unit_mismatch(f"The [prior] puts the median at {median:.6g}", "level", levels)
+        elif not self.spec.log_law and np.ptp(levels) and self.spec.prior_sigma() > FAR * magnitude(levels):
+            yield unit_mismatch(f"The [prior] puts sigma at {self.spec.prior_sigma():.6g}", "level", levels)
+
     def prior(self) -> Floats | None:
         if not self.spec.prior:
             return None
         return self.parameters.box.clip(np.array([self.spec.prior_mu(), math.log(self.spec.prior_sigma())]))
+
+    def has_informed_estimate(self) -> bool:
+        """Dixon and Mood's needs no prior."""
+        return super().has_informed_estimate() or self.spec.method() == "bruceton"
 
     def information_root(self, points: Floats, conditions: Floats) -> Floats:
         z = self.z(points, conditions[..., 0])

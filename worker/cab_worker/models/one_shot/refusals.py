@@ -9,7 +9,8 @@ from cab_worker.models.one_shot.shots import Shots
 def refusal(spec: OneShotSpec, tests: Tests, shots: Shots) -> NoAnswerError:
     levels, responded = tests["level"], tests["response"] == 1
     if not len(levels):
-        return NoAnswerError("there is no test yet; add some with `cab record`", "no_tests")
+        where = " above level 0" * spec.log_law
+        return NoAnswerError(f"there is no test yet{where}; add some with `cab record`", "no_tests")
     rising = spec.direction == "increasing"
     if responded.all() or not responded.any():
         outcome = "a response" if responded.any() else "no response"

@@ -1,21 +1,24 @@
 """The Bruceton staircase, with the estimate of Dixon and Mood (1948)."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from cab_worker.arrays import Floats
 from cab_worker.models.interface import Notice, Quantity
-from cab_worker.models.observations import Tests
+from cab_worker.models.observations import Tests, length
 from cab_worker.models.one_shot.shots import Shots
-from cab_worker.planning.method import Informed, Quote
+from cab_worker.planning.method import Informed, Proposal, Quote
 from cab_worker.planning.one_shot.classical import Dictated
+from cab_worker.planning.one_shot.staircase import is_staircase, step_of
 from cab_worker.planning.quoted import quoted_estimate
 from cab_worker.run import Run
 
 _LEAST_SPREAD = 0.3
-_OFF_THE_STAIRS = 0.25  # of a step
+_SHOWS_A_STEP = 3  # tests, for their step to overrule the prior's: one move may be a missed level
+_SAME_STEP = 0.02
 # The logistic law's parameter, for a standard deviation of 1.
 _LOGISTIC_SCALE = 3**0.5 / np.pi
 
@@ -23,6 +26,7 @@ _LOGISTIC_SCALE = 3**0.5 / np.pi
 class _Sums(NamedTuple):
     """Over the rarer outcome, with i counted in steps from its lowest stimulus: N = Σn, A = Σin, B = Σi²n."""
 
+    step: Floats
     sign: Floats
     origin: Floats
     N: Floats
@@ -37,29 +41,25 @@ class _Sums(NamedTuple):
 class Bruceton(Dictated):
     name = "bruceton"
 
-    @property
-    def _step(self) -> float:
-        """The guess of sigma, in whole steps of the bench where the stairs can then be even."""
-        spec, resolution = self.model.spec, self.model.axes[0].step
-        if resolution and not spec.log_law:
-            return max(round(spec.prior_sigma() / resolution), 1) * resolution
-        return spec.prior_sigma()
-
     def levels(self, shots: Shots) -> Floats:
         model = self.model
         if not shots.count.shape[-1]:
-            return model.allowed_level(np.full(len(shots.count), model.direction * model.spec.prior_mu()))
-        last, move = shots.stimulus[:, -1], -shots.sign[:, -1]
-        wanted = last + move * self._step
-        levels = model.allowed_level(wanted)
-        # Where the allowed levels are further apart than a step, go on to the next one.
-        stuck = move * (model.stimulus(levels) - last) < 1e-6 * self._step
-        return np.where(stuck, model.axes[0].snap(model.level(wanted), model.direction * move), levels)
+            median = model.spec.prior_mu() if model.spec.prior else np.nan
+            return self._allowed(np.full(len(shots.count), model.direction * median))
+        return self._after(shots.stimulus[:, -1], shots.sign[:, -1], self._prior_step)
+
+    def propose_batch(self, state: Floats, tests: Tests) -> Proposal:
+        """A real campaign keeps to its own step, where that is not the prior's."""
+        proposal, shots = self.propose(state, tests), self.model.shots(tests)
+        if not length(tests) or (self.model.spec.prior and not self._has_another_step(shots)):
+            return proposal
+        levels = self._after(shots.stimulus[:, -1], shots.sign[:, -1], float(step_of(shots)[0]))
+        return replace(proposal, imposed=levels[:, None])
 
     def quote(self, state: Floats, tests: Tests, quantities: Sequence[Quantity] = ()) -> Quote:
         model, sums = self.model, self._sums(self.model.shots(tests))
-        median = sums.origin + self._step * (sums.A / sums.N - sums.sign / 2)
-        sigma = 1.62 * self._step * (sums.spread + 0.029)
+        median = sums.origin + sums.step * (sums.A / sums.N - sums.sign / 2)
+        sigma = 1.62 * sums.step * (sums.spread + 0.029)
         sigma *= _LOGISTIC_SCALE if model.spec.law.endswith("logistic") else 1
         return Quote(model.parameters.box.clip(np.stack([model.direction * median, np.log(sigma)], axis=-1)))
 
@@ -68,13 +68,13 @@ class Bruceton(Dictated):
         if not shots.mixed[0]:
             return Informed(None, [], [])
         sums, notices = self._sums(shots), []
-        stairs = (shots.stimulus - sums.origin[:, None]) / self._step
-        single = bool((shots.count == 1).all())
-        astray = np.diff(stairs) + shots.sign[:, :-1] if single else stairs - np.rint(stairs)
-        if (np.abs(astray) > _OFF_THE_STAIRS).any():
+        if np.isnan(step := float(f"{sums.step[0]:.12g}")):
+            return Informed(None, [], [])
+        if not is_staircase(shots):
+            scale = f" in ln level, as the {self.model.law} law needs" * self.model.spec.log_law
             message = (
-                f"These levels are not a staircase of step {self._step:.6g}, which the Dixon-Mood estimate "
-                "assumes. Quote the estimate from the tests alone, or give your step as the prior's sigma."
+                f"These levels are not one staircase, evenly spaced{scale}. The Dixon-Mood estimate assumes "
+                f"that they are, with a step of {step:.6g}: quote the estimate from the tests alone."
             )
             notices.append(Notice("not_a_staircase", message))
         if (spread := float(sums.spread[0])) < _LEAST_SPREAD:
@@ -88,14 +88,46 @@ class Bruceton(Dictated):
             "event": int(sums.sign[0] > 0),
             **{name: round(float(getattr(sums, name)[0]), 9) for name in "NAB"},
             "M": spread,
-            "step": self._step,
+            "step": step,
         }
         return Informed(estimate, [], notices)
 
+    @property
+    def _prior_step(self) -> float:
+        """The guess of sigma, in whole steps of the bench where the stairs can then be even."""
+        spec, resolution = self.model.spec, self.model.axes[0].step
+        if not spec.prior:
+            return np.nan
+        if resolution and not spec.log_law:
+            return max(round(spec.prior_sigma() / resolution), 1) * resolution
+        return spec.prior_sigma()
+
+    def _has_another_step(self, shots: Shots) -> bool:
+        """Whether one campaign is a staircase that the prior's step would not have given."""
+        if shots.count.sum() < _SHOWS_A_STEP or not is_staircase(shots):
+            return False
+        planned = self.model.stimulus(self._after(shots.stimulus[0], shots.sign[0], self._prior_step))
+        followed = np.abs(planned[:-1] - shots.stimulus[0, 1:]) < _SAME_STEP * self._prior_step
+        return not (followed.all() or abs(step_of(shots)[0] / self._prior_step - 1) < _SAME_STEP)
+
+    def _after(self, last: Floats, sign: Floats, step: float) -> Floats:
+        """The allowed levels one step on from those stimuli and outcomes."""
+        model, wanted = self.model, last - sign * step
+        levels = self._allowed(wanted)
+        # Where the allowed levels are further apart than a step, go on to the next one.
+        stuck = sign * (last - model.stimulus(levels)) < 1e-6 * step
+        return np.where(stuck, model.axes[0].snap(model.level(wanted), -model.direction * sign), levels)
+
+    def _allowed(self, stimulus: Floats) -> Floats:
+        return np.where(np.isnan(stimulus), np.nan, self.model.allowed_level(stimulus))
+
     def _sums(self, shots: Shots) -> _Sums:
+        step = np.nan_to_num(step_of(shots), nan=self._prior_step)
         responses_are_rarer = (shots.count * shots.sign).sum(-1) < 0
         sign = np.where(responses_are_rarer, 1.0, -1.0)
         counts = shots.count * (shots.sign == sign[:, None])
         origin = np.where(counts > 0, shots.stimulus, np.inf).min(axis=-1)
-        index = (shots.stimulus - origin[:, None]) / self._step
-        return _Sums(sign, origin, counts.sum(-1), np.vecdot(counts, index), np.vecdot(counts, index**2))
+        index = (shots.stimulus - origin[:, None]) / step[:, None]
+        return _Sums(
+            step, sign, origin, counts.sum(-1), np.vecdot(counts, index), np.vecdot(counts, index**2)
+        )

@@ -11,6 +11,7 @@ from cab_worker.models.one_shot.model import OneShot
 from cab_worker.models.one_shot.shots import Shots
 from cab_worker.planning.aim import Aim
 from cab_worker.planning.method import Method, Proposal
+from cab_worker.planning.optimal import fallback_point
 
 # Probit's outermost levels, in sigmas from the median, were the median known.
 _PROBIT_REACH = 1.5
@@ -22,9 +23,7 @@ class Dictated(Method):
     model: OneShot
 
     def begin(self, seeds: Floats) -> Floats:
-        prior = self.model.prior()
-        assert prior is not None
-        return np.tile(prior, (len(seeds), 1))
+        return np.tile(fallback_point(self.model)[0], (len(seeds), 1))
 
     def replay(self, tests: Tests, estimate: Floats | None) -> Floats:
         return self.begin(np.zeros(1)) if estimate is None else estimate[None]
