@@ -4,20 +4,21 @@ Nothing is guessed and nothing is imported by halves: a cell that is not underst
 by its file, row, column and value.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
 import pyarrow as pa
 
-from cab.tables.cells import as_text
+from cab.tables.appending import append
 from cab.tables.codes import CodeBook
+from cab.tables.headings import may_be_a_note, named
 from cab.tables.ignored import ignored_column_doubts
-from cab.tables.reading import Reading, fill_value, interpret, repeated, table_of
+from cab.tables.reading import Reading, fill_value, interpret
 from cab.tables.sheet import Sheet
 from cab.tables.sources import TableSource, open_sheet
-from cab.tables.units import joint_units, stored_units, with_units
+from cab.tables.units import stored_units, with_units
 from cab_shared.arrow_arrays import from_texts
-from cab_shared.columns import Column
-from cab_shared.rows import STORED_TYPES
+from cab_shared.errors import InputError
+from cab_shared.notes import holds
 from cab_shared.spec import Spec
 
 __all__ = [
@@ -45,8 +46,18 @@ def read_test(test: Mapping[str, object], spec: Spec) -> pa.Table:
 
 def reread(table: pa.Table, old: Spec, new: Spec, source: str) -> pa.Table:
     """Stored tests under a new spec, which may read a column that the old one only kept."""
-    settled = {column.name for column in old.table_columns()} & set(table.column_names)
-    reading = interpret(Sheet(table, source, written_for_caboum=True), new, settled)
+    settled = {column.name for column in old.table_columns() if holds(table, column.name)}
+    kept = [name for name in table.column_names if name not in settled]
+    for name, wanted in new.columns.items():
+        if name in settled and old.columns.get(name) != wanted and named(wanted, kept):
+            raise InputError(
+                f"{source}: [columns] gives {wanted!r:.80} for '{name}', but the recorded tests already have "
+                f"their '{name}', which is never changed; make a new campaign from your table, with this spec"
+            )
+    # What the old spec could have read and did not, the new one reads only if it says so.
+    late = [column.name for column in old.table_columns() if may_be_a_note(column, old)]
+    notes = frozenset(heading for name in late for heading in named(name, kept))
+    reading = interpret(Sheet(table, source, written_for_caboum=True, notes=notes), new, settled)
     return with_units(reading.table, stored_units(table))
 
 
@@ -56,31 +67,3 @@ def check_codes(spec: Spec, source: str) -> None:
         CodeBook.of(column, spec, source)
         if column.name in spec.table.fill:
             fill_value(column, spec, source)
-
-
-def append(table: pa.Table, added: pa.Table, spec: Spec) -> pa.Table:
-    """One table after the other. A column that one of them lacks is empty there, or at its default."""
-    present = [*table.column_names, *added.column_names]
-    declared = {column.name: column for column in spec.with_headings(present).table_columns()}
-    names = dict.fromkeys([name for name in declared if name in present] + present)
-    joined = table_of({name: _joined(name, (table, added), declared.get(name)) for name in names})
-    return with_units(joined, joint_units(table, added))
-
-
-def _joined(name: str, tables: Sequence[pa.Table], column: Column | None) -> pa.ChunkedArray:
-    types = {table[name].type for table in tables if name in table.column_names}
-    arrow_type = STORED_TYPES[column.kind] if column else types.pop() if len(types) == 1 else pa.string()
-    chunks: list[pa.Array] = []
-    for table in tables:
-        if name not in table.column_names:
-            chunks.append(_absent(column, arrow_type, table.num_rows))
-        else:
-            cells = as_text(table[name]) if arrow_type == pa.string() else table[name].cast(arrow_type)
-            chunks += cells.chunks
-    return pa.chunked_array(chunks, arrow_type)
-
-
-def _absent(column: Column | None, arrow_type: pa.DataType, length: int) -> pa.Array:
-    if column is None or column.default is None:
-        return pa.nulls(length, arrow_type)
-    return repeated(column.default, arrow_type, length)

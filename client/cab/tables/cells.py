@@ -1,9 +1,14 @@
 """A column of cells as text."""
 
+from collections.abc import Sequence
+
+import numpy as np
 import pyarrow as pa
+from numpy.typing import NDArray
 
 from cab.tables.sheet import MIXED
-from cab_shared.arrow_arrays import from_texts
+from cab.tables.spelling import trimmed
+from cab_shared.arrow_arrays import distinct, from_floats, from_texts
 
 
 def kept(cells: pa.ChunkedArray) -> pa.ChunkedArray:
@@ -23,3 +28,14 @@ def as_text(cells: pa.ChunkedArray) -> pa.ChunkedArray:
         return pa.chunked_array(
             [from_texts([None if cell is None else str(cell) for cell in cells.to_pylist()])]
         )
+
+
+def distinct_texts(cells: pa.ChunkedArray) -> tuple[list[str], NDArray[np.intp]]:
+    """The distinct cells, trimmed and with "" for an empty one, and the place of each row's among them."""
+    texts, places = distinct(as_text(cells))
+    return [trimmed(text or "") for text in texts], places
+
+
+def spread(texts: Sequence[str | None], places: NDArray[np.intp]) -> pa.ChunkedArray:
+    """The column that holds `texts[place]` in each row."""
+    return pa.chunked_array([from_texts(texts).take(from_floats(places.astype(np.float64), pa.int64()))])

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Self
 
+from cab.tables.sheet import Sheet
 from cab.tables.spelling import trimmed
 from cab.tables.vocabulary import Value
 from cab_shared.columns import Column
@@ -59,6 +60,25 @@ class CodeBook:
         listed = ", ".join(f"{code:g}" if isinstance(code, float) else repr(code) for code in self.codes)
         name = self.column.name
         return f"it is none of the codes under [codes.{name}] ({listed}); correct it, or add it there"
+
+
+def code_book(column: Column, heading: str, sheet: Sheet, spec: Spec) -> CodeBook:
+    """Where codes give Caboum's own values another meaning, the heading tells which are in use."""
+    book = CodeBook.of(column, spec, "spec")
+    theirs = spec.columns.get(column.name, column.name)
+    under_our_name = heading.casefold() == column.name.casefold()
+    renamed = theirs.casefold() != column.name.casefold()
+    if not (book.clashes and under_our_name):
+        return book
+    if sheet.written_for_caboum:
+        return CodeBook(column)
+    if renamed:
+        raise InputError(
+            f"{sheet.name}: [codes.{column.name}] changes the meaning of values under '{theirs}', but this "
+            f"table has '{heading}' instead; head it '{theirs}' if it holds those codes, or use a spec "
+            "without them"
+        )
+    return book
 
 
 def clashing_columns(spec: Spec) -> list[str]:

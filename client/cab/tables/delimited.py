@@ -10,7 +10,7 @@ from itertools import islice
 import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
-from cab.tables.encoding import to_utf8
+from cab.tables.encoding import WESTERN, to_utf8
 from cab.tables.header import Header, find_header, no_header, require_titles_only, rows_to_search
 from cab.tables.sheet import Sheet, spec_line
 from cab_shared.arrow_arrays import from_texts
@@ -33,7 +33,9 @@ def read_delimited(content: bytes, name: str, spec: Spec) -> Sheet:
     )
     table = pa.Table.from_arrays(columns, names=header.headings)
     facts = (f"{_SEPARATORS[separator]} between cells", *filter(None, [encoding]), *header.facts)
-    return Sheet(table, name, range(first_row, first_row + len(table)), facts=facts, separator=separator)
+    numbers = range(first_row, first_row + len(table))
+    guessed = encoding if encoding == WESTERN and not spec.table.encoding else None
+    return Sheet(table, name, numbers, facts=facts, separator=separator, guessed_encoding=guessed)
 
 
 def _find_form(content: bytes, name: str, spec: Spec) -> tuple[str, Header]:

@@ -14,7 +14,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "UTF-16"),
     (codecs.BOM_UTF8, "UTF-8"),
 )
-_WESTERN = "Windows-1252"
+WESTERN = "Windows-1252"
 # What Western text in that code page does not hold, but other code pages and damaged UTF-8 do: rare signs,
 # words with no plain letter, a sign inside a word, a UTF-8 pair.
 _NOT_WESTERN = re.compile(
@@ -63,12 +63,12 @@ def _is_utf8(content: bytes) -> bool:
 
 
 def _western(content: bytes, name: str) -> str:
-    """Digits are the same in every code page, so only remarks hang on this; the user is told."""
+    """Digits are the same in every code page, so only words hang on this; the user is told."""
     if b"\0" not in content and (odd := _NOT_WESTERN.search(content)):
         line = content.count(b"\n", 0, odd.start()) + 1
         raise InputError(
-            f"{name}, line {line}: {odd[0]!r} is neither UTF-8 nor likely {_WESTERN}; save the table as CSV "
+            f"{name}, line {line}: {odd[0]!r} is neither UTF-8 nor likely {WESTERN}; save the table as CSV "
             f"(UTF-8), or name its encoding (cp1250, cp1251, cp850, mac-roman...) in the spec:"
             + spec_line("table", encoding="cp1250")
         )
-    return "latin-1" if b"\0" in content else _WESTERN
+    return "latin-1" if b"\0" in content else WESTERN

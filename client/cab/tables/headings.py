@@ -1,16 +1,17 @@
 """Which of a table's headings are the model's columns."""
 
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from difflib import SequenceMatcher, get_close_matches
 
 import numpy as np
 
 from cab.tables.cells import as_text
 from cab.tables.sheet import Sheet, spec_line
-from cab.tables.spelling import folded, known_unit, split_unit, trimmed, unaccented
-from cab.tables.vocabulary import MAYBE_COUNT, usual_headings
+from cab.tables.spelling import age_unit, folded, known_unit, split_unit, trimmed, unaccented
+from cab.tables.vocabulary import MAYBE_COUNT, rarer_headings, usual_headings
 from cab_shared.columns import COUNT, Column
 from cab_shared.errors import InputError
+from cab_shared.notice import Notice
 from cab_shared.spec import Spec
 
 _SLIP_SIMILARITY = 0.85  # Takes in "counts" and "cont" for "count", but not "counter" or "amount".
@@ -37,11 +38,17 @@ def named(wanted: str, headings: Sequence[str]) -> list[str]:
     return [wanted] if wanted in headings else [h for h in headings if _plain(h) == _plain(wanted)]
 
 
-def candidates(headings: Sequence[str], spec: Spec, *, strictly: bool = False) -> dict[str, list[str]]:
-    """For each column that seems to be there, the headings with the best claim to it."""
+def candidates(
+    headings: Sequence[str], spec: Spec, *, strictly: bool = False, rarer: bool = True
+) -> dict[str, list[str]]:
+    """For each column that seems to be there, the headings with the best claim to it.
+
+    `strictly` takes only `[columns]` and our own names; without `rarer`, the usual headings too.
+    """
     columns, spare = spec.table_columns(), usable(headings, spec)
-    found: dict[str, list[str]] = {}
-    for claim in _claims(spec, strictly):
+    found = _mapped(spare, spec)
+    spare = [heading for heading in spare if not any(heading in each for each in found.values())]
+    for claim in _claims(spec, strictly, rarer):
         for column in columns:
             if column.name not in found and (claimants := claim(column, spare)):
                 found[column.name] = claimants
@@ -49,30 +56,76 @@ def candidates(headings: Sequence[str], spec: Spec, *, strictly: bool = False) -
     return found
 
 
-def _claims(spec: Spec, strictly: bool) -> Iterator[Callable[[Column, Sequence[str]], list[str]]]:
-    """From the strongest: `[columns]`, our own name, that name with a unit, a usual heading."""
+def _mapped(headings: Sequence[str], spec: Spec) -> dict[str, list[str]]:
+    """Two columns may share a heading, except in an export, which has each under its own name."""
+    found = {name: each for name, wanted in spec.columns.items() if (each := named(wanted, headings))}
+    return {
+        name: each
+        for name, each in found.items()
+        if not (name in headings and each != [name] and found.get(each[0]) == each)
+    }
+
+
+def unmapped(headings: Sequence[str], spec: Spec) -> list[str]:
+    """The headings that the spec neither maps nor ignores."""
+    spare = usable(headings, spec)
+    taken = {heading for each in _mapped(spare, spec).values() for heading in each}
+    return [heading for heading in spare if heading not in taken]
+
+
+def unclaimed(headings: Sequence[str], spec: Spec) -> list[str]:
+    taken = {heading for each in candidates(headings, spec).values() for heading in each}
+    return [heading for heading in usable(headings, spec) if heading not in taken]
+
+
+def sole(headings: Sequence[str] | None) -> str | None:
+    return headings[0] if headings and len(headings) == 1 else None
+
+
+def pair(first: Sequence[str] | None, second: Sequence[str] | None) -> tuple[str, str] | None:
+    """Two different headings, if each is the only one of its kind."""
+    one, other = sole(first), sole(second)
+    return (one, other) if one is not None and other is not None and one != other else None
+
+
+def declared(spec: Spec, name: str) -> Column | None:
+    return next((column for column in spec.table_columns() if column.name == name), None)
+
+
+def may_be_a_note(column: Column, spec: Spec) -> bool:
+    """Whether cells that do not fit this column are kept as a note, rather than refused."""
+    return column.late and not (column.required or column.name in spec.columns or column.name in spec.codes)
+
+
+def _claims(
+    spec: Spec, strictly: bool, rarer: bool
+) -> Iterator[Callable[[Column, Sequence[str]], list[str]]]:
+    """From the strongest: our own name, that name with a unit, a usual heading, a rarer one."""
 
     def free(column: Column, spare: Sequence[str]) -> list[str]:
         if column.name in spec.columns or column.name in spec.table.fill:
             return []
         # A frequency in hertz counts nothing.
-        return [h for h in spare if column != COUNT or not known_unit(split_unit(h)[1])]
+        return [h for h in spare if column.name != COUNT.name or not known_unit(split_unit(h)[1])]
 
-    yield lambda column, spare: named(spec.columns[column.name], spare) if column.name in spec.columns else []
     yield lambda column, spare: [heading for heading in spare if heading == column.name]
     yield lambda column, spare: named(column.name, spare)
     if not strictly:
         yield lambda column, spare: [h for h in free(column, spare) if split_unit(h)[0] == column.name]
         yield lambda column, spare: among({folded(column.name)} - {""}, free(column, spare))
         yield lambda column, spare: among(usual_headings(column), free(column, spare))
+    if rarer and not strictly:
+        yield lambda column, spare: among(rarer_headings(column), free(column, spare))
+        yield lambda column, spare: [h for h in free(column, spare) if column.name == "time" and age_unit(h)]
 
 
 def find_columns(sheet: Sheet, spec: Spec, settled: Collection[str]) -> dict[str, str]:
     """The heading of each declared column that the table has."""
-    found = {column.name: column.name for column in spec.table_columns() if column.name in settled}
-    others = [heading for heading in sheet.headings if heading not in found]
+    columns = {column.name: column for column in spec.table_columns()}
+    found = {**sheet.claimed, **{name: name for name in columns if name in settled}}
+    others = [heading for heading in sheet.headings if heading not in found.values()]
     for name, (heading, *rivals) in candidates(others, spec, strictly=sheet.written_for_caboum).items():
-        if name in found:
+        if name in found or (may_be_a_note(columns[name], spec) and (rivals or heading in sheet.notes)):
             continue
         if rivals:
             raise InputError(
@@ -80,17 +133,47 @@ def find_columns(sheet: Sheet, spec: Spec, settled: Collection[str]) -> dict[str
                 f"or say which in the spec:{spec_line('columns', **{name: heading})}"
             )
         found[name] = heading
+    if not (settled and sheet.written_for_caboum):
+        _require_mapped_in_use(sheet, spec, found)
     spare = [heading for heading in usable(sheet.headings, spec) if heading not in found.values()]
-    for column in spec.table_columns():
+    for column in columns.values():
         if column.name in found or column.name in spec.table.fill:
             continue
         # An optional column that is passed over, a count above all, would change the answer unseen.
         expected = column.name in spec.columns and spare and not sheet.written_for_caboum
         if column.required or expected:
             raise _missing(column, spare, sheet, spec)
-        if column.kind != "text" and not (settled and sheet.written_for_caboum):
+        if column.kind != "text" and not (column.late or (settled and sheet.written_for_caboum)):
             _require_no_lookalike(column, spare, sheet)
     return found
+
+
+def _require_mapped_in_use(sheet: Sheet, spec: Spec, found: Mapping[str, str]) -> None:
+    in_use = [*found.values(), *sheet.consumed]
+    for name, wanted in spec.columns.items():
+        if named(wanted, sheet.headings) and not named(wanted, in_use):
+            obstacle = (
+                f"'{name}' is worked out from {' and '.join(map(repr, sheet.consumed))}"
+                if name in sheet.derived
+                else "it is also under `ignore`"
+            )
+            raise InputError(
+                f"{sheet.name}: [columns] gives {wanted!r:.80} for '{name}', but {obstacle}; "
+                "remove one of the two from the spec"
+            )
+
+
+def mapping_doubts(sheet: Sheet, spec: Spec, found: Mapping[str, str]) -> Iterator[Notice]:
+    """For a mapped heading that the table lacks, where a layout or `fill` stands in for it."""
+    spare = [heading for heading in usable(sheet.headings, spec) if heading not in found.values()]
+    for name, wanted in spec.columns.items():
+        stood_in = name in sheet.derived or (name not in found and name in spec.table.fill)
+        if spare and stood_in and not named(wanted, [*sheet.headings, *sheet.consumed]):
+            yield Notice(
+                "missing_column",
+                f"{sheet.name} has no column {wanted!r:.80}, which [columns] gives for '{name}'; if that is "
+                f"{(get_close_matches(wanted, spare, n=1) or spare)[0]!r:.80}, correct the spec",
+            )
 
 
 def _require_no_lookalike(column: Column, spare: Sequence[str], sheet: Sheet) -> None:

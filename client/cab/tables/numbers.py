@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 
 from cab.tables.cells import as_text
 from cab.tables.sheet import MIXED, Sheet, spec_line
+from cab.tables.spelling import NO_VALUE
 from cab_shared.arrow_arrays import from_floats, to_floats
 from cab_shared.columns import Column, Rule
 from cab_shared.errors import InputError
@@ -32,7 +33,7 @@ _GAPS = _SPACES + "'’"
 _TRIMMED = _SPACES + "\t\r\n\u200b\u200e\u200f\ufeff"
 _EXPONENT = r"([eE][+-]?\d+)?"
 _SAMPLE = 1000
-NOT_GIVEN = r"\*|-|(?i:n/?a)"
+NOT_GIVEN = rf"\*|{NO_VALUE}"
 
 
 @dataclass
@@ -48,7 +49,17 @@ class NumberReader:
     doubts: list[Notice] = field(default_factory=list)
 
     def read(self, heading: str, column: Column, empty: str | None = None) -> pa.ChunkedArray:
-        """Null where a cell is blank, or matches the pattern `empty`."""
+        """Null where a cell is blank, matches the pattern `empty`, or is a no-test's and no number."""
+        numbers = self._read(heading, column, empty)
+        if self.sheet.no_tests is None:
+            return numbers
+        values = to_floats(numbers)
+        self.sheet.enforce([Rule(heading, _is_nan(numbers), expectation(column))], {heading: values})
+        unfit = ~np.isfinite(values) | ((column.kind == "whole") & (values != np.rint(values)))
+        values[unfit & self.sheet.no_tests] = np.nan
+        return pa.chunked_array([from_floats(values, pa.float64())])
+
+    def _read(self, heading: str, column: Column, empty: str | None) -> pa.ChunkedArray:
         cells = self.sheet.table[heading]
         if pa.types.is_integer(cells.type) or cells.type == pa.float64():
             return cells
@@ -70,22 +81,22 @@ class NumberReader:
         # Files with commas between cells come from countries of the decimal point.
         usual = self.sheet.separator in (",", None) and self.settings.decimal != ","
         return (
-            usual or _roles(texts[:_SAMPLE], ".") == {"decimal"} or not _matches(texts, _two_ways(".")).any()
+            usual or _roles(texts[:_SAMPLE], ".") == {"decimal"} or not matches(texts, _two_ways(".")).any()
         )
 
     def _parse(self, heading: str, column: Column, empty: str | None) -> NDArray[np.float64]:
         texts = self._written(heading)
-        blank = ~_matches(texts, r"(?s:.+)") | (_matches(texts, empty) if empty else False)
+        blank = ~matches(texts, r"(?s:.+)") | (matches(texts, empty) if empty else False)
         roles = {mark: self._role(mark, heading, texts) for mark in _OTHER}
         decimals = [mark for mark, role in roles.items() if role == "decimal"]
         if len(decimals) > 1:
-            rarer = min((_matches(texts, f".*[{mark}].*") for mark in decimals), key=np.count_nonzero)
+            rarer = min((matches(texts, f".*[{mark}].*") for mark in decimals), key=np.count_nonzero)
             raise self._refuse(heading, rarer, "the column mixes decimal points and commas; use one of them")
         decimal = next(iter(decimals), "," if roles["."] else ".")
         gaps = _GAPS + (_OTHER[decimal] if roles[_OTHER[decimal]] else "")
         whole = rf"(\d+|[1-9]\d{{0,2}}([{gaps}]\d{{3}})+)"
-        valid = _matches(texts, rf"[+-]?({whole}([{decimal}]\d*)?|[{decimal}]\d+){_EXPONENT}")
-        if (broken := ~(valid | blank)).any():
+        valid = matches(texts, rf"[+-]?({whole}([{decimal}]\d*)?|[{decimal}]\d+){_EXPONENT}")
+        if (broken := ~(valid | blank) & self.sheet.tested).any():
             raise self._refuse(heading, broken, f"{expectation(column)}, with no unit")
         self.facts += [
             f"decimal {_NAMES[mark]}s" if role == "decimal" else f"{_NAMES[mark]}s between thousands"
@@ -100,7 +111,7 @@ class NumberReader:
 
     def _role(self, mark: str, heading: str, texts: pa.ChunkedArray) -> Role | None:
         """None where no number holds the mark."""
-        shown, doubtful = _roles(texts, mark), _matches(texts, _two_ways(mark))
+        shown, doubtful = _roles(texts, mark), matches(texts, _two_ways(mark))
         if not doubtful.any():
             return min(shown, default=None)
         settings, other = self.settings, _OTHER[mark]
@@ -149,6 +160,11 @@ class NumberReader:
         return self.sheet.origin.refuse(Rule(heading, broken, complaint), cell)
 
 
+def _is_nan(numbers: pa.ChunkedArray) -> NDArray[np.bool_]:
+    """A failed computation, as against an empty cell."""
+    return np.isnan(to_floats(numbers)) & (to_floats(numbers.is_null()) == 0)
+
+
 def _two_ways(mark: str) -> str:
     return rf"[+-]?[1-9]\d{{0,2}}[{mark}]\d{{3}}"
 
@@ -156,14 +172,22 @@ def _two_ways(mark: str) -> str:
 def _roles(texts: pa.ChunkedArray, mark: str) -> set[Role]:
     """What the numbers that can be read only one way use `mark` for."""
     other, roles = _OTHER[mark], set[Role]()
-    fractions = _matches(texts, rf"[+-]?[\d{_GAPS}{other}]*[{mark}]\d+{_EXPONENT}")
-    if fractions.any() and (fractions & ~_matches(texts, _two_ways(mark))).any():
+    fractions = matches(texts, rf"[+-]?[\d{_GAPS}{other}]*[{mark}]\d+{_EXPONENT}")
+    if fractions.any() and (fractions & ~matches(texts, _two_ways(mark))).any():
         roles.add("decimal")
-    if _matches(texts, rf"{_two_ways(mark)}(([{mark}]\d{{3}})+|([{mark}]\d{{3}})*[{other}]\d*)").any():
+    if matches(texts, rf"{_two_ways(mark)}(([{mark}]\d{{3}})+|([{mark}]\d{{3}})*[{other}]\d*)").any():
         roles.add("thousands")
     return roles
 
 
-def _matches(texts: pa.ChunkedArray, pattern: str) -> NDArray[Any]:
+def matches(texts: pa.ChunkedArray, pattern: str) -> NDArray[Any]:
     matched: NDArray[Any] = to_floats(pc.match_substring_regex(texts, f"^({pattern})$")) == 1
     return matched
+
+
+def is_running(values: NDArray[np.float64]) -> bool:
+    """Whether numbers run 1, 2, 3, as those of rows do. They may pause, and start again from 1."""
+    values = values[values > 0]
+    steps = np.diff(values)
+    orderly = (steps == 1) | (steps == 0) | (values[1:] == 1)
+    return len(values) > 3 and values.max() > 3 and bool(orderly.all() and (steps == 1).mean() >= 0.5)

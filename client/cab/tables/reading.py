@@ -1,30 +1,35 @@
 """From a sheet to the model's rows, with an account of how it was understood."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
+from itertools import combinations
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
-from cab.tables.cells import as_text, kept
-from cab.tables.codes import CodeBook
-from cab.tables.headings import find_columns, spec_for
-from cab.tables.layouts import rearranged, require_no_doubtful_blank
-from cab.tables.numbers import NOT_GIVEN, NumberReader
+from cab.tables.cells import as_text, distinct_texts, kept, spread
+from cab.tables.codes import CodeBook, code_book
+from cab.tables.headings import find_columns, mapping_doubts, may_be_a_note, spec_for
+from cab.tables.labels import declared_labels, label_doubts
+from cab.tables.layouts import doubtful_blanks, rearranged, require_no_doubtful_blank
+from cab.tables.numbers import NOT_GIVEN, NumberReader, is_running, matches
+from cab.tables.outcomes import with_status
 from cab.tables.sheet import Sheet, spec_line
-from cab.tables.spelling import folded
-from cab.tables.units import require_agreement, unit_of, with_units
+from cab.tables.spelling import NO_VALUE, folded, says_no_value
+from cab.tables.units import column_unit, require_agreement, with_units
+from cab.tables.validity import with_no_tests
 from cab.tables.vocabulary import SUMMARIES, Value
 from cab.tables.words import read_words
 from cab_shared.arrow_arrays import from_floats, from_texts, to_floats
-from cab_shared.columns import Column, Rows
+from cab_shared.columns import VALID, Column, Rows
 from cab_shared.errors import InputError
+from cab_shared.notes import as_notes
 from cab_shared.notice import Notice
-from cab_shared.rows import STORED_TYPES, Origin, RowError, checked_rows
+from cab_shared.rows import STORED_TYPES, Origin, RowError, checked_rows, column_values
 from cab_shared.spec import Spec
 
 _LAST_ROWS_CHECKED = 5
+_BLANK = rf"[\s\pZ]*({NO_VALUE})?[\s\pZ]*"
 
 
 @dataclass(frozen=True)
@@ -32,6 +37,7 @@ class Reading:
     """A table, checked, under the model's column names and values."""
 
     table: pa.Table
+    # Without the no-tests.
     rows: Rows
     source: str
     facts: tuple[str, ...]
@@ -46,18 +52,43 @@ def interpret(sheet: Sheet, spec: Spec, settled: Collection[str] = ()) -> Readin
     is_file = bool(sheet.row_numbers)  # Only those have blank rows and totals.
     sheet = (_without_blank_rows(sheet) if is_file else sheet).tidied()
     if sheet.written_for_caboum:
-        return _read(sheet, spec.with_headings(sheet.headings), settled)
+        spec = spec.with_headings(sheet.headings)
+        sheet = with_no_tests(sheet, spec, settled)
+        sheet = sheet if settled else with_status(sheet, spec)
+        return _read_what_fits(sheet, spec, {*settled, *sheet.derived})
     spec = spec_for(sheet.headings, spec)
     _require_no_summary(sheet, spec)
     try:
-        laid_out = rearranged(sheet, spec)
-        return _read(laid_out, spec, laid_out.derived)
+        laid_out = with_status(rearranged(with_no_tests(sheet, spec, ()), spec), spec)
+        return _read_what_fits(laid_out, spec, laid_out.derived)
     except RowError as error:
         raise _with_advice(error, sheet) from None
 
 
-def _read(sheet: Sheet, spec: Spec, settled: Collection[str]) -> Reading:
+def _read_what_fits(sheet: Sheet, spec: Spec, settled: Collection[str]) -> Reading:
+    """With as few as possible of the late columns kept as notes, for cells that do not fit them."""
     found = find_columns(sheet, spec, settled)
+    late = [c.name for c in spec.table_columns() if may_be_a_note(c, spec) and c != VALID]
+    late = [name for name in late if name in found and name not in settled]
+    try:
+        return _read(sheet, spec, found, settled, late)
+    except InputError as error:
+        fault = first_fault = error
+    for notes in (each for size in range(len(late)) for each in combinations(late, size + 1)):
+        noted = sheet
+        for name in notes:
+            noted = noted.with_note(found[name], first_fault)
+        try:
+            rest = {name: heading for name, heading in found.items() if name not in notes}
+            return _read(noted, spec, rest, settled, late)
+        except InputError as error:
+            fault = error
+    raise fault
+
+
+def _read(
+    sheet: Sheet, spec: Spec, found: Mapping[str, str], settled: Collection[str], late: Collection[str]
+) -> Reading:
     declared = [
         column for column in spec.table_columns() if column.name in found or column.name in spec.table.fill
     ]
@@ -67,37 +98,83 @@ def _read(sheet: Sheet, spec: Spec, settled: Collection[str]) -> Reading:
     headings = {**found, **sheet.derived}
     if not sheet.written_for_caboum:
         require_agreement(headings, spec, sheet.name)
-    columns, words = {}, {}
+    columns, words, doubts = {}, {}, [*sheet.doubts, *mapping_doubts(sheet, spec, found)]
     for column in declared:
         if (heading := found.get(column.name)) is None:
             columns[column.name] = _filled(column, spec, len(sheet.table))
             continue
-        book = CodeBook(column) if column.name in settled else _code_book(column, heading, sheet, spec)
-        if column.default is not None:
-            require_no_doubtful_blank(sheet, heading, column.default)
+        is_settled = column.name in settled
+        book = CodeBook(column) if is_settled else code_book(column, heading, sheet, spec)
+        if column.default is not None and not is_settled:
+            doubts += _blank_doubts(sheet, heading, column)
         if column.name in numeric and not book.codes:
-            may_be_empty = not column.required and column.default is None
-            columns[column.name] = numbers.read(heading, column, NOT_GIVEN if may_be_empty else None)
+            columns[column.name] = numbers.read(heading, column, _empty_pattern(column))
         else:
-            mapped = column.name in spec.columns
-            columns[column.name], words[column.name] = read_words(sheet, heading, book, mapped=mapped)
-    rows = checked_rows(spec, table_of(columns), Origin(sheet.name, sheet.row_numbers, headings))
+            labels = None if is_settled or column.required else declared_labels(column, spec)
+            columns[column.name], words[column.name] = read_words(
+                sheet, heading, book, mapped=column.name in spec.columns, labels=labels
+            )
+        if column.kind == "text" and not is_settled:
+            doubts += label_doubts(sheet, heading, book, spec)
+        if column.name in late and column.name in numeric and is_running(to_floats(columns[column.name])):
+            raise InputError(f"{heading} runs 1, 2, 3 as if it numbered the rows")
+    origin = Origin(sheet.name, sheet.row_numbers, headings)
+    rows = checked_rows(spec, table_of(columns), origin)
+    others = _other_columns(sheet, spec, found, columns) | _remarks_of_no_tests(sheet, found, columns)
     for column in declared:
         cells, stored = columns[column.name], STORED_TYPES[column.kind]
         if cells.type != stored or (cells.null_count and stored != pa.string()):
-            columns[column.name] = from_floats(rows[column.name], stored)
+            values = column_values(column, table_of({column.name: cells}), origin)
+            columns[column.name] = from_floats(values, stored)
     measured = [c.name for c in declared if c.kind == "number" and headings.get(c.name, c.name) != c.name]
-    units = {name: unit for name in measured if (unit := unit_of(headings[name]))}
+    units = {name: unit for name in measured if (unit := column_unit(name, headings[name]))}
     filled = [f"{c.name} = {spec.table.fill[c.name]} in every row" for c in declared if c.name not in found]
+    notes = others.keys() & {*sheet.notes, *(column.name for column in spec.table_columns())}
     return Reading(
-        with_units(table_of(columns | _other_columns(sheet, spec, found.values())), units),
+        as_notes(with_units(table_of(columns | others), units), notes),
         rows,
         sheet.name,
         tuple(dict.fromkeys([*sheet.facts, *numbers.facts, *filled])),
-        tuple(dict.fromkeys([*sheet.doubts, *numbers.doubts])),
+        tuple(dict.fromkeys([*doubts, *numbers.doubts])),
         {name: heading for name, heading in found.items() if name not in sheet.derived},
         words,
     )
+
+
+def _empty_pattern(column: Column) -> str | None:
+    """None for a required column, whose refusal then quotes the cell."""
+    if column.required:
+        return None
+    return NOT_GIVEN if column.default is None else NO_VALUE
+
+
+def _blank_doubts(sheet: Sheet, heading: str, column: Column) -> Iterator[Notice]:
+    """A blank that may be a failed formula is refused, or in a late column doubted."""
+    if not column.late:
+        require_no_doubtful_blank(sheet, heading, column.default)
+    elif fault := doubtful_blanks(sheet, heading, column.default):
+        yield Notice("doubtful_blank", str(fault))
+
+
+def _remarks_of_no_tests(
+    sheet: Sheet, found: Mapping[str, str], columns: Mapping[str, pa.ChunkedArray]
+) -> dict[str, pa.ChunkedArray]:
+    """What no-tests hold in place of a value, so that the record keeps it."""
+    remarks = {}
+    for name, heading in found.items() if sheet.no_tests is not None else ():
+        if (unread := (to_floats(columns[name].is_null()) == 1) & ~sheet.tested).any():
+            texts, places = distinct_texts(sheet.table[heading])
+            said = [None if says_no_value(text) else text or None for text in texts]
+            cells = spread([*said, None], np.where(unread, places, len(said)))
+            if cells.null_count < len(cells):
+                remarks[note_name(name, sheet.headings)] = cells
+    return remarks
+
+
+def note_name(name: str, taken: Collection[str]) -> str:
+    """A free name for a note that cannot stand under its own."""
+    name += " (note)"
+    return note_name(name, taken) if name in taken else name
 
 
 def table_of(columns: Mapping[str, pa.Array | pa.ChunkedArray]) -> pa.Table:
@@ -122,10 +199,13 @@ def _filled(column: Column, spec: Spec, length: int) -> pa.Array:
     return repeated(fill_value(column, spec, "spec"), pa.float64(), length)
 
 
-def _other_columns(sheet: Sheet, spec: Spec, used: Collection[str]) -> dict[str, pa.ChunkedArray]:
-    taken, columns = {column.name for column in spec.table_columns()}, {}
+def _other_columns(
+    sheet: Sheet, spec: Spec, found: Mapping[str, str], read: Collection[str]
+) -> dict[str, pa.ChunkedArray]:
+    taken = {column.name for column in spec.table_columns() if not column.late or column.name in read}
+    columns = {}
     for heading in sheet.headings:
-        if heading not in used:
+        if heading not in found.values():
             name = heading
             while name in taken or (name != heading and name in sheet.headings):
                 name += " (ignored)"  # `[columns]` gave its name to another column.
@@ -133,32 +213,12 @@ def _other_columns(sheet: Sheet, spec: Spec, used: Collection[str]) -> dict[str,
     return columns
 
 
-def _code_book(column: Column, heading: str, sheet: Sheet, spec: Spec) -> CodeBook:
-    """Where codes give Caboum's own values another meaning, the heading tells which are in use."""
-    book = CodeBook.of(column, spec, "spec")
-    theirs = spec.columns.get(column.name, column.name)
-    under_our_name = heading.casefold() == column.name.casefold()
-    renamed = theirs.casefold() != column.name.casefold()
-    if not (book.clashes and under_our_name):
-        return book
-    if sheet.written_for_caboum:
-        return CodeBook(column)
-    if renamed:
-        raise InputError(
-            f"{sheet.name}: [codes.{column.name}] changes the meaning of values under '{theirs}', but this "
-            f"table has '{heading}' instead; head it '{theirs}' if it holds those codes, or use a spec "
-            "without them"
-        )
-    return book
-
-
 def _without_blank_rows(sheet: Sheet) -> Sheet:
     filled = np.zeros(len(sheet.table), dtype=bool)
     for cells in sheet.table.columns:
-        texts = as_text(cells)
-        if not texts.null_count and not pc.any(pc.utf8_is_space(texts)).as_py():
+        if (saying := ~matches(as_text(cells).fill_null(from_texts([""])[0]), _BLANK)).all():
             return sheet
-        filled |= to_floats(pc.utf8_is_space(texts)) == 0
+        filled |= saying
     return sheet if filled.all() else sheet.taking(np.flatnonzero(filled))
 
 

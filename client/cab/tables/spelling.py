@@ -3,12 +3,18 @@
 import re
 import unicodedata
 
-from cab.tables.vocabulary import UNITS
+from cab.tables.vocabulary import AGE_UNITS, AGE_WORDS, MULTIPLES, UNITS
 
 _BRACKETED = re.compile(r"(.+?)\s*[(\[{](.*)[)\]}]\W*", re.DOTALL)
 _TRAILING = re.compile(r"(.+?)(?:\s+(?:in|en)\s+|[\s_,/]+|(?=[°º℃℉]))((?:[°º]|deg\s)?\s?[^\s_,/°º]+)")
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200c\u200d\u200e\u200f\u2060"))
 _LONGEST = 200  # Anything longer is a remark.
+# What R, SQL, spreadsheets and people write for an empty cell.
+NO_VALUE = r"(?i:#?n/a|na|null)|\?|-"
+
+
+def says_no_value(text: str) -> bool:
+    return bool(re.fullmatch(NO_VALUE, text))
 
 
 def trimmed(text: str) -> str:
@@ -40,3 +46,15 @@ def known_unit(text: str) -> str | None:
     """The symbol of a unit, however it is written."""
     key = folded(unicodedata.normalize("NFKC", text.replace("º", "°")).replace("%", "percent"))
     return UNITS.get(re.sub("^(in|en) ", "", key))
+
+
+def age_unit(text: str) -> str | None:
+    """The unit of a heading that can only be an age: "Kilocycles to failure" is "thousands of cycles"."""
+    words = [word for word in folded(text[:_LONGEST]).split() if word not in AGE_WORDS]
+    if len(words) == 1 and words[0] not in AGE_UNITS:
+        words = re.split("^(kilo|mega|k)", words[0])[1:]
+    units = [AGE_UNITS[word] for word in words if word in AGE_UNITS]
+    multiples = [MULTIPLES[word] for word in words if word in MULTIPLES]
+    if len(units) != 1 or len(multiples) > 1 or len(words) > 1 + len(multiples):
+        return None
+    return " of ".join([*multiples, *units])

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 
 import pyarrow as pa
 
-from cab.tables.spelling import folded, known_unit, split_unit
+from cab.tables.spelling import age_unit, folded, known_unit, split_unit
 from cab_shared.errors import InputError
 from cab_shared.spec import Spec
 
@@ -27,6 +27,15 @@ def unit_of(heading: str) -> str | None:
     return known_unit(heading) if len(heading) > 3 else None
 
 
+def column_unit(name: str, heading: str) -> str | None:
+    """As `unit_of`, and for an age also where the heading is, say, "Kilocycles"."""
+    return unit_of(heading) or (age_unit(heading) if name in _AGES else None)
+
+
+def _standard(unit: str) -> str:
+    return age_unit(unit) or unit
+
+
 def require_agreement(headings: Mapping[str, str], spec: Spec, source: str) -> None:
     """`headings` are the user's, by column name."""
     for factor in spec.factor:
@@ -39,7 +48,11 @@ def require_agreement(headings: Mapping[str, str], spec: Spec, source: str) -> N
                     f"{stated or 'C'}; convert the column, or give the factor's `reference`, `range` and "
                     f'predictions in {found} and add to its [[factor]]:\n    unit = "{found}"'
                 )
-    ages = {unit: headings[name] for name in _AGES if name in headings and (unit := unit_of(headings[name]))}
+    ages = {
+        _standard(unit): heading
+        for name, heading in headings.items()
+        if name in _AGES and (unit := column_unit(name, heading))
+    }
     if len(ages) > 1:
         raise InputError(f"{source}: {' and '.join(map(repr, ages.values()))} differ in unit; convert one")
 
@@ -61,7 +74,9 @@ def stored_units(table: pa.Table) -> dict[str, str]:
 
 def with_units(table: pa.Table, units: Mapping[str, str]) -> pa.Table:
     fields = [
-        f.with_metadata({_KEY: units[f.name].encode(errors="replace")}) if f.name in units else f
+        f.with_metadata({**(f.metadata or {}), _KEY: units[f.name].encode(errors="replace")})
+        if f.name in units
+        else f
         for f in table.schema
     ]
     return pa.Table.from_arrays(table.columns, schema=pa.schema(fields))
@@ -70,7 +85,7 @@ def with_units(table: pa.Table, units: Mapping[str, str]) -> pa.Table:
 def joint_units(table: pa.Table, added: pa.Table) -> dict[str, str]:
     old, new = stored_units(table), stored_units(added)
     for name in old.keys() & new.keys():
-        if old[name] != new[name]:
+        if _standard(old[name]) != _standard(new[name]):
             raise InputError(
                 f"this table has {name} in {new[name]!r:.40}, and the campaign in {old[name]!r:.40}; "
                 "convert the column, and correct its heading"

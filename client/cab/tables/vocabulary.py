@@ -64,6 +64,29 @@ _HEADINGS: Mapping[tuple[str, str], Words] = {
     ("voltage", "number"): _words("volts, tension"),
     ("humidity", "number"): _words("relative humidity, rh, humidite, humidite relative, hr"),
     ("stress", "number"): _words("contrainte"),
+    ("valid", "flag"): _words(
+        "validity, is valid, valid test, test valid, valide, validite, essai valide, tir valide"
+    ),
+    ("cutoff", "number"): _words("cut off, cutoff age, cutoff time, right truncation, troncature a droite"),
+}
+_RARER_STATES = _words(
+    "event status, failure status, censoring status, censor status, censor type, cens type, end state, "
+    "unit status, test result, failed or suspended, type de censure"
+)
+# Looked for only where no usual heading is found.
+_RARER_HEADINGS: Mapping[tuple[str, str], Words] = {
+    ("status", "word"): _RARER_STATES,
+    ("event", "flag"): _RARER_STATES,
+    ("level", "number"): _words(
+        "stress amplitude, amplitude, concentration, gap, impact energy, impact velocity, volts, amps"
+    ),
+    ("temperature", "number"): _words(
+        "celsius, centigrade, kelvin, fahrenheit, degrees c, deg c, degc, tempc, tempk, tempf"
+    ),
+    ("voltage", "number"): _words("kv, kilovolts"),
+    ("system", "text"): _words(
+        "serial, serial number, serial no, s n, vin, aircraft, asset, equipment, rig, numero de serie"
+    ),
 }
 # Whatever their kind.
 _LABELS: Mapping[str, Words] = {
@@ -89,11 +112,22 @@ RESPONSE_TALLIES = _words("go, fire, fired, success, succes")  # Over a count, o
 NON_RESPONSES = _words(
     "no go, nogo, no gos, non responses, no fires, misfires, failures, echecs, non reponses"
 )
+# Pairs of tallies that settle each other: the responses, then the others.
+TALLY_PAIRS = (
+    (_words("x, x s, xs"), _words("o, o s, os")),
+    (
+        _words("failures, failed, broken, ruptures"),
+        _words("runouts, run outs, survivors, survived, non ruptures"),
+    ),
+)
 # The ends of an interval. The loose ones may also be the ends of a unit's time on test.
-STARTS = _words("lower, left, lower bound, interval start, borne inferieure")
-ENDS = _words("upper, right, upper bound, interval end, borne superieure")
+STARTS = _words("lower, left, lower bound, interval start, time lower, lower time, hoursl, borne inferieure")
+ENDS = _words("upper, right, upper bound, interval end, time upper, upper time, hoursu, borne superieure")
 LOOSE_STARTS = _words("start, start time, from, debut, temps de debut")
 LOOSE_ENDS = _words("end, end time, to, fin, temps de fin")
+# The ends of a stretch during which a system was watched, as headings or as events.
+WATCH_STARTS = LOOSE_STARTS | _words("tstart, t start, start age, begin, start of test, debut d essai")
+WATCH_ENDS = LOOSE_ENDS | _words("stop, tstop, t stop, stop time, stop age, end age")
 LAST_INSPECTED = _words("last inspected, last inspection, last inspected time, derniere inspection")
 SUMMARIES = _words(
     "total, totals, grand total, sum, mean, average, median, std dev, stdev, "
@@ -106,7 +140,17 @@ _SUCCESS = _words("success, succes, reussi, reussite")
 _FAILURE = _words("failed, failure, fail, broken, broke, defaillance, defaillant, panne, casse, rupture")
 _SURVIVAL = _words("survived, survivor, survival, runout, run out, intact, survivant, survie, non rompu")
 _FAILED = _FAILURE | _words("f, event, dead, died, exact, echec, en panne, rompu, hs")
+# Say that a unit failed, and not how.
+BARE_FAILURES = _words("f, failed, failure, fail, event, exact, defaillance, defaillant, panne, echec")
+# Among failure modes, these may mean that there was no failure.
+MAYBE_SOUND = NO | _words(
+    "s, c, ok, none, good, pass, passed, removed, withdrawn, 0, aucun, aucune, ras, bon"
+)
+NO_TESTS = _words(
+    "invalid, not valid, no test, notest, excluded, discarded, invalide, non valide, essai nul, exclu"
+)
 _SUSPENDED = _SURVIVAL | _words(
+    "suspend, censor, r censored, survive, alive, still running, did not fail, unbroken, "
     "suspended, suspension, censored, right censored, rc, running, working, unfailed, not failed, "
     "no failure, suspendu, suspendue, censure, censuree, censure a droite, en service, en marche"
 )
@@ -124,12 +168,16 @@ _CLEAR: Mapping[tuple[str, str], Mapping[Value, Words]] = {
     ("status", "word"): {
         "failed": _FAILED,
         "right": _SUSPENDED,
-        "left": _words("left censored, lc, censure a gauche"),
+        "left": _words("left censored, l censored, lc, censure a gauche"),
         "interval": _words("interval censored, ic, intervalle, censure par intervalle"),
     },
     ("event", "flag"): {
-        1.0: _FAILED | _words("repair, incident, reparation"),
+        1.0: _FAILED | _words("repair, repaired, replacement, replaced, incident, reparation, remplacement"),
         0.0: _SUSPENDED | _words("end, end of test, end of observation, fin, fin d essai"),
+    },
+    ("valid", "flag"): {
+        1.0: YES | _words("valid, ok, good, valide, bon"),
+        0.0: NO | NO_TESTS | _words("void, nok, not ok, ko, nul, annule"),
     },
 }
 # Words that mean something only opposite another: (word, its meaning, the words that settle it).
@@ -152,7 +200,9 @@ _PAIRED: Mapping[tuple[str, str], tuple[tuple[Words, Value, Words], ...]] = {
         (_words("s, c"), 0.0, _FAILED | {"d"}),
         (_words("e"), 0.0, _words("f")),
         (_words("d"), 1.0, _words("s, c")),
+        (_words("report"), 1.0, _words("end")),
     ),
+    ("valid", "flag"): ((_words("o"), 1.0, _words("n")),),
 }
 # The values for "it failed" and "it had not failed yet".
 _FATES: Mapping[tuple[str, str], tuple[Value, Value]] = {
@@ -183,6 +233,44 @@ UNITS = {
     }.items()
     for spelling in _words(spellings)
 }
+# What an age is counted in, and the multiples of those units.
+AGE_UNITS = {
+    spelling: symbol
+    for symbol, spellings in {
+        "s": "seconds, secs, sec, secondes",
+        "min": "minutes, mins",
+        "h": "hours, hrs, hr, heures",
+        "days": "days, jours",
+        "weeks": "weeks, wks, wk, semaines",
+        "months": "months, mois",
+        "years": "years, yrs, ans, annees",
+        "km": "km, kms, kilometers, kilometres",
+        "miles": "miles",
+        "cycles": "cycles",
+        "revolutions": "revolutions, revs, tours",
+        **{symbol: symbol for symbol in ("operations", "actuations", "landings", "reversals")},
+    }.items()
+    for spelling in _words(spellings)
+}
+MULTIPLES = {
+    spelling: multiple
+    for multiple, spellings in {
+        "hundreds": "hundred, hundreds, 100s, centaines",
+        "thousands": "kilo, k, thousand, thousands, 1000, 1000s, x1000, milliers",
+        "millions": "mega, million, millions",
+    }.items()
+    for spelling in _words(spellings)
+}
+# May stand beside the unit in the heading of an age: "Months in service".
+AGE_WORDS = _words(
+    "time, age, life, lifetime, distance, number, of, in, to, at, on, failure, fail, event, breakdown, test, "
+    "service, use, operating, running, flight, engine, total, cumulative, elapsed, "
+    "temps, duree, vie, nombre, de, d, en, a, rupture, fonctionnement, vol"
+)
+
+
+def rarer_headings(column: Column) -> Words:
+    return _RARER_HEADINGS.get((column.name, column.kind), frozenset())
 
 
 def usual_headings(column: Column) -> Words:

@@ -9,12 +9,12 @@ import numpy as np
 import pyarrow as pa
 
 from cab.tables import vocabulary
-from cab.tables.cells import as_text
+from cab.tables.cells import as_text, spread
 from cab.tables.codes import NUMBER, CodeBook, code_key
 from cab.tables.sheet import Sheet, spec_line
-from cab.tables.spelling import folded, split_unit, trimmed, unaccented
+from cab.tables.spelling import folded, says_no_value, split_unit, trimmed, unaccented
 from cab.tables.vocabulary import Value
-from cab_shared.arrow_arrays import distinct, from_floats, from_texts
+from cab_shared.arrow_arrays import distinct, from_floats
 from cab_shared.columns import Column, Rule
 from cab_shared.errors import InputError
 from cab_shared.rows import STORED_TYPES, expectation
@@ -25,44 +25,60 @@ _FLAG = Column("flag", "flag")
 
 
 def read_words(
-    sheet: Sheet, heading: str, book: CodeBook, *, mapped: bool
+    sheet: Sheet, heading: str, book: CodeBook, *, mapped: bool, labels: Collection[str] | None = ()
 ) -> tuple[pa.ChunkedArray, dict[str, Value]]:
     """Float64 or text, null where a cell is empty; and each of the user's words with its meaning.
 
-    `mapped` says that the spec names this heading under `[columns]`.
+    `mapped` says that the spec names this heading under `[columns]`. In a text column, NA and the like are
+    empty unless they are among `labels`; None stands for every text.
     """
     column = book.column
     written = as_text(sheet.table[heading])
     cells, indices = distinct(written)
     texts = [trimmed(cell or "") for cell in cells]
-    present = list(dict.fromkeys(filter(None, texts)))
-    if book.codes or column.kind == "text":
-        meanings = {text: book.meaning(text) for text in present}
-    else:
-        meanings = _recognised(column, heading, present, mapped)
+    signed = "+" in texts and column.kind != "text"  # Opposite a plus, a dash is a code.
+    texts = ["" if _is_empty(text, book, labels) and not (signed and text == "-") else text for text in texts]
+    tested = np.bincount(indices[sheet.tested], minlength=len(texts))
+    present = list(dict.fromkeys(text for text, rows in zip(texts, tested, strict=True) if text and rows))
+    meanings = _meanings(book, heading, present, mapped)
     if column.kind == "text" and not (book.codes or sheet.written_for_caboum):
         _require_one_spelling(sheet, heading, column, present)
     if unknown := [text for text in present if meanings[text] is None]:
-        broken = np.array([bool(text) and meanings[text] is None for text in texts])[indices]
+        broken = np.array([text in meanings and meanings[text] is None for text in texts])[indices]
+        broken &= sheet.tested
         complaint = (
             book.complaint()
             if book.codes or sheet.written_for_caboum
             else _complaint(column, unknown[0], meanings)
         )
         raise sheet.origin.refuse(Rule(heading, broken, complaint), cells[indices[broken.argmax()]])
-    values = [meanings.get(text) for text in texts]
     own = CodeBook(column)
     theirs = {
         text: value for text, value in meanings.items() if value is not None and own.meaning(text) != value
     }
+    # What only no-tests hold settles no other word.
+    meanings |= _meanings(book, heading, [text for text in texts if text and text not in meanings], mapped)
+    values = [meanings.get(text) for text in texts]
     if STORED_TYPES[column.kind] != pa.string():
         return pa.chunked_array([from_floats(np.array(values, np.float64)[indices], pa.float64())]), theirs
     words = [column.default if value is None else value for value in values]
     if words == cells:
         return written, theirs
-    array = from_texts([None if word is None else str(word) for word in words])
-    places = pa.Array.from_buffers(pa.int64(), len(indices), [None, pa.py_buffer(indices)])
-    return pa.chunked_array([array.take(places)]), theirs
+    return spread([None if word is None else str(word) for word in words], indices), theirs
+
+
+def _is_empty(text: str, book: CodeBook, labels: Collection[str] | None) -> bool:
+    if not says_no_value(text) or code_key(text) in book.codes or text in book.codes.values():
+        return False
+    if book.column.kind == "text":
+        return labels is not None and text not in labels
+    return book.meaning(text) is None
+
+
+def _meanings(book: CodeBook, heading: str, texts: Collection[str], mapped: bool) -> dict[str, Value | None]:
+    if book.codes or book.column.kind == "text":
+        return {text: book.meaning(text) for text in texts}
+    return recognised(book.column, heading, texts, mapped)
 
 
 def _require_one_spelling(sheet: Sheet, heading: str, column: Column, texts: Collection[str]) -> None:
@@ -78,9 +94,10 @@ def _require_one_spelling(sheet: Sheet, heading: str, column: Column, texts: Col
             )
 
 
-def _recognised(
-    column: Column, heading: str, texts: Collection[str], mapped: bool
+def recognised(
+    column: Column, heading: str, texts: Collection[str], mapped: bool = False
 ) -> dict[str, Value | None]:
+    """What each text means with no code from the spec; None where the file does not settle it."""
     title, bracketed = split_unit(heading)
     own = CodeBook(column)
     # "Status (1 = failed, 0 = running)" explains itself, and no usual meaning may override it.
@@ -98,7 +115,7 @@ def _recognised(
         censored = folded(title) in vocabulary.SAYS_CENSORED
         failed = folded(title) in vocabulary.SAYS_FAILED
         for text in texts:
-            answer = _yes_or_no(text)
+            answer = yes_or_no(text)
             if answer is None:
                 continue
             is_digit = bool(NUMBER.match(text))
@@ -129,7 +146,7 @@ def _by_words(column: Column, texts: Collection[str], heading: Collection[str]) 
     return {text: usual.get(keys[text]) if own.meaning(text) is None else own.meaning(text) for text in texts}
 
 
-def _yes_or_no(text: str) -> bool | None:
+def yes_or_no(text: str) -> bool | None:
     if folded(text) in vocabulary.YES | vocabulary.NO:
         return folded(text) in vocabulary.YES
     flag = CodeBook(_FLAG).meaning(text)
@@ -155,7 +172,7 @@ def _complaint(column: Column, text: str, meanings: Mapping[str, Value | None]) 
         ways.append(
             f"If {text!r:.40} is a {meaning}, add to the spec:{spec_line(f'codes.{column.name}', **lines)}"
         )
-    if vocabulary.fates(column) and _yes_or_no(text) is not None:
+    if vocabulary.fates(column) and yes_or_no(text) is not None:
         return f"it means a failure in some tools and a suspension in others. {''.join(ways)}"
     return f"{expectation(column)}, or a word that can mean nothing else. {''.join(ways)}"
 
