@@ -1,7 +1,11 @@
 """The campaign as users handle it: made from their files, added to, taken back, saved."""
 
-from collections.abc import Callable, Iterator
+import hashlib
+import os
+import warnings
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from functools import cached_property
 from typing import TYPE_CHECKING, Self
 
 import pyarrow as pa
@@ -9,9 +13,10 @@ import pyarrow as pa
 from cab.locking import sole_writer
 from cab.spec_file import SpecSource, read_spec
 from cab_shared import campaign as stored
+from cab_shared.campaign import Doubt
 from cab_shared.durable import PathLike, peek, read_file, write_file
-from cab_shared.envelope import ARROW_MAGIC
-from cab_shared.errors import InputError
+from cab_shared.envelope import ARROW_MAGIC, unpack_unchecked
+from cab_shared.errors import CaboumWarning, InputError
 from cab_shared.result import Result
 
 if TYPE_CHECKING:  # Planning from a saved campaign reads no table, and should not pay for the readers.
@@ -24,6 +29,11 @@ class Campaign(stored.Campaign):
     # How the table just given to `create` or `record` was understood.
     _reading: "Reading | None" = None
 
+    @cached_property
+    def _files(self) -> dict[str, bytes]:
+        """By path, the hash of what was last loaded or saved there. Campaigns made by `record` share it."""
+        return {}
+
     @classmethod
     def create(cls, spec: SpecSource, data: "TableSource | None" = None) -> Self:
         """From a spec (a dict or a TOML file) and any tests (a file, Arrow table, DataFrame or dict)."""
@@ -35,8 +45,10 @@ class Campaign(stored.Campaign):
         if data is None:
             return empty
         reading = tables.read_tests(data, empty.spec)
-        campaign = cls(content, reading.table, source=source, checked=reading.rows)
+        doubts = [Doubt(each.code, each.message, 0) for each in reading.doubts]
+        campaign = cls(content, reading.table, doubts=doubts, source=source, checked=reading.rows)._reviewed()
         campaign._reading = reading
+        raise_warnings(campaign.doubts)
         return campaign
 
     def record(self, data: "TableSource | None" = None, /, **test: object) -> Self:
@@ -49,24 +61,65 @@ class Campaign(stored.Campaign):
         added = reading.table if reading else tables.read_test(test, self.spec)
         if not added.num_rows:
             raise InputError("the table has headings but no test, so there is nothing to record")
-        table = tables.append(self.table, added, self.spec)
-        batch = [(self.table.num_rows, table.num_rows)] if added.num_rows > 1 else []
-        campaign = type(self)(self.given_spec, table, batches=[*self.batches, *batch])
-        campaign._reading = reading
+        table, start = tables.append(self.table, added, self.spec), self.table.num_rows
+        batches = [*self.batches, (start, table.num_rows)] if added.num_rows > 1 else self.batches
+        doubts = [
+            *self.doubts,
+            *(Doubt(d.code, d.message, start) for d in (reading.doubts if reading else ())),
+        ]
+        campaign = type(self)(self.given_spec, table, batches=batches, doubts=doubts)._reviewed()
+        campaign._reading, campaign._files = reading, self._files
+        raise_warnings([doubt for doubt in campaign.doubts if doubt not in self.doubts])
         return campaign
 
-    def save(self, path: PathLike) -> None:
-        """Write the campaign, atomically and durably, over any Arrow file at `path`."""
+    def save(self, path: PathLike, *, force: bool = False) -> None:
+        """Write the campaign, atomically and durably, over any Arrow file at `path`.
+
+        A file that another program has changed since this campaign was loaded from it, or saved to it, is
+        replaced only with `force`.
+        """
+        content, place = self.to_bytes(), os.path.realpath(path)
         with sole_writer(path):
-            if peek(path, len(ARROW_MAGIC)) not in (b"", ARROW_MAGIC):
+            opening = peek(path, len(ARROW_MAGIC))
+            if opening not in (b"", ARROW_MAGIC):
                 raise InputError(
                     f"{path} exists and is not a campaign, so it is left alone; choose another name"
                 )
-            write_file(path, self.to_bytes())
+            watched = opening and place in self._files and not force
+            if watched and _hash(read_file(path)) not in (self._files[place], _hash(content)):
+                raise InputError(
+                    f"{path} was changed by another program since this campaign was loaded or saved, and "
+                    "saving over it would lose those changes, so nothing was written. Load it again and "
+                    "record your new tests on that, save under another name, or pass force=True"
+                )
+            write_file(path, content)
+            self._files[place] = _hash(content)
 
     @classmethod
-    def load(cls, path: PathLike) -> Self:
-        return cls.from_bytes(read_file(path), str(path))
+    def load(cls, path: PathLike, *, accept_edit: bool = False) -> Self:
+        """Read a campaign. One that another program has edited opens only with `accept_edit`."""
+        content = read_file(path)
+        if accept_edit:
+            campaign = cls.from_parts(
+                *unpack_unchecked("campaign", content, str(path)), str(path)
+            )._reviewed()
+        else:
+            campaign = cls.from_bytes(content, str(path))
+        if campaign.format_version == 1:
+            campaign = campaign._reviewed()
+        campaign._files[os.path.realpath(path)] = _hash(content)
+        return campaign
+
+    def _reviewed(self) -> Self:
+        """With its doubts on ignored columns drawn anew: they depend on the whole table and the spec."""
+        self._doubts = tuple(doubt for doubt in self._doubts if doubt.first_row is not None)
+        if self.ignored_columns:
+            from cab.tables.ignored import ignored_column_doubts
+
+            self._doubts += tuple(
+                Doubt(d.code, d.message) for d in ignored_column_doubts(self.table, self.spec)
+            )
+        return self
 
     def _repr_html_(self) -> str:
         from cab.terminal.notebook import campaign_html
@@ -81,6 +134,15 @@ def _result_html(result: Result) -> str:
 
 
 Result.as_html = _result_html
+
+
+def _hash(content: bytes) -> bytes:
+    return hashlib.sha256(content).digest()
+
+
+def raise_warnings(doubts: Iterable[Doubt], stacklevel: int = 3) -> None:
+    for doubt in doubts:
+        warnings.warn(doubt.message, CaboumWarning, stacklevel)
 
 
 def last_reading(campaign: stored.Campaign) -> "Reading | None":
@@ -110,9 +172,10 @@ def without_last_record(campaign: Campaign, source: str) -> tuple[Campaign, pa.T
         if name not in required and kept[name].null_count == start and removed[name].null_count < len(removed)
     ]
     batches = [batch for batch in campaign.batches if batch[1] <= start]
-    return Campaign(
-        campaign.given_spec, kept.drop_columns(came_with_it), batches=batches, source=source
-    ), removed
+    doubts = [doubt for doubt in campaign.doubts if (doubt.first_row or 0) < start]
+    kept = kept.drop_columns(came_with_it)
+    before = Campaign(campaign.given_spec, kept, batches=batches, doubts=doubts, source=source)
+    return before._reviewed(), removed
 
 
 def with_spec(campaign: Campaign, spec: SpecSource, source: str) -> Campaign:
@@ -123,4 +186,10 @@ def with_spec(campaign: Campaign, spec: SpecSource, source: str) -> Campaign:
     if not campaign.table.num_rows:
         return empty
     table = tables.reread(campaign.table, campaign.spec, empty.spec, f"{source} under the new spec")
-    return Campaign(empty.given_spec, table, batches=campaign.batches, source=source)
+    batches, doubts = campaign.batches, campaign.doubts
+    return Campaign(empty.given_spec, table, batches=batches, doubts=doubts, source=source)._reviewed()
+
+
+def without_reading_doubts(campaign: Campaign) -> Campaign:
+    """Once the user has checked the cells that they name."""
+    return Campaign(campaign.given_spec, campaign.table, batches=campaign.batches)._reviewed()

@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any, get_args
 
 from cab import local
+from cab.campaign import raise_warnings
 from cab_shared.campaign import Campaign
 from cab_shared.errors import InputError, suggest
 from cab_shared.request import EngineName, JobKind, Request
@@ -68,6 +69,7 @@ def submit(
         )
     options = {name: _plain(value) for name, value in options.items()}
     request = Request.parse({"job": job, **options}, "options")
+    raise_warnings(campaign.doubts, stacklevel=4)
     run = local.run if farm is None else partial(_run_on_farm, farm)
     return run(request, campaign, _engine_name(engine))
 

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -11,11 +12,21 @@ from numpy.typing import NDArray
 from cab_shared import envelope
 from cab_shared.columns import Rows
 from cab_shared.errors import InputError
+from cab_shared.notes import as_notes, holds
+from cab_shared.notice import Notice
 from cab_shared.rows import Origin, checked_rows, empty_table, valid_places
 from cab_shared.spec import Spec, parse_spec
 
 # The rows [start, stop) that were recorded in one go, and so are taken back in one go.
 Batch = tuple[int, int]
+
+
+@dataclass(frozen=True)
+class Doubt(Notice):
+    """What the table's reader was unsure of. It is kept with the campaign, and every result repeats it."""
+
+    # Of the rows that it concerns, from 0. None: it concerns a column that the model ignores.
+    first_row: int | None = None
 
 
 class Campaign:
@@ -30,6 +41,7 @@ class Campaign:
         table: pa.Table | None = None,
         *,
         batches: Sequence[Batch] = (),
+        doubts: Sequence[Doubt] = (),
         source: str = "campaign",
         checked: Rows | None = None,
     ) -> None:
@@ -39,7 +51,8 @@ class Campaign:
         )
         self._table = empty_table(self._spec) if table is None else table
         self._rows = checked or checked_rows(self._spec, self._table, Origin(source))
-        self._batches = tuple(batches)
+        self._batches, self._doubts = tuple(batches), tuple(doubts)
+        self._format_version = envelope.FORMAT_VERSION
 
     @property
     def spec(self) -> Spec:
@@ -57,7 +70,7 @@ class Campaign:
 
     @property
     def rows(self) -> Rows:
-        """A read-only array for each of the model's columns, with defaults filled in and no-tests left out."""
+        """A read-only array for each of the model's columns, with its default filled in; no no-test."""
         return self._rows
 
     @property
@@ -67,32 +80,61 @@ class Campaign:
         return (np.arange(self._table.num_rows) if places is None else places) + 1
 
     @property
+    def ignored_columns(self) -> list[str]:
+        """The names of the columns that are kept, and that the model does not read."""
+        read = {column.name for column in self._spec.table_columns() if holds(self._table, column.name)}
+        return [name for name in self._table.column_names if name not in read]
+
+    @property
     def batches(self) -> tuple[Batch, ...]:
         return self._batches
 
-    def to_bytes(self, compression: str | None = None) -> bytes:
+    @property
+    def doubts(self) -> tuple[Doubt, ...]:
+        return self._doubts
+
+    @property
+    def format_version(self) -> int:
+        """That of the file from which this very campaign was read; else the latest."""
+        return self._format_version
+
+    def to_bytes(self, compression: str | None = None, version: int = envelope.FORMAT_VERSION) -> bytes:
         """The content of the campaign's file."""
-        header = {"spec": self.given_spec, "batches": self._batches}
-        return envelope.pack("campaign", self._table, header, compression)
+        header = {"spec": self.given_spec, "batches": self._batches, "doubts": [*map(asdict, self._doubts)]}
+        return envelope.pack("campaign", self._table, {"format_version": version, **header}, compression)
 
     @classmethod
     def from_bytes(cls, content: bytes, source: str = "campaign") -> Self:
-        table, header = envelope.unpack("campaign", content, source)
+        return cls.from_parts(*envelope.unpack("campaign", content, source), source)
+
+    @classmethod
+    def from_parts(cls, table: pa.Table, header: Mapping[str, Any], source: str) -> Self:
+        """From what a file of any format version holds."""
         if not isinstance(header.get("spec"), dict):
             raise envelope.damaged(source, "it holds no spec")
         try:
             batches = [(int(start), int(stop)) for start, stop in header.get("batches", ())]
+            doubts = [_doubt(**each) for each in header.get("doubts", ())]
         except (TypeError, ValueError, OverflowError):
             raise envelope.damaged(source, "its list of records cannot be read") from None
         # Another Arrow tool may have dropped rows.
         batches = [(start, stop) for start, stop in batches if 0 <= start < stop <= table.num_rows]
-        return cls(header["spec"], table, batches=batches, source=source)
+        if header["format_version"] == 1:
+            columns = parse_spec(header["spec"], source).with_headings(table.column_names).table_columns()
+            table = as_notes(table, [column.name for column in columns if column.late])
+        campaign = cls(header["spec"], table, batches=batches, doubts=doubts, source=source)
+        campaign._format_version = header["format_version"]
+        return campaign
 
     def __reduce__(self) -> tuple[Any, ...]:
         return self.from_bytes, (self.to_bytes(),)
 
     def __repr__(self) -> str:
         return f"<Campaign: {self._spec.model}, {self._table.num_rows} rows>"
+
+
+def _doubt(code: object, message: object, first_row: Any) -> Doubt:
+    return Doubt(str(code), str(message), None if first_row is None else int(first_row))
 
 
 def spec_to_json(spec: Mapping[str, Any], source: str) -> str:

@@ -6,17 +6,20 @@ from typing import Any, Literal
 import pyarrow as pa
 
 from cab_shared import VERSION
+from cab_shared.digest import differences, digests
 from cab_shared.errors import InputError
 
 Kind = Literal["campaign", "result"]
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 ARROW_MAGIC = b"ARROW1"
 _KEY = b"caboum"
 
 
 def pack(kind: Kind, table: pa.Table, header: dict[str, Any], compression: str | None = None) -> bytes:
     header = {"kind": kind, "format_version": FORMAT_VERSION, "tool_version": VERSION, **header}
+    header.pop("digest", None)
+    header["digest"] = digests(table, header)
     table = table.combine_chunks().replace_schema_metadata({_KEY: json.dumps(header, allow_nan=False)})
     sink = pa.BufferOutputStream()
     with pa.ipc.new_file(sink, table.schema, options=pa.ipc.IpcWriteOptions(compression=compression)) as file:
@@ -25,7 +28,26 @@ def pack(kind: Kind, table: pa.Table, header: dict[str, Any], compression: str |
 
 
 def unpack(kind: Kind, content: bytes, source: str) -> tuple[pa.Table, dict[str, Any]]:
-    """The rows and the header of a file of that kind; `source` names it in error messages."""
+    """The rows and the header of a file of that kind, as Caboum wrote them; `source` names it in errors."""
+    table, header = unpack_unchecked(kind, content, source)
+    if changed := alterations(table, header):
+        remedy = f"; or if you edited it on purpose, run `cab accept {source}`" if kind == "campaign" else ""
+        raise InputError(
+            f"{source} is damaged, or was edited by another program: its digest does not match "
+            f"{', '.join(changed)}; restore it from a copy{remedy}"
+        )
+    return table, header
+
+
+def alterations(table: pa.Table, header: dict[str, Any]) -> list[str]:
+    """What has changed since Caboum wrote the file. Version 1 has no digest to tell."""
+    if header["format_version"] == 1:
+        return []
+    rest = {key: value for key, value in header.items() if key != "digest"}
+    return differences(header.get("digest"), digests(table, rest))
+
+
+def unpack_unchecked(kind: Kind, content: bytes, source: str) -> tuple[pa.Table, dict[str, Any]]:
     origin = "`cab new`" if kind == "campaign" else "`cab submit --out`"
     if not content.startswith(ARROW_MAGIC):
         fault = "it is not an Arrow file" if content else "it is empty"

@@ -33,6 +33,10 @@ class FarmError(CaboumError):
     exit_status = 4
 
 
+class CaboumWarning(UserWarning):
+    """A doubt about a table, which the result's `warnings` repeat."""
+
+
 def suggest(word: str, choices: Iterable[str]) -> str:
     """The remedy for a word that is not among `choices`."""
     known = list(choices)

@@ -39,11 +39,11 @@ class Result:
     def load(cls, path: PathLike) -> Self:
         return cls.from_bytes(read_file(path), str(path))
 
-    def to_bytes(self) -> bytes:
+    def to_bytes(self, version: int = envelope.FORMAT_VERSION) -> bytes:
         # Metadata must be text for other Arrow tools to open the file.
-        campaign = base64.b64encode(self.campaign.to_bytes(compression="zstd")).decode()
+        campaign = base64.b64encode(self.campaign.to_bytes("zstd", version)).decode()
         header = {"result": self.document, "details": self.details, "campaign": campaign}
-        return envelope.pack("result", self._main_table(), header)
+        return envelope.pack("result", self._main_table(), {"format_version": version, **header})
 
     @classmethod
     def from_bytes(cls, content: bytes, source: str = "result") -> Self:
@@ -83,7 +83,7 @@ def require_room_for_result(path: PathLike) -> None:
         if not target.exists() or (target.is_file() and not target.stat().st_size):
             return
     try:
-        envelope.unpack("result", read_file(path) if target.is_file() else b"", str(path))
+        envelope.unpack_unchecked("result", read_file(path) if target.is_file() else b"", str(path))
     except InputError:
         raise InputError(
             f"{path} exists and is not an earlier result, so it is left alone; choose another name"

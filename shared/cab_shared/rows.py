@@ -75,7 +75,7 @@ def checked_rows(spec: Spec, table: pa.Table, origin: Origin) -> Rows:
     require_distinct(table.column_names, origin.name)
     places = valid_places(spec, table, origin)
     if places is not None:
-        table, origin = table.take(from_floats(places * 1.0, pa.int64())), origin.taking(places)
+        table, origin = table.take(from_floats(places.astype(np.float64), pa.int64())), origin.taking(places)
     rows = {}
     for column in spec.model_columns():
         rows[column.name] = values = column_values(column, table, origin)

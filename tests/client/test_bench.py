@@ -112,16 +112,67 @@ def test_a_whole_campaign_killed_in_the_middle_and_resumed(cli):
 
 
 def test_slips_are_asked_again_and_can_be_taken_back(campaign, bench):
-    outcome = bench("4 V", "1", "4,25", "9", "back", "44", "0", "undo", "6 'serial=a b'", "", "0", "quit")
+    lines = ["4 V", "4,25", "1", "5", "back", "44", "yes", "1", "undo", "6 'serial=a b'", "", "0", "quit"]
+    outcome = bench(*lines)
     assert "level = '4 V'" in outcome.err
-    assert "level = 44 is outside the spec's range" in outcome.err
-    assert "Took back level=44 response=0" in outcome.out
+    assert "level = 44 is outside the spec's range" in outcome.out
+    assert "Took back level=44 response=1" in outcome.out
     tests = saved()
     assert (tests["level"][4:], tests["response"][4:], tests["serial"][4:]) == (
         [4.25, 6],
         [1, 0],
         [None, "a b"],
     )
+
+
+def test_a_malformed_level_is_refused_before_the_outcome_is_asked(campaign, bench):
+    outcome = bench("go")
+    assert ("level = 'go'" in outcome.err, "response (0/1)" in outcome.out) == (True, False)
+
+
+@pytest.fixture
+def sharp(cli):
+    """Twenty shots about a median of 2.4, with a sigma near 0.06."""
+    levels = np.tile([2.3, 2.35, 2.4, 2.45, 2.5], 4)
+    responses = levels > np.repeat([2.33, 2.38, 2.42, 2.47], 5)
+    cab.Campaign.create({"model": "one-shot"}, {"level": levels, "response": responses}).save("c.arrow")
+
+
+@pytest.mark.parametrize(("slip", "query"), [("1", "one prompt early"), ("24", "far from the proposed")])
+def test_an_unlikely_level_is_kept_only_on_a_yes(sharp, bench, slip, query):
+    assert query in bench(slip, "1", "", "2.4", "1").out
+    assert saved()["level"][20:] == [2.4]
+    bench(slip, "yes", str(int(float(slip) > 2.4)))
+    assert saved()["level"][20:] == [2.4, float(slip)]
+
+
+def test_an_impossible_outcome_is_kept_only_on_a_yes(sharp, bench):
+    assert "less than 1 chance in" in bench("3", "yes", "0", "no").out
+    assert len(saved()["level"]) == 20
+    bench("3", "yes", "0", "yes")
+    assert (saved()["level"][20:], saved()["response"][20:]) == ([3], [0])
+
+
+def test_a_reading_far_off_its_curve_is_queried(cli, bench):
+    Path("curve.toml").write_text(CURVE)
+    tests = {"x": [0, 0, 0, 1, 1, 1], "response": [1, 1.1, 0.9, 2, 2.1, 1.9]}
+    cab.Campaign.create("curve.toml", tests).save("c.arrow")
+    assert "less than 1 chance in" in bench("", "15", "no", "", "1.25").out
+    assert saved()["response"][6:] == [1.25]
+
+
+@pytest.mark.parametrize(
+    "lines", [["no-test remark=dud"], ["", "No test remark=dud"], ["valid=0 remark=dud"]]
+)
+def test_a_no_test_is_recorded_and_proposed_again(campaign, bench, lines):
+    level = planned(cab.Campaign.load(campaign))[0]["level"]
+    outcome = bench(*lines)
+    assert "4 tests and 1 no-test" in outcome.out
+    assert outcome.out.count(f"Next test: level = {level:g}") == 2
+    last = {name: cells[-1] for name, cells in saved().items()}
+    assert last == {"level": level, "response": None, "valid": 0, "serial": None, "remark": "dud"}
+    bench("undo")
+    assert "valid" not in saved()
 
 
 def test_a_new_campaign_starts_without_warnings(cli, bench):
@@ -131,7 +182,7 @@ def test_a_new_campaign_starts_without_warnings(cli, bench):
 
 
 def test_an_answer_cut_short_is_not_saved(campaign, bench):
-    bench("4", "1", end="")
+    bench("", "1", end="")
     assert len(saved()["level"]) == 4
 
 
@@ -146,7 +197,7 @@ def test_a_test_that_cannot_be_saved_is_given_back(campaign, bench, monkeypatch)
         raise OSError(28, "No space left on device")
 
     monkeypatch.setattr(os, "fsync", full)
-    assert "NOT saved; add it with `cab record`: level=4 response=1" in bench("4", "1", status=2).err
+    assert "NOT saved; add it with `cab record`: level=5 response=1" in bench("5", "1", status=2).err
 
 
 def test_life_asks_for_an_upper_time_only_when_it_is_needed(cli, bench):

@@ -69,7 +69,7 @@ def test_any_arrow_tool_reads_the_rows_and_the_spec(campaign):
         "serial": ["007", "008", "009", "010"],
     }
     header = json.loads(table.schema.metadata[b"caboum"])
-    assert (header["format_version"], header["spec"]) == (1, tomllib.loads(Path("spec.toml").read_text()))
+    assert (header["format_version"], header["spec"]) == (2, tomllib.loads(Path("spec.toml").read_text()))
 
 
 def test_new_overwrites_only_when_forced(campaign, cli, refused):
@@ -174,14 +174,12 @@ def test_update_can_put_a_kept_column_to_use(campaign, cli):
     assert stored()["count"].to_pylist() == [7, 8, 9, 10]
 
 
-def test_a_log_law_refuses_a_level_of_zero(campaign, cli, refused):
+def test_a_log_law_refuses_a_negative_level(campaign, cli, refused):
     Path("log.toml").write_text('model = "one-shot"\nlaw = "lognormal"')
-    cli("record c.arrow level=0 response=0")
-    assert "row 5: level = 0: the lognormal law needs levels above 0" in refused(
-        "update c.arrow --spec log.toml"
-    )
+    cli("record c.arrow level=-1 response=0")
+    assert "row 5: level = -1: the lognormal law" in refused("update c.arrow --spec log.toml")
     cli("new log.arrow --spec log.toml")
-    assert "above 0" in refused("record log.arrow level=0 response=0")
+    assert "above 0" in refused("record log.arrow level=-1 response=0")
 
 
 def test_show_prints_text_as_text(campaign, cli):
@@ -230,10 +228,12 @@ DAMAGES = {
     "empty": lambda path: path.write_bytes(b""),
     "not an Arrow file": lambda path: path.write_text("level,response\n"),
     "not a Caboum campaign": lambda path: write_arrow(path, stored().replace_schema_metadata()),
-    "upgrade Caboum": lambda path: rewrite_header(path, format_version=2),
+    "upgrade Caboum": lambda path: rewrite_header(path, format_version=3),
     "is a result": lambda path: rewrite_header(path, kind="result"),
-    "no spec": lambda path: rewrite_header(path, spec=None),
-    "row 2: response = 2": lambda path: write_arrow(path, stored().set_column(1, "response", [[0, 2, 1, 0]])),
+    "no spec": lambda path: rewrite_header(path, spec=None, format_version=1),
+    "does not match the column 'response'": lambda path: write_arrow(
+        path, stored().set_column(1, "response", [[0, 2, 1, 0]])
+    ),
     "no such file": Path.unlink,
 }
 

@@ -9,6 +9,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import pyarrow as pa
 import pytest
 
 import cab
@@ -100,14 +101,77 @@ def test_save_spares_a_file_that_is_no_campaign():
         cab.Campaign.create("spec.toml").save("tests.csv")
 
 
-def test_a_corrupt_file_is_refused_or_valid_never_a_crash(campaign):
-    content, random = campaign.read_bytes(), np.random.default_rng(0)
+def test_no_flipped_bit_changes_a_campaign_unnoticed(campaign):
+    content, sound = campaign.read_bytes(), cab.Campaign.load(campaign)
     refusals = 0
-    for position in random.integers(len(content), size=400):
+    for position, bit in enumerate(np.random.default_rng(0).integers(8, size=len(content))):
         corrupt = bytearray(content)
-        corrupt[position] ^= 1 << random.integers(8)
+        corrupt[position] ^= 1 << bit
         try:
-            assert set(cab.Campaign.from_bytes(bytes(corrupt)).rows["response"]) <= {0, 1}
+            opened = cab.Campaign.from_bytes(bytes(corrupt))
         except InputError:
             refusals += 1
-    assert refusals > 50
+        else:  # Padding, or the schema's second copy.
+            assert (opened.table.to_pydict(), opened.given_spec) == (
+                sound.table.to_pydict(),
+                sound.given_spec,
+            )
+    assert refusals > len(content) / 4
+
+
+def rewrite(path, change, **options):
+    """As another Arrow tool would."""
+    table = change(pa.ipc.open_file(path.read_bytes()).read_all())
+    with pa.ipc.new_file(str(path), table.schema, options=pa.ipc.IpcWriteOptions(**options)) as file:
+        file.write_table(table, max_chunksize=3)
+
+
+def test_a_copy_by_another_tool_is_no_edit(campaign, cli):
+    cli("record c.arrow level=6 response=1")
+    widen = lambda table: table.set_column(2, "serial", table["serial"].cast(pa.large_string()))  # noqa: E731
+    rewrite(campaign, widen, compression="zstd")
+    assert cab.Campaign.load(campaign).table["serial"].to_pylist() == ["007", "008", "009", "010", None]
+    assert "nothing to accept" in cli("accept c.arrow").out
+
+
+def test_a_deliberate_edit_is_refused_until_it_is_accepted(campaign, cli, refused):
+    rewrite(campaign, lambda table: table.set_column(0, "level", [[3, 7, 4.25, 5.5]]))
+    assert "`cab accept c.arrow`" in refused("submit fit c.arrow")
+    assert cab.Campaign.load(campaign, accept_edit=True).rows["level"][2] == 4.25
+    assert "the column 'level'" in cli("accept c.arrow").out
+    assert cab.Campaign.load(campaign).rows["level"][2] == 4.25
+
+
+def test_an_edit_that_breaks_the_rules_is_not_accepted(campaign, refused):
+    rewrite(campaign, lambda table: table.set_column(1, "response", [[0, 2, 1, 0]]))
+    assert "row 2: response = 2" in refused("accept c.arrow")
+
+
+def test_an_altered_result_is_refused(campaign, cli, refused):
+    cli("submit fit c.arrow --out r.arrow --engine inline")
+    Path("r.arrow").write_bytes(
+        Path("r.arrow").read_bytes().replace(b'"confidence": 0.95', b'"confidence": 0.99')
+    )
+    assert "digest does not match" in refused("report r.arrow")
+
+
+@pytest.mark.parametrize("line", ["record c.arrow level=6 response=1", "undo c.arrow"])
+def test_save_never_overwrites_another_programs_change(campaign, cli, line):
+    mine = cab.Campaign.load(campaign).record(level=2, response=0)
+    cli(line)
+    theirs = campaign.read_bytes()
+    with pytest.raises(InputError, match="changed by another program"):
+        mine.save(campaign)
+    assert campaign.read_bytes() == theirs
+    mine.save(campaign, force=True)
+    assert cab.Campaign.load(campaign).rows["level"][-1] == 2
+
+
+def test_a_campaign_watches_the_file_that_it_was_saved_to(cli):
+    first = cab.Campaign.create("spec.toml")
+    first.save("c.arrow")
+    first.record(level=2, response=0).save("c.arrow")
+    first.record(level=3, response=0).save("c.arrow")  # Its own saves are no conflict.
+    cli("record c.arrow level=6 response=1")
+    with pytest.raises(InputError, match="changed by another program"):
+        first.save("./c.arrow")

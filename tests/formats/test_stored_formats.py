@@ -1,5 +1,6 @@
 """Files written by earlier releases still open. A sample is never rewritten: a new format adds a folder."""
 
+import json
 from pathlib import Path
 
 import pyarrow as pa
@@ -25,6 +26,12 @@ V1_TESTS = {
     "response": [0, 1, 1, 0],
     "count": [1, 1, 2, 2],
     "serial": ["007", None, None, None],
+}
+V2_TESTS = {
+    "level": [3.125, 7.125, 4.125, 4.625, 5.625],
+    "response": [0, 1, None, 1, 0],
+    "valid": [1, 1, 0, 1, 1],
+    "remark": [None, None, "rig misfired", None, None],
 }
 
 
@@ -71,3 +78,40 @@ def test_an_evaluation_is_saved_as_one_row_a_method_and_length():
     assert pa.ipc.open_file(result.to_bytes()).read_all().to_pylist() == [
         {"method": "neyer", "parameters.sigma.bias": -0.1, "quantiles.1.p": 0.1, "quantiles.2.p": 0.9}
     ]
+
+
+@pytest.mark.filterwarnings("ignore::cab_shared.errors.CaboumWarning")
+@pytest.mark.parametrize("model", ["one-shot", "life", "curve", "growth"])
+def test_the_notes_of_version_1_stay_notes(model, tmp_path):
+    """Their names have since been given a meaning. notes.json has what the release that wrote them gave."""
+    then = json.loads((HERE / "v1/notes.json").read_text())[model]
+    cab.Campaign.load(HERE / f"v1/notes-{model}.arrow").save(tmp_path / "c.arrow")
+    for path in (HERE / f"v1/notes-{model}.arrow", tmp_path / "c.arrow"):
+        campaign = cab.Campaign.load(path)
+        assert campaign.table.to_pydict() == then["table"]
+        parameters = fit_of(campaign)["parameters"]
+        assert {name: parameters[name]["estimate"] for name in parameters} == pytest.approx(
+            then["parameters"]
+        )
+    first = {name: cells[0] for name, cells in then["table"].items()}
+    more = campaign.record(**first | ({"system": "B"} if model == "growth" else {}))
+    assert len(more.row_numbers) == 7
+    assert fit_of(without_last_record(more, "sample")[0])["parameters"] == parameters
+
+
+def fit_of(campaign):
+    return cab.fit(campaign, engine="inline").to_dict()["estimate"]
+
+
+def test_a_result_can_be_written_for_a_client_of_version_1():
+    content = Result.load(HERE / "v1/result.arrow").to_bytes(version=1)
+    header = json.loads(pa.ipc.open_file(content).schema.metadata[b"caboum"])
+    assert (header["format_version"], Result.from_bytes(content).campaign.format_version) == (1, 1)
+
+
+def test_version_2():
+    campaign, result = cab.Campaign.load(HERE / "v2/campaign.arrow"), Result.load(HERE / "v2/result.arrow")
+    assert campaign.table.to_pydict() == result.campaign.table.to_pydict() == V2_TESTS
+    assert campaign.row_numbers.tolist() == [1, 2, 4, 5]
+    assert campaign.doubts[0].message == result.to_dict()["warnings"][0]["message"]
+    assert result.to_dict()["estimate"]["parameters"]["mu"]["estimate"] == pytest.approx(5.125)  # by symmetry

@@ -3,13 +3,15 @@
 import shlex
 import sys
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from itertools import product
 
+from cab.bench.queries import condition_query
 from cab.campaign import Campaign
 from cab.tables import read_test
 from cab.tables.units import stored_units
 from cab.terminal import printable, tell
-from cab_shared.columns import Column
+from cab_shared.columns import VALID, Column
 from cab_shared.errors import InputError
 from cab_shared.rows import RowError
 
@@ -17,8 +19,10 @@ Test = dict[str, str]
 
 HELP = """\
 Enter keeps the value in [brackets]. NAME=VALUE, alone or after an answer, fills any other column: serial=007.
-`back` starts this test again, `undo` takes the last one back, `quit` leaves. Each test is saved at once."""
+`no-test` records a test that must not count. `back` starts this test again, `undo` takes the last one back,
+`quit` leaves. Each test is saved at once."""
 _ORDERS = {"undo": "undo", "back": "back", "quit": "quit", "q": "quit", "exit": "quit"}
+_NO_TEST = ("no-test", "no test", "notest")
 _MOST_OUTCOMES = 4
 
 
@@ -26,41 +30,89 @@ class Order(Exception):  # noqa: N818 (not an error)
     """The operator typed `undo`, `back` or `quit` in place of an answer."""
 
 
-def ask_test(
-    campaign: Campaign, proposed: Mapping[str, str], anticipate: Callable[[list[Test]], None]
-) -> Test:
-    """A test that the campaign accepts. `anticipate` hears of its possible forms whenever they are few."""
-    declared = {column.name: column for column in campaign.spec.table_columns()}
-    conditions = [name for name in proposed if name in declared]
-    needed = [*conditions, *(name for name, c in declared.items() if c.required and name not in proposed)]
-    units = stored_units(campaign.table)
-    test: Test = {}
-    while True:
-        for name in needed:
-            while name not in test:
-                anticipate(_completions({**proposed, **test}, [declared[each] for each in needed]))
-                prompt = _prompt(declared[name], units.get(name), proposed.get(name))
-                test |= _parse(_read(prompt), name, proposed.get(name))
-        try:
-            read_test(test, campaign.spec)
-        except InputError as error:
-            tell(f"error: {error}")
-            at_fault = error.heading if isinstance(error, RowError) else None
-            if at_fault in declared:
+@dataclass
+class Form:
+    """`anticipate` hears of the test's possible forms whenever they are few."""
+
+    campaign: Campaign
+    proposed: Mapping[str, str]
+    anticipate: Callable[[list[Test]], None]
+
+    def __post_init__(self) -> None:
+        self._columns = {column.name: column for column in self.campaign.spec.table_columns()}
+        self._conditions = {name: text for name, text in self.proposed.items() if name in self._columns}
+        required = [name for name, column in self._columns.items() if column.required]
+        self._needed = list(dict.fromkeys([*self._conditions, *required]))
+
+    def ask(self) -> Test:
+        """A test that the campaign accepts."""
+        test: Test = {}
+        while True:
+            for name in self._needed:
+                while name not in test and not self._is_no_test(test):
+                    test |= self._answer(name, test)
+            test = self._conditions | test if self._is_no_test(test) else test
+            fault = self._fault(test)
+            if fault is None:
+                return test
+            tell(f"error: {fault}")
+            if isinstance(fault, RowError) and fault.heading in self._columns:
                 # The fault may lie in another answer, and then `back` starts again.
-                needed += [at_fault] * (at_fault not in needed)
-                test.pop(at_fault, None)
+                self._needed = list(dict.fromkeys([*self._needed, fault.heading]))
+                test.pop(fault.heading, None)
             else:
                 test = {}
-        else:
-            return test
+
+    def _answer(self, name: str, test: Test) -> Test:
+        """What one line adds to the test: nothing, if it is a slip."""
+        self.anticipate(self._completions({**self.proposed, **test}))
+        unit, proposed = stored_units(self.campaign.table).get(name), self.proposed.get(name)
+        answer = _parse(_read(_prompt(self._columns[name], unit, proposed)), name, proposed)
+        typed = [each for each in self._conditions if answer.get(each) not in (None, self.proposed[each])]
+        return answer if all(self._is_meant(each, answer[each]) for each in typed) else {}
+
+    def _is_meant(self, name: str, text: str) -> bool:
+        """Whether a condition is well formed, and likely or confirmed. The other columns get stand-ins."""
+        stand_ins = {each: (*_choices(self._columns[each]), "1")[0] for each in self._needed}
+        test = stand_ins | self._conditions | {name: text}
+        if fault := self._fault(test):
+            if is_at_fault := isinstance(fault, RowError) and fault.heading == name:
+                tell(f"error: {fault}")
+            return not is_at_fault
+        if self._columns[name].kind != "number":
+            return True
+        factor = next(factor for factor in self.campaign.spec.factor if factor.column == name)
+        value = read_test(test, self.campaign.spec)[name][0].as_py()
+        query = condition_query(self.campaign, factor, value, float(self.proposed[name]))
+        return query is None or confirmed(query)
+
+    def _is_no_test(self, test: Test) -> bool:
+        if VALID.name not in test or self._columns[VALID.name] != VALID:
+            return False
+        try:
+            return bool(read_test(self._conditions | test, self.campaign.spec)[VALID.name][0].as_py() == 0)
+        except InputError:
+            return False
+
+    def _fault(self, test: Test) -> InputError | None:
+        try:
+            read_test(test, self.campaign.spec)
+        except InputError as error:
+            return error
+        return None
+
+    def _completions(self, known: Test) -> list[Test]:
+        unknown = [name for name in self._needed if name not in known]
+        outcomes = list(product(*(_choices(self._columns[name]) for name in unknown)))
+        return [known | dict(zip(unknown, each, strict=True)) for each in outcomes[:_MOST_OUTCOMES]]
 
 
-def _completions(known: Test, columns: list[Column]) -> list[Test]:
-    unknown = [column for column in columns if column.name not in known]
-    outcomes = list(product(*map(_choices, unknown)))
-    names = [column.name for column in unknown]
-    return [known | dict(zip(names, each, strict=True)) for each in outcomes[:_MOST_OUTCOMES]]
+def confirmed(query: str) -> bool:
+    """Only a word confirms: a 1 or an Enter may be the next slip."""
+    while True:
+        answer = _read(f"  Check: {query}. Keep it? (yes/no) [no]: ").casefold()
+        if answer in ("y", "yes", "n", "no", ""):
+            return answer.startswith("y")
 
 
 def _choices(column: Column) -> tuple[str, ...]:
@@ -93,6 +145,8 @@ def _parse(line: str, name: str, proposed: str | None) -> Test:
     if line.casefold() in ("?", "help"):
         tell(HELP)
         return {}
+    if spelling := next((each for each in _NO_TEST if f"{line} ".casefold().startswith(f"{each} ")), None):
+        line = f"{VALID.name}=0{line[len(spelling) :]}"
     try:
         words = shlex.split(line) if "=" in line else [line]
     except ValueError:

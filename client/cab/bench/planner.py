@@ -31,26 +31,26 @@ class Planner:
     def __exit__(self, *_: object) -> None:
         self._background.shutdown(cancel_futures=True)
 
-    def answer(self, job: JobKind, campaign: Campaign) -> Answer:
+    def answer(self, job: JobKind, campaign: Campaign, *, aside: bool = False) -> Answer:
+        """Work on other campaigns is dropped, unless this question is only an `aside`."""
         key = fingerprint(campaign)
-        self._drop_all_but({key})
+        if not aside:
+            self._drop_all_but({key})
         ahead = self._ahead.get((job, key))
         # A job that failed in the background is tried again: the farm may be back.
         if ahead and not ahead.cancel() and not isinstance(ahead.exception(), CaboumError):
             return ahead.result()
         return self._run(job, campaign, self._options)
 
-    def anticipate(self, campaigns: Iterable[Campaign]) -> None:
-        """Start on what each of these would ask for, proposals first."""
-        likely = {fingerprint(campaign): campaign for campaign in campaigns}
-        self._drop_all_but(set(likely))
+    def anticipate(self, jobs: Iterable[tuple[JobKind, Campaign]]) -> None:
+        """Start on these jobs, in order."""
+        likely = {(job, fingerprint(campaign)): campaign for job, campaign in jobs}
+        self._drop_all_but({key for _, key in likely})
         # The engine changes no result, and a guess is not worth starting Ray for.
         options = self._options if self._options.get("farm") else {**self._options, "engine": "inline"}
-        jobs: tuple[JobKind, ...] = ("plan", "fit")
-        for job in jobs:
-            for key, campaign in likely.items():
-                if (job, key) not in self._ahead:
-                    self._ahead[job, key] = self._background.submit(self._run, job, campaign, options)
+        for (job, key), campaign in likely.items():
+            if (job, key) not in self._ahead:
+                self._ahead[job, key] = self._background.submit(self._run, job, campaign, options)
 
     def _drop_all_but(self, keys: set[bytes]) -> None:
         for job, key in list(self._ahead):

@@ -2,11 +2,13 @@
 
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
-from cab.bench.form import HELP, Order, Test, ask_test
+from cab.bench.form import HELP, Form, Order, Test, confirmed
 from cab.bench.planner import Planner, fingerprint
+from cab.bench.queries import forecast_of, outcome_query
 from cab.campaign import Campaign, editing, without_last_record
-from cab.terminal import say, tell, warn
+from cab.terminal import say, tell, warn, warn_once
 from cab.terminal.campaign import assignments, size
 from cab.terminal.result import next_conditions, print_running_estimate
 from cab_shared.errors import InputError, NoAnswerError
@@ -37,6 +39,8 @@ class Session:
             )
         say(f"{self._path}: {self._campaign.spec.model}, {size(self._campaign)}.")
         say(HELP)
+        for doubt in self._campaign.doubts:
+            warn_once(doubt.message)
         while True:
             proposed, *later = self._propose() or [{}]
             self._show_estimate()
@@ -76,8 +80,10 @@ class Session:
             print_running_estimate(self._planner.answer("fit", self._campaign))
 
     def _record(self, proposed: Test, later: list[Test]) -> None:
-        test = ask_test(self._campaign, proposed, self._anticipate)
-        expected = fingerprint(self._campaign)
+        test = Form(self._campaign, proposed, self._anticipate).ask()
+        if (query := self._outcome_query(test)) and not confirmed(query):
+            raise Order("back")
+        seen = self._campaign
         try:
             with editing(self._path) as (old, save):
                 self._campaign = old.record(**test)
@@ -86,30 +92,45 @@ class Session:
             pairs = assignments(self._campaign.record(**test).table[-1:])
             raise InputError(f"{error}\nThis test is NOT saved; add it with `cab record`: {pairs}") from None
         say(f"Saved {assignments(self._campaign.table[-1:])}; {size(self._campaign)}.")
-        if fingerprint(old) != expected:
+        if _differ(old, seen):
             warn(f"{self._path} was changed by another program meanwhile; its changes are kept")
-        elif later:
+        elif later and fingerprint(self._campaign) != fingerprint(old):  # A no-test is to be made again.
             self._queues[fingerprint(self._campaign)] = later
-        self._warn_if_out_of_range()
+        for doubt in self._campaign.doubts:
+            warn_once(doubt.message)
 
-    def _warn_if_out_of_range(self) -> None:
-        for factor in self._campaign.spec.factor:
-            value = self._campaign.rows[factor.column][-1]
-            if factor.range and (value < factor.range[0] or value > factor.range[1]):
-                warn(f"{factor.column} = {value:g} is outside the spec's range; if it is a slip, type `undo`")
+    def _outcome_query(self, test: Test) -> str | None:
+        row = self._added_row(self._campaign.record(**test))
+        if row and (forecast := forecast_of(self._campaign, row)):
+            return outcome_query(self._planner.answer("fit", forecast, aside=True), row)
+        return None
+
+    def _added_row(self, after: Campaign) -> dict[str, Any]:
+        """The model's values for the test just added; none for a no-test."""
+        if len(after.row_numbers) == len(self._campaign.row_numbers):
+            return {}
+        return {name: values[-1:].tolist()[0] for name, values in after.rows.items()}
 
     def _anticipate(self, tests: list[Test]) -> None:
         likely = []
         for test in tests:
             with suppress(InputError):
                 likely.append(self._campaign.record(**test))
-        self._planner.anticipate(likely)
+        rows = filter(None, map(self._added_row, likely[:1]))
+        forecasts = [each for row in rows if (each := forecast_of(self._campaign, row))]
+        self._planner.anticipate(
+            [
+                *(("fit", each) for each in forecasts),
+                *(("plan", each) for each in likely),
+                *(("fit", each) for each in likely),
+            ]
+        )
 
     def _undo(self) -> None:
         try:
             with editing(self._path) as (old, save):
                 seen, self._campaign = self._campaign, old
-                if fingerprint(old) != fingerprint(seen):
+                if _differ(old, seen):
                     raise InputError("another program has changed the campaign, so nothing was taken back")
                 new, removed = without_last_record(old, str(self._path))
                 if len(removed) > 1:
@@ -120,3 +141,7 @@ class Session:
         else:
             self._campaign = new
             say(f"Took back {assignments(removed)}; {size(new)}.")
+
+
+def _differ(one: Campaign, other: Campaign) -> bool:
+    return one.given_spec != other.given_spec or not one.table.equals(other.table)

@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from cab.commands import (
+    accept,
     bench,
     export,
     farm,
@@ -52,7 +53,7 @@ def cab(
     """Plan and analyse tests that destroy costly parts."""
 
 
-for module in (template, new, update, record, undo, show, export, simulate, bench, report):
+for module in (template, new, update, record, undo, accept, show, export, simulate, bench, report):
     app.add_typer(module.app)
 app.add_typer(submit.app, name="submit")
 app.add_typer(jobs.app, name="jobs")

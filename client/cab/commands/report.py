@@ -8,7 +8,7 @@ import typer
 from cab.commands.farm_options import Farm
 from cab.commands.options import DataPath, examples
 from cab.commands.submit import Engine, Islands, Search, open_campaign
-from cab.terminal import say, warn
+from cab.terminal import say, warn_once
 from cab_shared import VERSION
 from cab_shared.errors import InputError, NoAnswerError
 
@@ -74,7 +74,7 @@ def report(
     write_file(out, page(results, title, version, remarks).encode(errors="backslashreplace"))
     say(f"Wrote {out}.")
     for message in warnings_of(results, remarks):
-        warn(message)
+        warn_once(message)
 
 
 def _require_room(out: Path) -> None:
@@ -99,7 +99,7 @@ def _saved_result(source: Path) -> tuple["Result | None", str]:
 
     content = read_file(source)
     try:
-        header = envelope.unpack("result", content, str(source))[1]
+        header = envelope.unpack_unchecked("result", content, str(source))[1]
     except InputError:
         return None, VERSION
     return Result.from_bytes(content, str(source)), str(header.get("tool_version"))

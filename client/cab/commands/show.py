@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from cab.commands.options import CampaignPath, examples
-from cab.terminal import say
+from cab.terminal import say, warn
 
 app = typer.Typer()
 
@@ -32,5 +32,7 @@ def show(
         say(f"  The last {_ROWS_SHOWN} rows; --all prints the {hidden:,} before them too.")
     if table.num_rows:
         say("\n".join(grid(numbered_rows(table.slice(hidden), hidden + 1))))
+    for doubt in campaign.doubts:
+        warn(doubt.message)
     say("\nSpec", bold=True)
     say(textwrap.indent(spec_to_toml(campaign.given_spec).rstrip(), "  "))

@@ -8,7 +8,7 @@ import typer
 
 from cab.commands.farm_options import Farm, connected
 from cab.commands.options import AsJson, DataPath, examples
-from cab.terminal import say, warn
+from cab.terminal import say, warn_once
 from cab_shared.errors import InputError
 
 if TYPE_CHECKING:
@@ -106,7 +106,7 @@ def deliver(result: "Result", as_json: bool, out: Path | None) -> None:
 
             print_result(result)
         for warning in result.document.get("warnings", ()):
-            warn(warning["message"])
+            warn_once(warning["message"])
 
 
 def _packed(source: Path, data: Path | None) -> bytes:
@@ -114,9 +114,11 @@ def _packed(source: Path, data: Path | None) -> bytes:
     from cab_shared import envelope
     from cab_shared.durable import read_file
 
-    if data or _is_spec(source):
-        return open_campaign(source, data).to_bytes()
-    return envelope.pack("campaign", *envelope.unpack("campaign", read_file(source), str(source)))
+    if not (data or _is_spec(source)):
+        table, header = envelope.unpack("campaign", read_file(source), str(source))
+        if header["format_version"] == envelope.FORMAT_VERSION:
+            return envelope.pack("campaign", table, header)
+    return open_campaign(source, data).to_bytes()
 
 
 def _get_ready_to_read(campaign: bytes) -> None:

@@ -30,6 +30,8 @@ def update(path: CampaignPath, spec: SpecPath) -> None:
     say(f"Updated {path}, keeping {size(new)}." if changes else f"{path} already has this spec.")
     for change in changes:
         say(f"  {change}")
+    for doubt in new.doubts:
+        warn(doubt.message)
     if new.table.num_rows and old.spec.codes != new.spec.codes:
         warn("the new [codes] apply to tables read from now on; tests already recorded keep their values")
 

@@ -9,6 +9,7 @@ import re
 import sys
 
 _CONTROLS = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
+warned: set[str] = set()  # during this command
 
 
 def say(text: str, *, bold: bool = False) -> None:
@@ -22,6 +23,13 @@ def tell(text: str) -> None:
 
 def warn(text: str) -> None:
     tell(f"warning: {text}")
+
+
+def warn_once(text: str) -> None:
+    """For a doubt, which is told when the table is read and comes back in the result."""
+    if text not in warned:
+        warned.add(text)
+        warn(text)
 
 
 def printable(text: str) -> str:

@@ -10,7 +10,7 @@ from cab.campaign import last_reading
 from cab.tables import Reading
 from cab.tables.cells import as_text
 from cab.tables.words import outcome_nouns, shown
-from cab.terminal import counted, tell, warn
+from cab.terminal import counted, tell, warn_once
 from cab_shared.campaign import Campaign
 from cab_shared.columns import Column
 
@@ -19,9 +19,11 @@ _WORDS_SHOWN = 8
 
 def size(campaign: Campaign) -> str:
     """The number of tests, and of rows too where counts make them differ."""
-    rows = campaign.table.num_rows
+    rows = len(campaign.row_numbers)
     tests = int(campaign.rows["count"].sum()) if "count" in campaign.rows else rows
-    return counted(tests, "test") + ("" if tests == rows else f" in {counted(rows, 'row')}")
+    text = counted(tests, "test") + ("" if tests == rows else f" in {counted(rows, 'row')}")
+    no_tests = campaign.table.num_rows - rows
+    return f"{text} and {counted(no_tests, 'no-test')}" if no_tests else text
 
 
 def assignments(row: pa.Table) -> str:
@@ -43,14 +45,11 @@ def numbered_rows(table: pa.Table, first: int) -> list[list[str]]:
 def note_how_it_was_read(campaign: Campaign, known: Collection[str] = ()) -> None:
     """Say how a table just read was understood, and name each unused column once, in case it was meant."""
     if reading := last_reading(campaign):
-        tell("\n".join(_account(reading, campaign.spec.table_columns())))
-        for doubt in reading.doubts:
-            warn(doubt)
-    declared = {column.name for column in campaign.spec.table_columns()}
-    if ignored := [
-        name for name in campaign.table.column_names if name not in declared and name not in known
-    ]:
+        tell("\n".join(_account(reading, campaign.spec.model_columns())))
+    if ignored := [name for name in campaign.ignored_columns if name not in known]:
         tell(f"note: kept, but not used by the model: {', '.join(ignored)}")
+    for doubt in campaign.doubts:
+        warn_once(doubt.message)
 
 
 def _account(reading: Reading, columns: Collection[Column]) -> Iterator[str]:
@@ -63,11 +62,14 @@ def _account(reading: Reading, columns: Collection[Column]) -> Iterator[str]:
         if words:
             listed = [f"{word!r} is {shown(value)}" for word, value in words.items()]
             yield f"  {name}: {', '.join(listed[:_WORDS_SHOWN])}{', ...' * (len(listed) > _WORDS_SHOWN)}"
-    counts = reading.rows.get("count", np.ones(len(reading.table)))
+    valid = len(next(iter(reading.rows.values())))
+    counts = reading.rows.get("count", np.ones(valid))
     outcomes = [
         counted(number, noun)
         for column in columns
         for rank, (value, noun) in enumerate(outcome_nouns(column).items())
         if (number := int(counts[reading.rows[column.name] == value].sum())) or rank < 2
     ]
+    if valid < len(reading.table):
+        outcomes.append(counted(len(reading.table) - valid, "no-test"))
     yield f"  {counted(len(reading.table), 'row')}" + (f": {', '.join(outcomes)}" if outcomes else "")

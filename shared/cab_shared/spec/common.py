@@ -2,8 +2,8 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Iterable, Iterator, Sequence
-from typing import Annotated, ClassVar, Literal, Self
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, StrictBool, model_validator
 
@@ -142,6 +142,14 @@ class Spec(Section):
     @abstractmethod
     def row_rules(self, rows: Rows) -> Iterator[Rule]:
         """What the rows must obey, beyond their columns' kinds."""
+
+    def outcome_question(self, test: Mapping[str, Any]) -> dict[str, Any] | None:
+        """The [[predict]] by which to judge a test's outcome, if it can be judged."""
+        return None
+
+    def outcome_chance(self, test: Mapping[str, Any], predicted: float, fitted: Mapping[str, Any]) -> float:
+        """The probability of an outcome as extreme, given that prediction and the `fitted` parameters."""
+        raise NotImplementedError
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -95,6 +95,15 @@ class LifeSpec(Spec):
                 yield Rule(name, np.isnan(values) & ~stepped, "fill it in, or name a profile that sets it")
                 yield Rule(name, ~np.isnan(values) & stepped, "the row's profile sets it; leave it empty")
 
+    def outcome_question(self, test: Mapping[str, Any]) -> dict[str, Any] | None:
+        if test["entry"] or test.get("profile") or not test["time"]:
+            return None
+        return {"time": test["time"], **{factor.column: test[factor.column] for factor in self.factor}}
+
+    def outcome_chance(self, test: Mapping[str, Any], predicted: float, fitted: Mapping[str, Any]) -> float:
+        tails = {"failed": 2 * min(predicted, 1 - predicted), "left": 1 - predicted}
+        return tails.get(test["status"], predicted)
+
     @field_validator("law", mode="before")
     @classmethod
     def _listed(cls, law: Any) -> Any:

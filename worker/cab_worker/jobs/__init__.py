@@ -35,14 +35,14 @@ def run_job(request: Request, campaign: Campaign, engine: Engine) -> Result:
     # Overflow and 0/0 are met on the way to any optimum; what matters is checked where it is used.
     with np.errstate(all="ignore"):
         resolve_name(_OWN_JOBS.get((request.job, spec.model), _JOBS[request.job]))(job)
-        job.notices[:0] = job.model.spec_cautions(job.tests)
+        job.notices[:0] = [*campaign.doubts, *job.model.spec_cautions(job.tests)]
     document = {
         "job": request.job,
         "model": spec.model,
         "law": job.model.law,
         "method": None,
         "seed": request.seed,
-        "tests": int(job.tests["count"].sum()),
+        "tests": int(job.tests["count"].sum()) + job.model.controls,
         "confidence": spec.confidence,
         "sided": spec.sided,
         "estimate": None,

@@ -103,6 +103,7 @@ def _run(job: Assignment, pool: DistantPool, watcher: Watcher) -> None:
         engine = RayEngine(pool, watcher)
     else:
         engine = BriefFirstEngine(pool, watcher, BRIEF_SECONDS_IF_BUSY if job.farm_is_busy else BRIEF_SECONDS)
-    result = run_job(request, campaign, engine).to_bytes()
+    # A client that sends an older format may read no other.
+    result = run_job(request, campaign, engine).to_bytes(campaign.format_version)
     with storing(f"the result of job {record.id}"):
         write_file(files.result, result)
