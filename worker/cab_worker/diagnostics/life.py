@@ -1,34 +1,31 @@
-"""The adequacy of a life model: its residuals, its common shape, and its fit.
-
-A unit's residual is its fitted cumulative hazard. If the model is right, residuals follow the exponential law
-of mean 1, whatever the law and the conditions.
-"""
+"""The adequacy of a life model: its residuals, its laws of life and of stress, and its common shape."""
 
 from dataclasses import replace
 
 import numpy as np
 from scipy.special import chdtrc
 
-from cab_worker.arrays import Floats
+from cab_worker.arrays import Floats, Ints
 from cab_worker.diagnostics.adequacy import SIGNIFICANCE, Adequacy
 from cab_worker.diagnostics.goodness import add_goodness_of_fit
-from cab_worker.diagnostics.nonparametric import kaplan_meier, turnbull
+from cab_worker.diagnostics.life_law import add_life_law
+from cab_worker.diagnostics.life_residuals import Residuals, inspected
+from cab_worker.diagnostics.life_stress import add_stress_law
 from cab_worker.inference.fit import Fit
 from cab_worker.models.interface import Model, Notice
 from cab_worker.models.life.analysis import LifeAnalysis
-from cab_worker.models.life.evidence import INTERVAL, LEFT, RIGHT, grouped
+from cab_worker.models.life.evidence import RIGHT, grouped
 from cab_worker.models.life.law import LocationScale
 from cab_worker.models.life.lifetime import Lifetime
 from cab_worker.models.life.likelihood import LifeLikelihood
-from cab_worker.models.life.replicas import cumulative_hazards, levels
+from cab_worker.models.life.replicas import levels
 from cab_worker.models.life.stresses import Stresses
 from cab_worker.models.life.surface import Surface
 from cab_worker.models.likelihood import Grade
-from cab_worker.models.observations import Tests, as_sets, length, take_rows
+from cab_worker.models.observations import Tests, as_sets, take_rows
 from cab_worker.numerics.box import Box
 from cab_worker.run import Run
 
-_RESIDUAL_ROWS = 20_000  # of a larger table, a sample is enough to plot
 _PLOTTED = 400
 _GRID = 100
 _MAX_LEVELS = 40
@@ -37,8 +34,14 @@ _MAX_LEVELS = 40
 def assess(fit: Fit, run: Run) -> Adequacy:
     model, adequacy = fit.model, Adequacy()
     assert isinstance(model, LifeAnalysis)
-    _add_residuals(adequacy, model, fit)
-    _add_common_shape(adequacy, model, fit.tests)
+    tests = fit.tests if fit.tests["count"].all() else take_rows(fit.tests, fit.tests["count"] > 0)
+    residuals = Residuals.of(model.lifetime, model.stresses, fit.point, tests).pooled()
+    _add_residuals(adequacy, residuals, inspected(tests))
+    add_life_law(adequacy, model, fit, tests, residuals)
+    if model.stresses.factors:
+        level = levels(model.stresses, tests)
+        add_stress_law(adequacy, model, fit, tests, level)
+        _add_common_shape(adequacy, model, tests, level)
     asked = model.spec.goodness_of_fit
     if asked or (asked is None and "bootstrap" in (model.spec.intervals or ())):
         add_goodness_of_fit(adequacy, fit, "cramer_von_mises", cramer_von_mises, run)
@@ -51,7 +54,7 @@ def cramer_von_mises(model: Model, tests: Tests, points: Floats) -> Floats:
     With no censoring this is the usual statistic, on a grid. A censored unit spreads evenly over its span.
     """
     assert isinstance(model, LifeAnalysis)
-    lower, upper, entry = _residuals(model, tests, points)
+    lower, upper, entry, _ = Residuals.of(model.lifetime, model.stresses, points, tests)
     lower, upper = -np.expm1(entry - lower), -np.expm1(entry - upper)
     count, width = tests["count"], np.maximum(upper - lower, 1e-300)
     # Beyond all that was seen, the gap only closes in a straight line.
@@ -63,33 +66,11 @@ def cramer_von_mises(model: Model, tests: Tests, points: Floats) -> Floats:
     return statistic
 
 
-def _residuals(model: LifeAnalysis, tests: Tests, points: Floats) -> tuple[Floats, Floats, Floats]:
-    """The lower end, the upper end and the entry of each row's residual."""
-    status, time = tests["status"], tests["time"]
-    upper = np.select([status == RIGHT, status == INTERVAL], [np.inf, tests["time_upper"]], time)
-    lower, upper, entry = (
-        cumulative_hazards(model.lifetime, model.stresses, points, tests, times)
-        for times in (np.where(status == LEFT, 0, time), upper, tests["entry"])
-    )
-    return lower, upper, entry
-
-
-def _add_residuals(adequacy: Adequacy, model: LifeAnalysis, fit: Fit) -> None:
-    tests = fit.tests
-    if length(tests) > _RESIDUAL_ROWS:
-        tests = take_rows(
-            tests, np.random.default_rng(0).choice(length(tests), _RESIDUAL_ROWS, replace=False)
-        )
-    tests = take_rows(tests, tests["count"] > 0)
-    lower, upper, entry = _residuals(model, tests, fit.point)
-    name, estimator = (
-        ("turnbull", turnbull) if (tests["status"] > RIGHT).any() else ("kaplan-meier", kaplan_meier)
-    )
-    residuals, observed = estimator(lower, upper, entry, tests["count"])
+def _add_residuals(adequacy: Adequacy, pooled: Residuals, inspections: bool) -> None:
+    name = "turnbull" if inspections else "kaplan-meier"
+    residuals, observed, fitted = pooled.nonparametric(inspections)
     if not len(residuals):
         return
-    # With late entries, both are conditional on surviving to the first of them.
-    fitted = -np.expm1(entry.min() - residuals)
     shown = np.unique(np.linspace(0, len(residuals) - 1, _PLOTTED).astype(int))
     adequacy.checks["residuals"] = {"estimator": name, "largest_gap": np.abs(observed - fitted).max()}
     adequacy.series["residuals"] = {
@@ -100,16 +81,12 @@ def _add_residuals(adequacy: Adequacy, model: LifeAnalysis, fit: Fit) -> None:
     }
 
 
-def _add_common_shape(adequacy: Adequacy, model: LifeAnalysis, tests: Tests) -> None:
+def _add_common_shape(adequacy: Adequacy, model: LifeAnalysis, tests: Tests, level: Ints) -> None:
     """A shape for each stress level against one for all, every level having its own life either way."""
     law = model.lifetime.law
     if not (isinstance(law, LocationScale) and len(law.roles) > 1 and model.parameters.free[1]):
         return
-    if (
-        model.modes
-        or model.stresses.profiles
-        or not 0 < (level := levels(model.stresses, tests)).max() < _MAX_LEVELS
-    ):
+    if model.modes or model.stresses.profiles or not 0 < level.max() < _MAX_LEVELS:
         return
     box = Box(np.full(2, -np.inf), np.full(2, np.inf), model.parameters.box.stride[:2])
     alone, points, values = [], [], []

@@ -14,25 +14,7 @@ from cab_worker.models.observations import Tests
 from cab_worker.models.parameters import Parameters
 
 _FAILURES_A_PARAMETER = 10
-_LOWEST_LIKELY_KELVIN = 230  # few tests in Celsius have every temperature above this
-_HIGHEST_LIKELY_CELSIUS = 200
 _ABSURDLY_LONG = 1e4  # a median life, over the longest time on test
-
-
-def temperature_cautions(stresses: Stresses, tests: Tests) -> Iterator[Notice]:
-    for factor in (factor for factor in stresses.factors if factor.law == "arrhenius"):
-        values = tests[factor.column] if tests["count"].size else np.array(factor.range or factor.reference)
-        if factor.unit is None and values.min() > _LOWEST_LIKELY_KELVIN:
-            yield Notice(
-                "looks_like_kelvin",
-                f"Every {factor.column} is {values.min():g} or more, and is read as Celsius. If it is in "
-                'kelvin, add unit = "K" to its [[factor]]; unit = "C" silences this warning.',
-            )
-        elif factor.unit == "K" and values.max() < _HIGHEST_LIKELY_CELSIUS:
-            yield Notice(
-                "looks_like_celsius",
-                f"Every {factor.column} is {values.max():g} or less, and is read as kelvin: check `unit`.",
-            )
 
 
 def fit_cautions(lifetime: Lifetime, parameters: Parameters, tests: Tests, point: Floats) -> Iterator[Notice]:

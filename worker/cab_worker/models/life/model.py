@@ -13,7 +13,7 @@ from cab_shared.spec.life import STATUSES, LifeSpec
 from cab_worker.arrays import Floats
 from cab_worker.models.information import total_information
 from cab_worker.models.interface import Experiment, Notice, VirtualFamily
-from cab_worker.models.life import cautions, replicas
+from cab_worker.models.life import replicas
 from cab_worker.models.life.analysis import LifeAnalysis
 from cab_worker.models.life.evidence import NONE, RIGHT
 from cab_worker.models.life.information import information_root, irregular
@@ -139,7 +139,6 @@ class Life(LifeAnalysis, Experiment):
         return point
 
     def plan_cautions(self, point: Floats, conditions: Floats) -> Iterator[Notice]:
-        yield from cautions.temperature_cautions(self.stresses, self._units(conditions))
         outlook = self.outlook(point, conditions)
         medians, failures = outlook["median_life"], outlook["failure_probability"].sum()
         yardstick = self.spec.plan.duration or np.exp(self.quantile(0.5).function(point)) * _ABSURDLY_SHORT
