@@ -1,13 +1,14 @@
 """The spec and the table of repairable systems in development tests."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self, get_args
 
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, StrictBool, field_validator, model_validator
 
-from cab_shared.columns import Column, Rows, Rule
+from cab_shared.columns import COUNT, Column, Rows, Rule, count_rule
 from cab_shared.errors import suggest
 from cab_shared.spec.common import Spec, require_known
 from cab_shared.spec.evaluate import Evaluate
@@ -18,6 +19,9 @@ LAWS = ("duane", "crow-amsaa", "crow-amsaa-multi", "paw")
 Repair = Literal["minimal", "kijima1", "kijima2"]
 Mode = Literal["ageing", "random", "cycle"]
 MODES: tuple[Mode, ...] = get_args(Mode)
+Clock = Literal["concurrent", "sequential"]
+# Ages whose ratio is under this differ by rounding alone.
+ROUNDING = 1 + 1e-9
 
 
 class Variant(NamedTuple):
@@ -88,7 +92,9 @@ class GrowthSpec(Spec):
     # None: those of the table's failures. Empty: the `mode` column is ignored.
     modes: Few[Mode] | None = None
     predict: Few[Prediction] = ()
-    # None: on a table of ordinary size, and whenever bootstrap intervals are asked for.
+    # How test time is pooled. None: in row order, with a warning where that is in doubt.
+    clock: Clock | None = None
+    # None: by bootstrap on a table of ordinary size or with bootstrap intervals, else by chi-square.
     goodness_of_fit: StrictBool | None = None
     prior: dict[str, Number] | None = None
     programme: Programme = Field(default_factory=Programme)
@@ -124,12 +130,15 @@ class GrowthSpec(Spec):
             Column("version", "whole", required=False, default=1),
             *([Column("mode", "word", required=False, words=MODES)] if self.modes != () else []),
             Column("cycles", "number", required=False),
+            replace(COUNT, late=True),
+            Column("entry", "number", required=False, late=True),
         )
 
     def row_rules(self, rows: Rows) -> Iterator[Rule]:
-        for name in ("time", "version", "cycles"):
+        for name in ("time", "version", "cycles", "entry"):
             yield Rule(name, rows[name] < 0, "it cannot be negative; correct it")
-        failed = rows["event"] == 1
+        yield count_rule(rows)
+        failed = failure_rows(rows)
         mode = rows["mode"] if self.modes != () else np.full(len(failed), None)
         of_mode = {each: failed & (mode == each) for each in MODES}
         complaint = "a failure at age zero has no likelihood; give the time that it ran, or remove the row"
@@ -148,6 +157,7 @@ class GrowthSpec(Spec):
         yield _never_down("version", rows, before, "a design does not go back, so give it a new number")
         if "cycle" in modes:
             yield _never_down("cycles", rows, before, "give cumulative cycles")
+        yield from _entry_rules(rows, before, "cycle" in modes)
 
     @field_validator("law", "repair", mode="before")
     @classmethod
@@ -183,6 +193,12 @@ class GrowthSpec(Spec):
         return self
 
 
+def failure_rows(rows: Rows) -> NDArray[np.bool_]:
+    """The rows that end on one failure or more."""
+    failures: NDArray[np.bool_] = (rows["event"] == 1) & (rows["count"] > 0)
+    return failures
+
+
 def system_codes(systems: NDArray[Any]) -> tuple[list[str], NDArray[np.intp]]:
     """The systems' names in order, and each row's place among them."""
     names = sorted(set(systems.tolist()))
@@ -197,6 +213,26 @@ def _row_before(systems: NDArray[Any]) -> NDArray[np.intp]:
     follows = np.diff(codes[order]) == 0
     before[order[1:][follows]] = order[:-1][follows]
     return before
+
+
+def _entry_rules(rows: Rows, before: NDArray[np.intp], in_cycles: bool) -> Iterator[Rule]:
+    """An entry that repeats the row before's is that of the same watch, and no overlap."""
+    entry, time = rows["entry"], rows["time"]
+    start = np.where(before == np.arange(len(before)), 0, time[before])
+    other = "If the column means something else, rename it"
+    complaint = f"it is after the row's time; give the age at which the watch began. {other}"
+    yield Rule("entry", entry > time * ROUNDING, complaint)
+    if (overlaps := (entry * ROUNDING < start) & (entry != entry[before])).any():
+        row = overlaps.argmax()
+        fault = f"system {rows['system'][row]!r:.80} was already watched to {start[row]:.15g}"
+        remedy = "give that age or a later one, or leave the cell empty"
+        yield Rule("entry", overlaps, f"{fault}, so the stretches overlap; {remedy}. {other}")
+    if in_cycles:
+        complaint = (
+            "the cycle mode needs the cycles run by that age; before this row, add one with that age as its "
+            "entry and its time, event 0, and those cycles"
+        )
+        yield Rule("entry", (entry > start * ROUNDING) & (entry * ROUNDING < time), complaint)
 
 
 def _never_down(column: str, rows: Rows, before: NDArray[np.intp], remedy: str) -> Rule:

@@ -1,47 +1,62 @@
-"""The adequacy of a growth model: a test of trend, a test of fit, and the failures against those expected."""
+"""The adequacy of a growth model: tests of trend and of fit, after MIL-HDBK-189."""
 
 from typing import Any
 
 import numpy as np
-from scipy.special import chdtr, chdtrc, ndtr
+from scipy.special import chdtr, chdtrc, ndtr, xlogy
 
 from cab_worker.arrays import Floats
-from cab_worker.diagnostics.adequacy import Adequacy
-from cab_worker.diagnostics.goodness import add_goodness_of_fit
+from cab_worker.diagnostics.adequacy import SIGNIFICANCE, Adequacy, verdict
+from cab_worker.diagnostics.goodness import add_goodness_of_fit, poor_fit
 from cab_worker.inference.fit import Fit
 from cab_worker.models.growth import ratios
-from cab_worker.models.growth.histories import failed, in_table_order, spans
+from cab_worker.models.growth.histories import spans, watched
 from cab_worker.models.growth.model import Growth
+from cab_worker.models.growth.risks import Risk
 from cab_worker.models.interface import Model
-from cab_worker.models.observations import Tests, as_sets, length
+from cab_worker.models.observations import Tests, as_sets
 from cab_worker.run import Run
 
-_TESTED_UNASKED = 500  # rows
-_PLOTTED = 400
+_BOOTSTRAPPED_UNASKED = 500  # rows, with counts written out
+_CLASSES = 10  # of age, at most
+_FAILURES_A_CLASS = 5
 
 
-def assess(fit: Fit, run: Run) -> Adequacy:
+def assess(fit: Fit, run: Run, level: float = SIGNIFICANCE) -> Adequacy:
+    """`level` is that of the bootstrap test."""
     model = fit.model
     assert isinstance(model, Growth)
-    adequacy, asked = describe(model, fit.tests, fit.point), model.spec.goodness_of_fit
-    if asked is None:
-        asked = length(fit.tests) <= _TESTED_UNASKED or "bootstrap" in (model.spec.intervals or ())
-    if asked and np.isfinite(cramer_von_mises(model, as_sets(fit.tests), fit.point[None])[0]):
-        add_goodness_of_fit(adequacy, fit, "cramer_von_mises", cramer_von_mises, run)
+    adequacy, asked = trend(model, fit.tests), model.spec.goodness_of_fit
+    if asked is False:
+        return adequacy
+    small = fit.tests["count"].sum() <= _BOOTSTRAPPED_UNASKED
+    if not (asked or small or "bootstrap" in (model.spec.intervals or ())):
+        adequacy.checks["goodness_of_fit"] = check = _chi_square(model, fit.tests, fit.point)
+        if check["verdict"] == "rejected":
+            adequacy.notices.append(poor_fit(check["p_value"]))
+    elif np.isfinite(cramer_von_mises(model, as_sets(fit.tests), fit.point[None])[0]):
+        add_goodness_of_fit(adequacy, fit, "cramer_von_mises", cramer_von_mises, run, level)
+    else:
+        adequacy.checks["goodness_of_fit"] = {"p_value": None, "verdict": verdict(np.nan)}
     return adequacy
 
 
-def describe(model: Growth, tests: Tests, point: Floats) -> Adequacy:
-    """What takes no likelihood."""
-    seen = model.on_clock(as_sets(tests))
-    clock = "pooled test time" if model.variant.pooled else "system age"
-    trend = _trend(ratios.time_ratios(seen)[0])
-    expected = np.sum([risk.hazards(seen, point[None]) for risk in model.risks], axis=0)
-    steps = {"test_time": spans(seen), "observed": failed(seen) * 1.0, "expected": expected}
-    failures = np.flatnonzero(in_table_order(seen, steps["observed"])[0])
-    rows = np.union1d(failures[np.linspace(0, len(failures) - 1, _PLOTTED).astype(int)], [length(seen) - 1])
-    series = {name: in_table_order(seen, each)[0].cumsum()[rows] for name, each in steps.items()}
-    return Adequacy({"trend": {"clock": clock, **trend}} if trend else {}, {"cumulative_failures": series})
+def trend(model: Growth, tests: Tests) -> Adequacy:
+    """Two-sided tests of a constant intensity in each system: Laplace's, and that of MIL-HDBK-189."""
+    found = ratios.time_ratios(model.on_clock(as_sets(tests)))
+    shares, counts = found["ratio"][0], found["count"][0]
+    if not (size := int(counts.sum())):
+        return Adequacy()
+    laplace, chi_square = counts @ (shares - 0.5) * np.sqrt(12 / size), -2 * counts @ np.log(shares)
+    check = {
+        "clock": "pooled test time" if model.variant.pooled else "system age",
+        "laplace": laplace,
+        "laplace_p_value": 2 * ndtr(-abs(laplace)),
+        "chi_square": chi_square,
+        "degrees_of_freedom": 2 * size,
+        "chi_square_p_value": 2 * min(chdtr(2 * size, chi_square), chdtrc(2 * size, chi_square)),
+    }
+    return Adequacy({"trend": check})
 
 
 def cramer_von_mises(model: Model, tests: Tests, points: Floats) -> Floats:
@@ -49,17 +64,38 @@ def cramer_von_mises(model: Model, tests: Tests, points: Floats) -> Floats:
     return ratios.cramer_von_mises(model.risks, model.on_clock(tests), points)
 
 
-def _trend(shares: Floats) -> dict[str, Any]:
-    """Two-sided tests of a constant intensity in each system: Laplace's, and that of MIL-HDBK-189."""
-    shares = shares[shares > 0]
-    if not len(shares):
-        return {}
-    laplace, chi_square = (shares - 0.5).sum() * np.sqrt(12 / len(shares)), -2 * np.log(shares).sum()
-    freedom = 2 * len(shares)
+def _chi_square(model: Growth, tests: Tests, point: Floats) -> dict[str, Any]:
+    """The deviance of the failures seen from those expected, by risk and class of virtual age.
+
+    Only η takes a degree of freedom away. The other parameters are fitted to the ages and not to the classes,
+    so each takes less than one (Chernoff and Lehmann, 1954), and the test is conservative.
+    """
+    seen, deviance, freedom = model.on_clock(tests), 0.0, 0
+    for risk in model.risks:
+        observed, expected = _classes(risk, seen, point)
+        deviance += 2 * np.sum(xlogy(observed, observed / expected) - observed + expected)
+        freedom += len(observed) - int(model.parameters.free[risk.column("eta")])
+    p_value = chdtrc(freedom, max(deviance, 0)) if freedom else np.nan
     return {
-        "laplace": laplace,
-        "laplace_p_value": 2 * ndtr(-abs(laplace)),
-        "chi_square": chi_square,
+        "chi_square": deviance,
         "degrees_of_freedom": freedom,
-        "chi_square_p_value": 2 * min(chdtr(freedom, chi_square), chdtrc(freedom, chi_square)),
+        "p_value": p_value,
+        "verdict": verdict(p_value),
     }
+
+
+def _classes(risk: Risk, tests: Tests, point: Floats) -> tuple[Floats, Floats]:
+    """The failures seen and expected, in classes that hold about as many each."""
+    values, failures = risk.values(point), risk.failures(tests)
+    start, span = risk.virtual_ages(tests, values.q)[0], spans(tests, risk.clock)
+    # Rounded, so that ages which tie in the table still do after this arithmetic.
+    logs, ties = np.unique(np.log((start + span)[failures] / span.max()).round(9), return_inverse=True)
+    ages, seen = np.exp(logs) * span.max(), np.bincount(ties, tests["count"][failures]).cumsum()
+    classes = min(_CLASSES, int(seen[-1]) // _FAILURES_A_CLASS)
+    cuts = np.interp(np.linspace(0, seen[-1], classes + 1)[1:-1], seen, np.arange(len(seen)))
+    cuts = np.unique(np.minimum(cuts.round(), len(seen) - 2)).astype(int)[: len(seen) - 1]
+    edges, exposed = np.append((ages[cuts] + ages[cuts + 1]) / 2, np.inf), span * watched(tests)
+    expected = [
+        values.hazard(start, np.clip(edge - start, 0, exposed), tests["version"]).sum() for edge in edges
+    ]
+    return np.diff(seen[cuts], prepend=0, append=seen[-1]), np.diff(expected, prepend=0)

@@ -6,11 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from cab_worker.arrays import Floats
-from cab_worker.diagnostics.growth import describe
+from cab_worker.models.growth.cumulative import cumulative_failures
 from cab_worker.models.growth.model import Growth
 from cab_worker.models.scales import LOGIT
 from cab_worker.plots.figure import MESH, Figure, figure, layer, listed, ruler, thinning
 from cab_worker.plots.subject import Subject
+
+_PLOTTED = 400  # failures
 
 
 def failures(subject: Subject) -> Iterator[Figure]:
@@ -18,14 +20,13 @@ def failures(subject: Subject) -> Iterator[Figure]:
     assert isinstance(model, Growth)
     if point is None:
         return
-    series = (subject.series or describe(model, subject.tests, point).series)["cumulative_failures"]
-    time, observed, expected = (np.append(0, series[name]) for name in ("test_time", "observed", "expected"))
+    time, observed, expected = np.insert(
+        cumulative_failures(model, subject.tests, point, _PLOTTED), 0, 0, axis=1
+    )
     failed, law = np.diff(observed, prepend=0) > 0, f"expected ({model.variant.name})"
     clock = f"cumulative test {subject.heading('time')}"
-    pooled = "The systems' running times are added up in the table's order." * (
-        len(model.answers.systems) > 1
-    )
-    thinned = thinning(int(failed.sum()), int(observed[-1]), "failures")
+    pooled = _pooling(model) * (len(model.answers.systems) > 1)
+    thinned = thinning(_PLOTTED, int(observed[-1]), "failures") * (int(failed.sum()) == _PLOTTED)
     layers = [layer("steps", "observed", x=time, y=observed), layer("line", law, 1, x=time, y=expected)]
     yield figure(
         "cumulative_failures",
@@ -45,6 +46,13 @@ def failures(subject: Subject) -> Iterator[Figure]:
     yield figure(
         "duane", "Duane plot", ruler(clock, "log"), ruler("cumulative MTBF", "log"), layers, note, thinned
     )
+
+
+def _pooling(model: Growth) -> str:
+    if model.spec.clock == "sequential" or (model.variant.pooled and model.spec.clock is None):
+        return "The systems' running times are added up in the table's order."
+    within = ", one version after another" * model.answers.grows_by_version
+    return f"The systems' running times are added up side by side{within}."
 
 
 def history(subject: Subject) -> Iterator[Figure]:

@@ -5,12 +5,16 @@ from typing import Any
 import numpy as np
 
 from cab_shared.errors import NoAnswerError
+from cab_shared.spec.growth import Variant
 from cab_worker.arrays import Floats
+from cab_worker.diagnostics.adequacy import ALARM
+from cab_worker.diagnostics.growth import assess, trend
 from cab_worker.evaluation.blocks import Block, Findings, replicate
+from cab_worker.inference.fit import fit
 from cab_worker.inference.summary import parameter_quantities, tail_probability
 from cab_worker.jobs.job import Job
-from cab_worker.models.growth.duane import duane, duane_draws
-from cab_worker.models.growth.histories import failed
+from cab_worker.models.growth.duane import drawn_ranks, duane, duane_draws
+from cab_worker.models.growth.histories import failed, failure_counts
 from cab_worker.models.growth.model import Growth
 from cab_worker.models.interface import Notice, Quantity
 from cab_worker.models.observations import Tests, as_sets
@@ -27,9 +31,9 @@ def line(model: Growth, tests: Tests) -> Floats:
     return point
 
 
-def add_line(job: Job, model: Growth) -> Floats:
-    spec, point, failures = model.spec, line(model, job.tests), int(failed(job.tests).sum())
-    size, tail = max(_BLOCK // failures, 1), tail_probability(spec)
+def add_line(job: Job, model: Growth) -> None:
+    spec, point, failures = model.spec, line(model, job.tests), int(failure_counts(job.tests).sum())
+    size, tail = max(_BLOCK // len(drawn_ranks(failures)), 1), tail_probability(spec)
     draws = np.concatenate(
         replicate(job.run, "bootstrap", _draws, (point, failures), spec.replicates, size)[0]
     )
@@ -62,13 +66,32 @@ def add_line(job: Job, model: Growth) -> Floats:
     model.amend(estimate, job.tests, point)
     job.answers |= {"estimate": estimate, "history": [*map(entry, model.answers.history(model.headline()))]}
     job.notices += model.cautions(job.tests, point, np.cov(draws.T))
+    if beyond := [each["quantity"] for each in estimate["predictions"] if each.get("extrapolated")]:
+        message = (
+            f"Extrapolated beyond what the tests can show: the {', the '.join(dict.fromkeys(beyond))}. Such "
+            "values assume that the line stays straight, and their intervals do not allow for a bend."
+        )
+        job.notices.append(Notice("extrapolation", message))
     if not rank:
         message = f"At this confidence the bootstrap needs `replicates` = {1 / tail:.0f} or more."
         job.notices.append(Notice("few_replicates", message))
     if set(spec.intervals or ()) - {"bootstrap"}:
         message = "Duane's line has no likelihood, and so no Wald or profile interval: these are simulated."
         job.notices.append(Notice("no_likelihood", message))
-    return point
+    _add_adequacy(job, model)
+
+
+def _add_adequacy(job: Job, model: Growth) -> None:
+    """The line is straight if the process is a power law, so its checks are those of Crow-AMSAA."""
+    spec = model.spec.model_copy(update={"fixed": {}, "bounds": {}, "intervals": None})
+    try:
+        found = fit(Growth.supposed(spec, Variant("crow-amsaa"), ()), job.tests, job.run)
+    except NoAnswerError:
+        adequacy = trend(model, job.tests)
+    else:
+        adequacy = assess(found, job.run, ALARM)
+    job.answers["adequacy"] = adequacy.checks
+    job.notices += [notice for notice in adequacy.notices if notice.code == "poor_fit"]
 
 
 def _draws(fitted: tuple[Floats, int], block: Block) -> Findings:

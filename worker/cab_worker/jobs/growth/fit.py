@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from cab_shared.errors import NoAnswerError
-from cab_worker.diagnostics.growth import describe
 from cab_worker.inference.fit import Fit, fit
 from cab_worker.inference.summary import tail_probability
 from cab_worker.inference.wald import standard_errors
 from cab_worker.jobs.fit import add_adequacy, add_estimate
 from cab_worker.jobs.growth.duane import add_line, line
 from cab_worker.jobs.job import Job
+from cab_worker.models.growth.histories import has_gaps
 from cab_worker.models.growth.model import Growth
 from cab_worker.models.interface import Notice, Quantity
 
@@ -24,9 +24,7 @@ def fit_job(job: Job) -> None:
     model = _side_by_side(job, models) if job.rivals else models[0]
     job.model, job.rivals = model, ()
     if model.law == "duane":
-        point = add_line(job, model)
-        adequacy = describe(model, job.tests, point)
-        job.answers["adequacy"], job.series = adequacy.checks, adequacy.series
+        add_line(job, model)
         return
     found = add_estimate(job)
     if not isinstance(found, Fit):
@@ -89,8 +87,9 @@ def _side_by_side(job: Job, models: Sequence[Growth]) -> Growth:
 
 
 def _comparable(model: Growth, other: Growth) -> bool:
-    """A lone system's age is the pooled time."""
-    same_clock = model.variant.pooled == other.variant.pooled or len(model.answers.systems) == 1
+    """A lone system's age is the pooled time, if it was always watched."""
+    lone = len(model.answers.systems) == 1 and not has_gaps(model.answers.tests)
+    same_clock = lone or model.variant.pooled == other.variant.pooled
     return same_clock and model.modes == other.modes
 
 

@@ -9,7 +9,16 @@ import numpy as np
 from cab_shared.errors import InputError, suggest
 from cab_shared.spec.growth import Prediction, Variant
 from cab_worker.arrays import Floats
-from cab_worker.models.growth.histories import last_rows, spans
+from cab_worker.models.growth.clocks import pooled
+from cab_worker.models.growth.histories import (
+    before,
+    last_rows,
+    one_row_a_failure,
+    spans,
+    watched,
+    watched_spans,
+    watched_time,
+)
 from cab_worker.models.growth.questions import Mission, Target
 from cab_worker.models.growth.risks import Risk
 from cab_worker.models.interface import Quantity
@@ -46,7 +55,14 @@ class Answers:
 
     @property
     def test_time(self) -> float:
-        return float(spans(self.tests).sum())
+        return float(watched_spans(self.tests).sum())
+
+    def covered(self, column: str = "time") -> tuple[float, float]:
+        """The first and the last age that were watched, on the law's clock."""
+        if self.variant.pooled:
+            return 0, self.test_time
+        ends = self.tests[column]
+        return float(before(ends, self.tests["first"])[watched(self.tests)].min()), float(ends.max())
 
     @property
     def grows_by_version(self) -> bool:
@@ -87,7 +103,7 @@ class Answers:
         clock = "test_time" if self.variant.pooled else "age"
         end = self._rows_of(label["system"])["time"][-1] if "system" in label else self.time_done()
         asked = asked.model_copy(update={"system": label.get("system")})
-        times = np.linspace(0, end, _HISTORY + 1)[1:].tolist()
+        times = np.linspace(self.covered()[0], end, _HISTORY + 1)[1:].tolist()
         return [_past(*self.mission(asked.model_copy(update={clock: time}))) for time in times]
 
     def mission(self, asked: Prediction) -> tuple[Mission, dict[str, Any]]:
@@ -96,7 +112,8 @@ class Answers:
         rows = self.tests if system is None else self._rows_of(system)
         label: dict[str, Any] = {}
         if self.variant.pooled:
-            own_age = asked.age if len(self.systems) == 1 else None
+            own_age = None if system is None or asked.age is None else _watched_by(rows, asked.age)
+            rows = rows if system is None else pooled(rows)
             age = next(each for each in (asked.test_time, own_age, self.test_time) if each is not None)
             label["test_time"] = age
         else:
@@ -106,8 +123,11 @@ class Answers:
         version = int(latest) if asked.version is None else asked.version
         label |= {"version": version} if self.grows_by_version else {}
         label |= {"duration": asked.duration} if asked.duration else {}
-        repairs = rows["time"][self.risks[0].failures(rows) & (rows["time"] <= age) & (system is not None)]
-        mission = Mission(self.risks, age, version, asked.duration or 0, repairs=repairs)
+        mission = Mission(self.risks, age, version, asked.duration or 0)
+        if system is not None and self.variant.repair != "minimal":
+            each = one_row_a_failure(rows)
+            repairs = each["time"][self.risks[0].failures(each)]
+            mission = replace(mission, repairs=repairs[repairs <= age])
         if self.risks[-1].clock == "cycles":
             mission = self._with_cycles(mission, asked, None if system is None else rows)
             label |= {"age_cycles": mission.age_cycles} | ({"cycles": asked.cycles} if asked.cycles else {})
@@ -141,7 +161,7 @@ class Answers:
         """An MTBF, and an age whose cycles are not given, take the tests' cycles to a unit of time."""
         if asked.duration and not asked.cycles:
             raise InputError("predict: with a cycle mode, a mission needs its number of `cycles`; add it")
-        pace = float(spans(self.tests, "cycles").sum()) / (self.test_time or np.nan)
+        pace = float(spans(self.tests, "cycles").sum()) / (float(spans(self.tests).sum()) or np.nan)
         if asked.age_cycles is not None or not mission.age:
             done = asked.age_cycles or 0.0
         elif rows is None:
@@ -152,6 +172,12 @@ class Answers:
         if np.isnan(done):
             raise InputError("predict: with a cycle mode and no tests, an `age` needs `age_cycles`; add it")
         return replace(mission, age_cycles=done, cycles=asked.cycles or pace)
+
+
+def _watched_by(rows: Tests, age: float) -> float:
+    """A system's watched time at that age, if it is watched from its last row on."""
+    unwatched = np.append(0, rows["time"] - watched_time(rows))
+    return age - float(np.interp(age, np.append(0, rows["time"]), unwatched))
 
 
 def _level(mission: Mission, label: dict[str, Any]) -> Quantity:

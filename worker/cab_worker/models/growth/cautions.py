@@ -8,7 +8,7 @@ from cab_shared.errors import NoAnswerError
 from cab_shared.spec.growth import Prediction
 from cab_worker.arrays import Floats
 from cab_worker.models.growth.answers import Answers
-from cab_worker.models.growth.histories import spans
+from cab_worker.models.growth.histories import watched_spans
 from cab_worker.models.growth.risks import Risk
 from cab_worker.models.interface import Notice
 from cab_worker.models.observations import Tests
@@ -28,6 +28,8 @@ def require_estimable(risk: Risk, tests: Tests, parameters: Parameters) -> None:
         raise NoAnswerError(
             f"there is no {failure}, so no intensity can be estimated; {remedy}", "no_failure"
         )
+    if risk.clock == "time" and tests["time"].any() and not watched_spans(tests).any():
+        raise NoAnswerError("no running was watched: every `entry` is its row's `time`; correct the entries")
     if not clock[failures].all():
         raise NoAnswerError("a failure at time zero has no likelihood on pooled time; use a law on each age")
     if "beta" in open_ended and (clock[failures] == clock.max()).all():
@@ -36,7 +38,7 @@ def require_estimable(risk: Risk, tests: Tests, parameters: Parameters) -> None:
             "record the running since, or give it under [fixed]"
         )
     if "theta" in names and names["theta"] not in parameters.fixed:
-        versions = tests["version"][(spans(tests) > 0) | failures]
+        versions = tests["version"][(watched_spans(tests) > 0) | failures]
         if versions.min() == versions.max():
             raise NoAnswerError(
                 f"every test is of version {versions[0]:g}, so {names['theta']} cannot be estimated; fill in "
@@ -58,14 +60,16 @@ def require_estimable(risk: Risk, tests: Tests, parameters: Parameters) -> None:
 
 def _runs_after_repair(risk: Risk, tests: Tests) -> bool:
     as_new, as_old = risk.virtual_ages(tests, np.array([[0.0], [1.0]]))[0]
-    return bool(((as_new < as_old) & (spans(tests) > 0)).any())
+    return bool(((as_new < as_old) & (watched_spans(tests) > 0)).any())
 
 
 def fit_cautions(
     answers: Answers, tests: Tests, asked: Sequence[Prediction], point: Floats
 ) -> Iterator[Notice]:
     for risk in answers.risks:
-        if (count := int(risk.failures(tests).sum())) < _FAILURES_A_PARAMETER * len(risk.roles):
+        if (count := int(tests["count"][risk.failures(tests)].sum())) < _FAILURES_A_PARAMETER * len(
+            risk.roles
+        ):
             yield Notice(
                 "few_failures",
                 f"{', '.join(risk.names)} rest on {count} failure{'s' * (count > 1)}: the estimates are "

@@ -1,8 +1,8 @@
 """One risk's log-likelihood, with its derivatives.
 
 With u = ln(v/η) at virtual age v and w = version - 1, a failure brings ln β + w ln θ + β u - ln v. Each
-stretch takes away exp(w ln θ + β u) at its end and gives it back at its start: so the exposure is a signed
-sum of exponentials over *ends*, whose derivatives are its moments.
+watched stretch takes away exp(w ln θ + β u) at its end and gives it back at its start: so the exposure is a
+signed sum of exponentials over *ends*, whose derivatives are its moments.
 """
 
 from dataclasses import dataclass, replace
@@ -11,7 +11,7 @@ from typing import Self
 import numpy as np
 
 from cab_worker.arrays import Floats, Ints, Mask
-from cab_worker.models.growth.histories import before, merged, only, spans
+from cab_worker.models.growth.histories import before, merged, only, spans, watched
 from cab_worker.models.growth.risks import ROLES, Risk, Values
 from cab_worker.models.observations import Tests, take_sets
 from cab_worker.numerics.differences import Derivatives
@@ -29,17 +29,20 @@ class Evidence:
 
     @classmethod
     def of(cls, risk: Risk, tests: Tests) -> Self:
+        """Under imperfect repair, the tests have one row a failure."""
         failures = risk.failures(tests)
+        counts = failures * tests["count"]
         totals = {
-            "count": failures.sum(-1) * 1.0,
-            "steps": np.vecdot(failures, tests["version"] - 1),
-            "log": np.vecdot(failures, _log(tests[risk.clock])),
+            "count": counts.sum(-1),
+            "steps": np.vecdot(counts, tests["version"] - 1),
+            "log": np.vecdot(counts, _log(tests[risk.clock])),
         }
         if "q" in risk.roles:
             rows = merged(tests, failures)
-            return cls(risk, totals, {name: rows[name] for name in ("first", risk.clock, "version", "cause")})
+            used = ("first", risk.clock, "version", "cause", "count")
+            return cls(risk, totals, {name: rows[name] for name in used})
         rows = merged(tests, np.zeros_like(failures))
-        ends = _ends(before(rows[risk.clock], rows["first"]), rows[risk.clock], rows["version"])
+        ends = _ends(before(rows[risk.clock], rows["first"]), rows[risk.clock], rows)
         return cls(risk, totals, only(ends["sign"] != 0, ends))
 
     @property
@@ -115,7 +118,7 @@ class Evidence:
             return self.totals, self.rows
         start, *moves = self.risk.virtual_ages(self.rows, q[:, None], order)
         end = start + spans(self.rows, self.risk.clock)
-        ends = _ends(start, end, self.rows["version"])
+        ends = _ends(start, end, self.rows)
         if moves:
             ages = np.maximum(np.concatenate([end, start], axis=-1), _TINY)
             slope, curve = (np.tile(move, 2) / ages for move in moves)
@@ -130,17 +133,15 @@ def _log(ages: Floats) -> Floats:
     return logs
 
 
-def _ends(start: Floats, end: Floats, version: Floats) -> dict[str, Floats]:
-    return {
-        "log": _log(np.concatenate([end, start], axis=-1)),
-        "sign": np.concatenate([np.sign(end), -np.sign(start)], axis=-1),
-        "steps": np.tile(version - 1, 2),
-    }
+def _ends(start: Floats, end: Floats, rows: Tests) -> dict[str, Floats]:
+    signs = np.concatenate([watched(rows) * 1.0, watched(rows) * -1.0], axis=-1)
+    ages = np.concatenate([end, start], axis=-1)
+    return {"log": _log(ages), "sign": signs * (ages > 0), "steps": np.tile(rows["version"] - 1, 2)}
 
 
 def _exposures(values: Values, ends: Tests) -> Floats:
     beta, log_eta, log_theta, _ = (each[:, None] for each in values)
-    # An end with no sign is padding or an age of 0, whose exponent must not overflow.
+    # An end with no sign is padding, unwatched or an age of 0, whose exponent must not overflow.
     exponents = np.abs(ends["sign"]) * (beta * (ends["log"] - log_eta) + ends["steps"] * log_theta)
     exposures: Floats = ends["sign"] * np.exp(exponents)
     return exposures

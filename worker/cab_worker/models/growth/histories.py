@@ -1,9 +1,9 @@
 """The systems' histories as arrays (..., n), one entry a stretch of running.
 
 Each system's rows are together and in order. The columns are `first` (1 on a system's first row), `time` and
-`cycles` at the end of the stretch, `version`, `cause` (the place of the failure's mode, or NO_FAILURE) and
-`place` (the row's in the table). Data sets of unequal lengths are padded with systems that never ran, whose
-`count` is 0.
+`cycles` at the end of the stretch, `version`, `cause` (the place of the failure's mode, or NO_FAILURE),
+`place` (the row's in the table) and `count`: the failures that end the stretch, 1 if it ends on none, and 0
+if it was not watched. Data sets of unequal lengths are padded with unwatched systems that never ran.
 """
 
 from typing import Any
@@ -11,8 +11,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from cab_shared.spec.growth import ROUNDING
 from cab_worker.arrays import Floats, Mask
-from cab_worker.models.observations import Tests
+from cab_worker.models.observations import Tests, length, take_rows
 
 NO_FAILURE = -1.0
 PADDING = {"first": 1.0, "cause": NO_FAILURE, "version": 1.0}  # and 0 elsewhere
@@ -20,6 +21,23 @@ PADDING = {"first": 1.0, "cause": NO_FAILURE, "version": 1.0}  # and 0 elsewhere
 
 def failed(tests: Tests) -> Mask:
     return tests["cause"] > NO_FAILURE
+
+
+def failure_counts(tests: Tests) -> Floats:
+    return failed(tests) * tests["count"]
+
+
+def watched(tests: Tests) -> Mask:
+    return tests["count"] > 0
+
+
+def has_gaps(tests: Tests) -> bool:
+    """Whether a system ran unwatched."""
+    return bool(tests["time"][~watched(tests)].any())
+
+
+def padding(tests: Tests) -> Mask:
+    return ~watched(tests) & (tests["time"] == 0)
 
 
 def last_rows(tests: Tests) -> Mask:
@@ -35,23 +53,36 @@ def spans(tests: Tests, clock: str = "time") -> Floats:
     return tests[clock] - before(tests[clock], tests["first"])
 
 
-def in_table_order(tests: Tests, values: Floats) -> Floats:
-    return np.take_along_axis(values, np.argsort(tests["place"], axis=-1, kind="stable"), axis=-1)
+def watched_spans(tests: Tests) -> Floats:
+    return spans(tests) * watched(tests)
 
 
-def pooled(tests: Tests) -> Tests:
-    """As one system whose age is the running time of them all, and whose failures have one cause."""
-    if not (tests["first"] * tests["count"])[..., 1:].any():
-        return {**tests, "cause": np.minimum(tests["cause"], 0)}
-    place = np.broadcast_to(np.arange(tests["count"].shape[-1], dtype=float), tests["count"].shape)
-    return {
-        **tests,
-        "first": (place == 0) * 1.0,
-        "time": np.cumsum(in_table_order(tests, spans(tests)), axis=-1),
-        "cause": np.minimum(in_table_order(tests, tests["cause"]), 0),
-        "version": in_table_order(tests, tests["version"]),
-        "place": place,
+def watched_time(tests: Tests) -> Floats:
+    """Each system's, by the end of each stretch."""
+    return recurrence(1 - tests["first"], watched_spans(tests)) if has_gaps(tests) else tests["time"]
+
+
+def with_gaps(tests: Tests, entries: Floats) -> Tests:
+    """One data set, with an unwatched stretch before each row whose entry is later than its row before."""
+    late = entries > before(tests["time"], tests["first"]) * ROUNDING
+    if not late.any():
+        return tests
+    gaps = {
+        "time": np.minimum(entries, tests["time"]),
+        "cause": 0 * entries + NO_FAILURE,
+        "count": 0 * entries,
     }
+    gaps, rows = {**tests, **gaps}, {**tests, "first": tests["first"] * ~late}
+    return {name: np.insert(rows[name], np.flatnonzero(late), gaps[name][late]) for name in tests}
+
+
+def one_row_a_failure(tests: Tests) -> Tests:
+    """With each count written out as repeated rows. Only a lone data set has counts above 1."""
+    if not (tests["count"] > 1).any():
+        return tests
+    rows = np.repeat(np.arange(length(tests)), np.maximum(tests["count"], 1).astype(np.intp).ravel())
+    repeated, leading = take_rows(tests, rows), np.diff(rows, prepend=-1) > 0
+    return {**repeated, "first": repeated["first"] * leading, "count": watched(repeated) * 1.0}
 
 
 def at_system_end(tests: Tests, values: Floats) -> Floats:
@@ -77,10 +108,12 @@ def only(kept: Mask, columns: Tests) -> Tests:
 
 
 def merged(tests: Tests, kept: Mask) -> Tests:
-    """With stretches joined to the next, except those `kept` and those that end a system or a version."""
-    kept = kept | last_rows(tests) | (tests["version"] != np.roll(tests["version"], -1, axis=-1))
-    joined = only(kept & (tests["count"] > 0), {**tests, "last": last_rows(tests) * 1.0})
-    first = (np.roll(joined["last"], 1, axis=-1) > 0) | (joined["count"] == 0)
+    """With stretches joined to the next, except those `kept` and the last of a system, version or watch."""
+    kept = kept | last_rows(tests)
+    for state in (tests["version"], watched(tests)):
+        kept |= state != np.roll(state, -1, axis=-1)
+    joined = only(kept & ~padding(tests), {**tests, "last": last_rows(tests) * 1.0})
+    first = (np.roll(joined["last"], 1, axis=-1) > 0) | padding(joined)
     first[..., 0] = True
     return {name: first * 1.0 if name == "first" else joined[name] for name in tests}
 

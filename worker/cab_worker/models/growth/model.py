@@ -8,12 +8,28 @@ from numpy.typing import NDArray
 
 from cab_shared.columns import Rows
 from cab_shared.errors import InputError, NoAnswerError, suggest
-from cab_shared.spec.growth import MODES, GrowthSpec, Prediction, Variant, system_codes
+from cab_shared.spec.growth import (
+    MODES,
+    ROUNDING,
+    GrowthSpec,
+    Prediction,
+    Variant,
+    failure_rows,
+    system_codes,
+)
 from cab_worker.arrays import Floats, Ints
-from cab_worker.models.growth import cautions
+from cab_worker.models.growth import cautions, doubts
 from cab_worker.models.growth.answers import Answers
+from cab_worker.models.growth.clocks import pooled
 from cab_worker.models.growth.evidence import Evidence
-from cab_worker.models.growth.histories import NO_FAILURE, failed, pooled
+from cab_worker.models.growth.histories import (
+    NO_FAILURE,
+    failed,
+    failure_counts,
+    has_gaps,
+    one_row_a_failure,
+    with_gaps,
+)
 from cab_worker.models.growth.likelihood import GrowthLikelihood
 from cab_worker.models.growth.parts import Parts
 from cab_worker.models.growth.programme import Simulator
@@ -26,7 +42,12 @@ from cab_worker.models.parameters import Parameter, Parameters
 from cab_worker.models.scales import LINEAR, LOG
 from cab_worker.numerics.streams import SEED_BITS
 
-_NO_ROWS = {name: np.empty(0) for name in ("system", "time", "event", "version", "mode", "cycles")}
+_NO_ROWS = {
+    name: np.empty(0) for name in ("system", "time", "event", "version", "mode", "cycles", "count", "entry")
+}
+_MOST_COUNTED_REPAIRS = 100_000  # imperfect repair writes counts out as rows
+# The next mission always ends past the tests: it is flagged once it ends this many times as late.
+_OVERRUN = 1.25
 
 
 class Growth(Model):
@@ -49,7 +70,9 @@ class Growth(Model):
             for role, name in zip(risk.roles, risk.names, strict=True)
         ]
         self.parameters = Parameters(own, self._own(spec.fixed, "fixed"), self._own(spec.bounds, "bounds"))
-        self.answers = Answers(self.variant, self.risks, system_codes(rows["system"])[0], self.tests(rows))
+        names, systems = system_codes(rows["system"])
+        self.answers = Answers(self.variant, self.risks, names, self.tests(rows))
+        self._column_doubts = tuple(doubts.column_doubts(rows, systems))
 
     @classmethod
     def supposed(cls, spec: GrowthSpec, variant: Variant, modes: Sequence[str]) -> Self:
@@ -72,19 +95,23 @@ class Growth(Model):
         cause = np.zeros(len(order))
         for code, mode in enumerate(self._causes):
             cause[rows["mode"] == mode] = code
-        return {
+        failures = failure_rows(rows)
+        stretches = {
             "first": (np.diff(codes[order], prepend=-1) != 0) * 1.0,
             "time": rows["time"][order],
             "cycles": rows["cycles"][order] if "cycle" in self._causes else np.zeros(len(order)),
             "version": rows["version"][order],
-            "cause": np.where(rows["event"] == 1, cause, NO_FAILURE)[order],
+            "cause": np.where(failures, cause, NO_FAILURE)[order],
             "place": order * 1.0,
-            "count": np.ones(len(order)),
+            "count": np.where(failures, rows["count"], 1.0)[order],
         }
+        return with_gaps(stretches, rows["entry"][order])
 
     def on_clock(self, tests: Tests) -> Tests:
         """The tests as the law sees them."""
-        seen = pooled(tests) if self.variant.pooled else tests
+        seen = pooled(tests, self.spec.clock) if self.variant.pooled else tests
+        if self.variant.repair != "minimal":
+            seen = one_row_a_failure(seen)
         return seen if self.law == "paw" else {**seen, "version": np.ones_like(seen["version"])}
 
     def likelihood(self, tests: Tests) -> GrowthLikelihood:
@@ -95,6 +122,12 @@ class Growth(Model):
         if self.variant.pooled and self.variant.repair != "minimal" and tests["first"].sum() > 1:
             raise NoAnswerError(
                 'a repair acts on one system, not on pooled time; use law = "crow-amsaa-multi"'
+            )
+        counted = (tests["count"] - 1)[failed(tests)].sum()
+        if self.variant.repair != "minimal" and counted > _MOST_COUNTED_REPAIRS:
+            raise NoAnswerError(
+                f"imperfect repair follows each repair in turn, and `count` adds {counted:,.0f} to the rows, "
+                f'where the limit is {_MOST_COUNTED_REPAIRS:,}; use repair = "minimal"'
             )
         for risk in self.risks:
             cautions.require_estimable(risk, self.on_clock(tests), self.parameters)
@@ -115,24 +148,39 @@ class Growth(Model):
 
     def amend(self, estimate: dict[str, Any], tests: Tests, point: Floats) -> None:
         seen, statistics = self.on_clock(as_sets(tests)), estimate["statistics"]
-        statistics |= {"systems": len(self.answers.systems), "failures": int(failed(tests).sum())}
+        statistics |= {"systems": len(self.answers.systems), "failures": int(failure_counts(tests).sum())}
         statistics["test_time"] = self.answers.test_time
-        if self.parameters.names == ("beta", "eta") and self.law != "duane" and self.parameters.free.all():
+        power_law = self.parameters.names == ("beta", "eta") and self.law != "duane"
+        if power_law and self.parameters.free.all() and not has_gaps(seen):
             statistics["beta_unbiased"] = unbiased_shape(time_ratios(seen))[0]
         if self.law != "duane":
             statistics["cramer_von_mises"] = cramer_von_mises(self.risks, seen, point[None])[0]
         estimate["repair"] = self.variant.repair
+        if self.variant.pooled and len(self.answers.systems) > 1:
+            estimate["clock"] = self.spec.clock or "sequential"
         for entry in (entry for entry in estimate["predictions"] if entry["quantity"] == "test_time"):
             entry["remaining"] = np.maximum(entry["estimate"] - self.answers.time_done(), 0)
 
     def extrapolates(self, tests: Tests, quantity: Quantity, estimate: float) -> bool:
         label = quantity.label
         if label["quantity"] == "test_time":
-            return bool(self.answers.time_done() * (1 + 1e-9) < estimate < np.inf)
-        oldest = self.answers.test_time if self.variant.pooled else tests["time"].max()
-        reach = label.get("age", label.get("test_time", 0)), label.get("duration", 0)
-        version = estimate if label["quantity"] == "version_needed" else label.get("version", 0)
-        return bool(max(reach) > oldest * (1 + 1e-9) or tests["version"].max() < version < np.inf)
+            early = not self.answers.grows_by_version and estimate < self.answers.covered()[0]
+            return bool(early or self.answers.time_done() * ROUNDING < estimate < np.inf)
+        uses = [("time", label.get("age", label.get("test_time", 0)), label.get("duration", 0))]
+        if "age_cycles" in label:
+            uses.append(("cycles", label["age_cycles"], label.get("cycles", 0)))
+        for column, start, span in uses:
+            first, last = self.answers.covered(column)
+            if start * ROUNDING < first or max(start, span, (start + span) / _OVERRUN) > last * ROUNDING:
+                return True
+        if label["quantity"] == "version_needed":
+            return bool(tests["version"].max() < estimate < np.inf)
+        return "version" in label and not tests["version"].min() <= label["version"] <= tests["version"].max()
+
+    def spec_cautions(self, tests: Tests) -> Iterator[Notice]:
+        yield from self._column_doubts
+        yield from doubts.gap_doubts(self.spec, tests)
+        yield from doubts.clock_doubts(self.spec, tests)
 
     def cautions(self, tests: Tests, point: Floats, covariance: Floats) -> Iterator[Notice]:
         return cautions.fit_cautions(self.answers, self.on_clock(tests), self.spec.predict, point)
@@ -159,10 +207,16 @@ class Growth(Model):
                 "programme.subsystems share one ageing law and are renewed when they fail; give a truth with "
                 "beta, eta and theta alone, or remove `subsystems`"
             )
+        concurrent = self.variant.pooled and self.spec.clock == "concurrent"
+        if concurrent and programme.engines > 1 and (self.variant.repair != "minimal" or self._causes):
+            raise InputError(
+                "engines on the concurrent clock share one power law; give a truth with beta and eta alone, "
+                'or use law = "crow-amsaa-multi"'
+            )
         if programme.duration is None:
             eta = float(np.exp(np.median(self.risks[0].values(points).log_eta)))
             programme = programme.model_copy(update={"duration": eta})
-        return Simulator(programme, Parts.of(self.risks, points), self.variant.pooled)
+        return Simulator(programme, Parts.of(self.risks, points), self.variant.pooled, concurrent=concurrent)
 
     def simulate(self, point: Floats, conditions: Floats, rng: np.random.Generator) -> Mapping[str, Any]:
         if len(conditions) < (count := self.spec.programme.engines):
@@ -200,7 +254,7 @@ class Growth(Model):
 
 
 def _modes(spec: GrowthSpec, rows: Rows) -> list[str]:
-    named = set(rows["mode"][rows["event"] == 1].tolist()) if spec.modes is None else spec.modes
+    named = set(rows["mode"][failure_rows(rows)].tolist()) if spec.modes is None else spec.modes
     return [mode for mode in MODES if mode in named]
 
 

@@ -3,6 +3,8 @@
 Engines are tested in groups of `benches`, whose members take turns. A failure ends its test and brings one
 correction, which takes an engine up one version when it gets there. Random numbers are drawn by engine and by
 test, so that two programmes of different sizes meet the same luck.
+
+A pooled law on the concurrent clock has all its engines running side by side instead.
 """
 
 from collections.abc import Iterator
@@ -15,6 +17,7 @@ from scipy.special import ndtr, ndtri
 
 from cab_shared.spec.growth_programme import POLICIES, Programme
 from cab_worker.arrays import Floats, Ints, Mask
+from cab_worker.models.growth.histories import NO_FAILURE
 from cab_worker.models.growth.parts import Parts
 from cab_worker.models.growth.questions import Mission
 from cab_worker.models.observations import Tests
@@ -40,6 +43,7 @@ class Simulator:
     pooled: bool  # whether the truth ages with the programme, and not with each engine
     version: float = 1  # to start from
     test_time: float = 0  # already done
+    concurrent: bool = False  # whether the truth is pooled, and on the concurrent clock
 
     def shots(self, tests: int, seeds: Floats) -> Iterator[Shot]:
         """The `tests` are spread evenly, the first engines taking any that are left over."""
@@ -78,6 +82,8 @@ class Simulator:
 
     def histories(self, tests: int, seeds: Floats) -> tuple[Tests, Ints, Floats]:
         """The tests (m, n), the engine of each (n,), and the final design."""
+        if self.concurrent and self.programme.engines > 1:
+            return self._side_by_side(tests, seeds)
         rows = []
         for shot in self.shots(tests, seeds):
             rows.append(shot[:5])
@@ -104,6 +110,34 @@ class Simulator:
         span = np.where(parts.in_cycles, mission.cycles, mission.duration)
         reliability: Floats = np.exp(-parts.values.hazard(start, span, design).sum(axis=0))
         return reliability
+
+    def _side_by_side(self, tests: int, seeds: Floats) -> tuple[Tests, Ints, Floats]:
+        """The `histories` of engines that all start at once. Each step ends the test of one of them."""
+        sets, values = np.arange(len(seeds)), self.parts.values
+        shares = np.bincount(np.arange(tests) % self.programme.engines)
+        engines = np.repeat(np.arange(len(shares)), shares)
+        draws = streams.uniforms(seeds[:, None], np.arange(3 * tests)).reshape(-1, 3, tests)
+        durations = self._duration(draws[:, 0].ravel()).reshape(-1, tests)
+        # By engine: the row of its present test, and the age at which that is due to end.
+        rows = np.tile(shares.cumsum() - shares, (len(seeds), 1))
+        due, ones = durations[:, rows[0]], np.ones(durations.shape)
+        time, cause, place = 0 * ones, 0 * ones, 0 * ones
+        age, pooled_time = np.zeros(len(seeds)), np.full(len(seeds), self.test_time)
+        for step in range(tests):
+            running = np.isfinite(due).cumsum(axis=1)
+            size, planned = running[:, -1], due.min(axis=1) - age
+            wait = values.wait(pooled_time, -np.log(draws[:, 1, step]), ones[:, 0])[0] / size
+            struck = (running > (draws[:, 2, step] * size)[:, None]).argmax(axis=1)
+            engine, run = np.where(wait < planned, struck, due.argmin(axis=1)), np.clip(planned, 0, wait)
+            row, age, pooled_time = rows[sets, engine], age + run, pooled_time + size * run
+            time[sets, row], place[sets, row] = age, step
+            cause[sets, row] = np.where(wait < planned, 0, NO_FAILURE)
+            rows[sets, engine] += 1
+            more = row + 1 < shares.cumsum()[engine]
+            due[sets, engine] = np.where(more, age + durations[sets, (row + 1) % tests], np.inf)
+        tested = {"time": time, "cycles": 0 * ones, "version": ones, "cause": cause, "place": place}
+        first = np.diff(engines, prepend=-1) != 0
+        return {**tested, "first": first * ones, "count": ones}, engines, ones.T[:1]
 
     @property
     def _parts(self) -> Parts:

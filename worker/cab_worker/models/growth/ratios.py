@@ -9,48 +9,57 @@ from collections.abc import Sequence
 import numpy as np
 
 from cab_worker.arrays import Floats, Mask
-from cab_worker.models.growth.histories import at_system_end, failed, last_rows, only, recurrence
+from cab_worker.models.growth.histories import (
+    at_system_end,
+    failed,
+    has_gaps,
+    last_rows,
+    only,
+    recurrence,
+    watched_time,
+)
 from cab_worker.models.growth.risks import Risk
 from cab_worker.models.observations import Tests
 
 
-def time_ratios(tests: Tests) -> Floats:
-    """Each failure's age over its system's last; 0 is padding."""
-    return _ratios(tests, tests["time"], failed(tests))
+def time_ratios(tests: Tests) -> Tests:
+    """Each failure's `ratio` of its system's watched time to the whole, with its `count`; 0 is padding."""
+    return _ratios(tests, watched_time(tests), failed(tests))
 
 
 @np.errstate(all="ignore")
-def unbiased_shape(ratios: Floats) -> Floats:
+def unbiased_shape(ratios: Tests) -> Floats:
     """The power (m,) that makes the ratios uniform. For those of time, it is Crow's unbiased β."""
-    count, total = (ratios > 0).sum(-1), -np.log(np.where(ratios > 0, ratios, 1)).sum(-1)
+    counts = ratios["count"]
+    count, total = counts.sum(-1), -np.vecdot(counts, np.log(np.where(counts > 0, ratios["ratio"], 1)))
     return np.where((count > 1) & (total > 0), (count - 1) / total, np.nan)
 
 
 @np.errstate(all="ignore")
 def cramer_von_mises(risks: Sequence[Risk], tests: Tests, points: Floats) -> Floats:
     """Crow's statistic (m,), on ratios of fitted cumulative intensity. Under a power law it is Crow's own."""
-    cumulative = (_cumulative(risk, tests, points) for risk in risks)
-    ratios = np.hstack(
-        [_ratios(tests, each, r.failures(tests)) for r, each in zip(risks, cumulative, strict=True)]
-    )
-    count = (ratios > 0).sum(-1, keepdims=True)
-    falling = np.sort(ratios, axis=-1)[:, ::-1]
-    even = 1 - (np.arange(ratios.shape[-1]) + 0.5) / count
-    shape = unbiased_shape(ratios)
-    gaps = np.where(falling > 0, falling ** shape[:, None] - even, 0)
-    statistic = 1 / (12 * count[:, 0]) + np.square(gaps).sum(-1)
+    parts = [_ratios(tests, _cumulative(risk, tests, points), risk.failures(tests)) for risk in risks]
+    ratios = {name: np.hstack([part[name] for part in parts]) for name in parts[0]}
+    shape, order = unbiased_shape(ratios), np.argsort(-ratios["ratio"], axis=-1)
+    falling, counts = (np.take_along_axis(ratios[name], order, axis=-1) for name in ("ratio", "count"))
+    total = counts.sum(-1)
+    even = 1 - (counts.cumsum(-1) - counts / 2) / total[:, None]
+    # The second term is 1/(12 n), plus the spread of tied failures' ranks about their middle.
+    statistic = np.vecdot(counts, np.square(falling ** shape[:, None] - even))
+    statistic += np.vecdot(counts, np.square(counts)) / (12 * total**2)
     return np.where(np.isnan(shape), np.nan, statistic)
 
 
 def _cumulative(risk: Risk, tests: Tests, points: Floats) -> Floats:
     """Each system's fitted cumulative intensity, up to a factor."""
-    if risk.roles == ("beta", "eta"):
+    if risk.roles == ("beta", "eta") and not has_gaps(tests):
         clock = tests[risk.clock]
         return np.asarray((clock / clock.max(-1, keepdims=True)) ** risk.values(points[:, None]).beta)
     return recurrence(1 - tests["first"], risk.hazards(tests, points))
 
 
 @np.errstate(all="ignore")
-def _ratios(tests: Tests, clock: Floats, failures: Mask) -> Floats:
-    kept = failures & ~last_rows(tests) & (clock > 0)
-    return only(kept, {"ratio": clock / at_system_end(tests, clock)})["ratio"]
+def _ratios(tests: Tests, clock: Floats, failures: Mask) -> Tests:
+    counts = tests["count"] - last_rows(tests)
+    kept = failures & (counts > 0) & (clock > 0)
+    return only(kept, {"ratio": clock / at_system_end(tests, clock), "count": counts})

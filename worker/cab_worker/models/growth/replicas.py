@@ -1,7 +1,7 @@
 """What the same systems might have given, for the bootstrap.
 
-Each changes version at the ages that it really did. One that ended on a failure runs to as many failures, and
-any other to the same age.
+Each changes version, and goes unwatched, at the ages that it really did. One that ended on a failure runs to
+as many failures, and any other to the same age. Nothing is repaired while unwatched.
 """
 
 from collections.abc import Sequence
@@ -9,7 +9,19 @@ from collections.abc import Sequence
 import numpy as np
 
 from cab_worker.arrays import Floats, Ints
-from cab_worker.models.growth.histories import NO_FAILURE, before, failed, last_rows, merged, packed, spans
+from cab_worker.models.growth.histories import (
+    NO_FAILURE,
+    before,
+    failed,
+    failure_counts,
+    has_gaps,
+    last_rows,
+    merged,
+    one_row_a_failure,
+    packed,
+    spans,
+    watched,
+)
 from cab_worker.models.growth.parts import Parts
 from cab_worker.models.growth.risks import Risk, Values
 from cab_worker.models.observations import Tests, as_sets, take_sets
@@ -25,14 +37,14 @@ def replicas(
     risks: Sequence[Risk], point: Floats, tests: Tests, sets: int, rng: np.random.Generator
 ) -> Tests:
     in_cycles, last = risks[-1].clock == "cycles", last_rows(tests)
-    failures = np.add.reduceat(failed(tests), np.flatnonzero(tests["first"]), dtype=float)
+    failures = np.add.reduceat(failure_counts(tests), np.flatnonzero(tests["first"]))
     # Nothing says how cycles would have gone on after a system's last row.
     quotas = np.where(failed(tests)[last] & (not in_cycles), failures, np.inf)
-    if len(point) == 2 and not in_cycles:
+    if len(point) == 2 and not in_cycles and not has_gaps(tests):
         lanes, columns = _power_law(risks[0].values(point), tests["time"][last], quotas, sets, rng)
     else:
         lanes, columns = _step_by_step(Parts.of(risks, point[None]), tests, quotas, sets, rng)
-    columns |= {"first": (np.diff(lanes, prepend=-1) != 0) * 1.0, "count": np.ones(len(lanes))}
+    columns = {"first": (np.diff(lanes, prepend=-1) != 0) * 1.0, "count": np.ones(len(lanes)), **columns}
     drawn = packed(lanes // len(quotas), sets, columns)
     plain = {"version": np.ones(drawn["count"].shape), "cycles": np.zeros(drawn["count"].shape)}
     return {**plain, **drawn, "place": plain["version"].cumsum(axis=-1) - 1}
@@ -54,8 +66,8 @@ def _power_law(values: Values, ages: Floats, quotas: Floats, sets: int, rng: np.
 
 def _step_by_step(parts: Parts, tests: Tests, quotas: Floats, sets: int, rng: np.random.Generator) -> _Rows:
     """All the lanes go on together, each to its next failure or to the end of its stretch."""
-    course = dict(take_sets(merged(as_sets(tests), np.array(parts.in_cycles.any())), 0))
-    last = last_rows(course)
+    course = dict(take_sets(merged(as_sets(one_row_a_failure(tests)), np.array(parts.in_cycles.any())), 0))
+    last, seen = last_rows(course), watched(course)
     course["time"][last] *= np.where(np.isfinite(quotas), _FOR_EVER, 1)
     starts = {clock: before(course[clock], course["first"]) for clock in ("time", "cycles")}
     lengths = {clock: spans(course, clock) for clock in starts}
@@ -67,7 +79,7 @@ def _step_by_step(parts: Parts, tests: Tests, quotas: Floats, sets: int, rng: np
     steps = []
     while len(lanes):
         time, cycles = (length[row] * (1 - done) for length in lengths.values())
-        hazards = rng.standard_exponential(wear.shape[1:])
+        hazards = np.where(seen[row], rng.standard_exponential(wear.shape[1:]), np.inf)
         share, broken, wear = parts.run(wear, course["version"][row], time, cycles, hazards)
         stopped = share < 1
         done = np.where(stopped, done + share * (1 - done), 1)
@@ -82,4 +94,4 @@ def _step_by_step(parts: Parts, tests: Tests, quotas: Floats, sets: int, rng: np
     order = np.argsort(np.concatenate([step[0] for step in steps]), kind="stable")
     lanes, row, done, cause = (np.concatenate(each)[order] for each in zip(*steps, strict=True))
     clocks = {k: np.minimum(starts[k][row] + done * lengths[k][row], course[k][row]) for k in starts}
-    return lanes, {**clocks, "version": course["version"][row], "cause": cause}
+    return lanes, {**clocks, "version": course["version"][row], "cause": cause, "count": seen[row] * 1.0}

@@ -12,7 +12,7 @@ import numpy as np
 
 from cab_shared.spec.growth import Variant
 from cab_worker.arrays import Floats, Mask
-from cab_worker.models.growth.histories import before, recurrence, spans
+from cab_worker.models.growth.histories import before, recurrence, spans, watched
 from cab_worker.models.observations import Tests
 
 ROLES = ("beta", "eta", "theta", "q")
@@ -98,11 +98,10 @@ class Risk:
         return ages
 
     def hazards(self, tests: Tests, points: Floats) -> Floats:
-        """The failures to expect of each stretch (m, n), at points (m, p)."""
+        """The failures to expect to see in each stretch (m, n), at points (m, p)."""
         values = self.values(points[:, None])
-        return values.hazard(
-            self.virtual_ages(tests, values.q)[0], spans(tests, self.clock), tests["version"]
-        )
+        exposed = spans(tests, self.clock) * watched(tests)
+        return values.hazard(self.virtual_ages(tests, values.q)[0], exposed, tests["version"])
 
 
 def risks_of(variant: Variant, modes: Sequence[str]) -> tuple[Risk, ...]:
