@@ -38,4 +38,9 @@ def distinct_texts(cells: pa.ChunkedArray) -> tuple[list[str], NDArray[np.intp]]
 
 def spread(texts: Sequence[str | None], places: NDArray[np.intp]) -> pa.ChunkedArray:
     """The column that holds `texts[place]` in each row."""
-    return pa.chunked_array([from_texts(texts).take(from_floats(places.astype(np.float64), pa.int64()))])
+    return pa.chunked_array([from_texts(texts).take(indices(places))])
+
+
+def indices(places: NDArray[np.intp]) -> pa.Array:
+    """For Arrow's `take`."""
+    return from_floats(places.astype(np.float64), pa.int64())

@@ -141,7 +141,8 @@ def find_columns(sheet: Sheet, spec: Spec, settled: Collection[str]) -> dict[str
             continue
         # An optional column that is passed over, a count above all, would change the answer unseen.
         expected = column.name in spec.columns and spare and not sheet.written_for_caboum
-        if column.required or expected:
+        only_no_tests = sheet.no_tests is not None and sheet.no_tests.all()
+        if (column.required and not only_no_tests) or expected:
             raise _missing(column, spare, sheet, spec)
         if column.kind != "text" and not (column.late or (settled and sheet.written_for_caboum)):
             _require_no_lookalike(column, spare, sheet)

@@ -14,7 +14,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from cab.tables.cells import as_text
+from cab.tables.cells import as_text, indices
 from cab.tables.sheet import MIXED, Sheet, spec_line
 from cab.tables.spelling import NO_VALUE
 from cab_shared.arrow_arrays import from_floats, to_floats
@@ -103,7 +103,7 @@ class NumberReader:
             for mark, role in roles.items()
             if role and (mark, role) != (".", "decimal")
         ]
-        filled = texts.take(from_floats(np.flatnonzero(valid).astype(np.float64), pa.int64()))
+        filled = texts.take(indices(np.flatnonzero(valid)))
         plain = pc.replace_substring(pc.replace_substring_regex(filled, f"[{gaps}]", ""), decimal, ".")
         values = np.full(len(texts), np.nan)
         values[valid] = to_floats(plain.cast(pa.float64()))
@@ -162,7 +162,7 @@ class NumberReader:
 
 def _is_nan(numbers: pa.ChunkedArray) -> NDArray[np.bool_]:
     """A failed computation, as against an empty cell."""
-    return np.isnan(to_floats(numbers)) & (to_floats(numbers.is_null()) == 0)
+    return np.isnan(to_floats(numbers)) & np.equal(to_floats(numbers.is_null()), 0)
 
 
 def _two_ways(mark: str) -> str:

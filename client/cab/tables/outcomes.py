@@ -1,10 +1,11 @@
 """A status that has no column of its own name: it shares one with the failure mode, or its words tell it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from difflib import get_close_matches
 
 import numpy as np
+import pyarrow as pa
 
 from cab.tables import vocabulary
 from cab.tables.cells import distinct_texts, spread
@@ -14,6 +15,7 @@ from cab.tables.sheet import Sheet, spec_line
 from cab.tables.spelling import folded, says_no_value
 from cab.tables.vocabulary import Value
 from cab.tables.words import recognised, shown
+from cab_shared.arrow_arrays import to_texts
 from cab_shared.columns import Column, Rule
 from cab_shared.notice import Notice
 from cab_shared.spec import Spec
@@ -143,3 +145,19 @@ def _fate(text: str, book: CodeBook) -> Value | None:
     alike = get_close_matches(key, words, cutoff=_SLIP_SIMILARITY) or key.partition(" ")[0] in words
     doubtful = not key or says_no_value(text) or key in vocabulary.MAYBE_SOUND or other_status or alike
     return None if doubtful else failed
+
+
+def mode_doubts(sheet: Sheet, columns: Mapping[str, pa.Array | pa.ChunkedArray]) -> Iterator[Notice]:
+    """For a failure, by `fill` or by a layout say, whose mode says that it is none."""
+    if not {"status", "mode"} <= set(columns):
+        return
+    modes, statuses = (pa.table([columns[name]], names=[name])[name] for name in ("mode", "status"))
+    texts, places = distinct_texts(modes)
+    suspended = np.array([folded(text) in vocabulary.PLAINLY_SUSPENDED for text in texts], dtype=bool)[places]
+    if suspended.any() and (wrong := suspended & sheet.tested & (to_texts(statuses) != "right")).any():
+        complaint = (
+            "this row is read as a failure; if it is a suspension, correct its status, or remove `status` "
+            "from [table.fill]"
+        )
+        fault = sheet.origin.refuse(Rule("mode", wrong, complaint), texts[places[wrong.argmax()]])
+        yield Notice("unused_column", str(fault))

@@ -1,7 +1,7 @@
 """From a sheet to the model's rows, with an account of how it was understood."""
 
 from collections.abc import Collection, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 
 import numpy as np
@@ -13,7 +13,7 @@ from cab.tables.headings import find_columns, mapping_doubts, may_be_a_note, spe
 from cab.tables.labels import declared_labels, label_doubts
 from cab.tables.layouts import doubtful_blanks, rearranged, require_no_doubtful_blank
 from cab.tables.numbers import NOT_GIVEN, NumberReader, is_running, matches
-from cab.tables.outcomes import with_status
+from cab.tables.outcomes import mode_doubts, with_status
 from cab.tables.sheet import Sheet, spec_line
 from cab.tables.spelling import NO_VALUE, folded, says_no_value
 from cab.tables.units import column_unit, require_agreement, with_units
@@ -111,13 +111,17 @@ def _read(
             columns[column.name] = numbers.read(heading, column, _empty_pattern(column))
         else:
             labels = None if is_settled or column.required else declared_labels(column, spec)
+            strict = replace(sheet, no_tests=None) if column == VALID else sheet
             columns[column.name], words[column.name] = read_words(
-                sheet, heading, book, mapped=column.name in spec.columns, labels=labels
+                strict, heading, book, mapped=column.name in spec.columns, labels=labels
             )
         if column.kind == "text" and not is_settled:
             doubts += label_doubts(sheet, heading, book, spec)
         if column.name in late and column.name in numeric and is_running(to_floats(columns[column.name])):
             raise InputError(f"{heading} runs 1, 2, 3 as if it numbered the rows")
+    for column in spec.table_columns():
+        if column.required and column.name not in columns:  # No-tests alone need none.
+            columns[column.name] = pa.chunked_array([pa.nulls(len(sheet.table), STORED_TYPES[column.kind])])
     origin = Origin(sheet.name, sheet.row_numbers, headings)
     rows = checked_rows(spec, table_of(columns), origin)
     others = _other_columns(sheet, spec, found, columns) | _remarks_of_no_tests(sheet, found, columns)
@@ -135,7 +139,7 @@ def _read(
         rows,
         sheet.name,
         tuple(dict.fromkeys([*sheet.facts, *numbers.facts, *filled])),
-        tuple(dict.fromkeys([*doubts, *numbers.doubts])),
+        tuple(dict.fromkeys([*doubts, *numbers.doubts, *mode_doubts(sheet, columns)])),
         {name: heading for name, heading in found.items() if name not in sheet.derived},
         words,
     )

@@ -233,6 +233,39 @@ UNITS = {
     }.items()
     for spelling in _words(spellings)
 }
+# What the heading or the cells of an ignored column may give away.
+PLAINLY_SUSPENDED = _words(
+    "suspended, suspension, censored, right censored, survived, survivor, runout, run out, unfailed, "
+    "not failed, no failure, did not fail, still running, suspendu, suspendue, censure, censuree, non rompu"
+)
+STATUS_HINTS = _words("status, statut, censored, censor, censoring, cens, censure, suspended, runout, failed")
+SAYS_VALID = _words("use, used, include, included, keep, accepted, good test, test ok, retenu")
+SAYS_INVALID = NO_TESTS | _words("void, exclude, discard, omit, ignore, rejected, outlier, rejete, ecarte")
+ENTRY_HINTS = _words(
+    "entry, entered, entree, start, tstart, starting, initial, prior, debut, burn in, burnin, "
+    "at install, at installation, at enrolment, at enrollment, at purchase, observed from, watched from"
+)
+TRUNCATION_HINTS = _words("truncation, truncated, trunc, truntime, troncature, cutoff, cut off")
+COUNTING = _words("count, counts, cnt, qty, quantity, freq, frequency, multiplicity, replicates, effectif")
+COUNTED = _words(
+    "of, de, d, total, unit, units, items, parts, pieces, specimens, samples, devices, unites, failure, "
+    "failures, failed, event, events, repairs, replacements, suspensions, pannes, defaillances, tested"
+)
+NUMBERINGS = _words("n, no, nr, nb, num, number, numero, nombre, id, ref, name, de, d")
+SERIALS = _words("serial, sn, serie, vin, barcode")
+UNIT_NOUNS = _words(
+    "unit, specimen, sample, part, device, dut, item, coupon, subject, board, cell, component, module, "
+    "unite, piece, eprouvette, echantillon"
+)
+LOTS = _words("lot, batch, group, groupe, oven, etuve, chamber, supplier, design, plant, site, run, series")
+# Headings of what recurs over rows and is not a unit.
+NOT_UNITS = LOTS | _words(
+    "operator, operateur, technician, tester, analyst, inspector, by, date, day, jour, shift, rep, "
+    "replicate, repeat, repetition, trial, block, order, row, index, position, slot, channel, station, "
+    "bench, rig, fixture, gauge, instrument, lab, remark, remarks, comment, comments, note, notes, remarque, "
+    "commentaire, temperature, temp, humidity, rh, voltage, pressure, stress, load, type, material"
+)
+
 # What an age is counted in, and the multiples of those units.
 AGE_UNITS = {
     spelling: symbol
