@@ -15,6 +15,7 @@ ESTIMATE_KEYS = (
     "wald",
     "profile",
     "bootstrap",
+    "bootstrap_method",
     "recommended",
     "recommended_method",
 )

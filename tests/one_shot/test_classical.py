@@ -47,7 +47,8 @@ def test_dixon_mood_warns_of_a_wide_step_and_of_levels_that_are_no_staircase():
     )
     assert seesaw["estimate"] is None
     assert "dixon_mood_spread" in warning_codes(seesaw)
-    assert "not_a_staircase" in warning_codes(fit(planned("bruceton", {"mu": 10, "sigma": 1}), STAIRS))
+    uneven = {**STAIRS, "level": [13 if level == 12 else level for level in STAIRS["level"]]}
+    assert "not_a_staircase" in warning_codes(fit(planned("bruceton", {"mu": 10, "sigma": 2}), uneven))
 
 
 def test_langlie_averages_with_the_level_that_balances_or_with_a_limit():

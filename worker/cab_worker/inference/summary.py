@@ -52,6 +52,9 @@ def summarize(
     for name, held in zip(fitted.names, fit.held & fitted.free, strict=True):
         if held and named[name]["estimate"] is not None:
             named[name]["on_bound"] = True
+    for entry, quantity in zip(answers, quantities[size:], strict=True):
+        if model.reads_outside(fit.tests, quantity, fit.point):
+            entry["extrapolated"] = True
     extrapolated = _extrapolation(model, fit.tests, answers, quantities[size:], "profile")
     fit.model.amend(estimate, fit.tests, fit.point)
     notices += [*_flags(named, answers, quantities[size:]), *extrapolated]

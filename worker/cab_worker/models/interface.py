@@ -96,10 +96,9 @@ class Model(ABC):
         """Whether that estimate rests on the law's shape more than on the tests."""
         return False
 
-    def extrapolations(self, tests: Tests, point: Floats, quantities: Sequence[Quantity]) -> list[bool]:
-        """The same for each of the quantities, at the estimate `point`."""
-        values = (float(each.scale.natural(each.function(point[None]))[0]) for each in quantities)
-        return [self.extrapolates(tests, *pair) for pair in zip(quantities, values, strict=True)]
+    def reads_outside(self, tests: Tests, quantity: Quantity, point: Floats) -> bool:
+        """Whether the quantity is read at conditions beyond the tests, where those depend on the `point`."""
+        return False
 
     def cautions(self, tests: Tests, point: Floats, covariance: Floats) -> Iterator[Notice]:
         """What the user should know about this estimate."""

@@ -1,6 +1,5 @@
 """A method's own estimate, in the shape of a result's `estimate`."""
 
-from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -45,9 +44,11 @@ def quoted_estimate(model: Model, tests: Tests, quote: Quote, solver: str) -> di
 def flag_extrapolations(model: Model, tests: Tests, point: Floats, estimate: dict[str, Any]) -> None:
     """Mark what lies beyond one campaign's real tests: a prior, or a virtual test, has tested nothing."""
     entries = [*estimate["quantiles"], *estimate["predictions"]]
-    beyond = [True] * len(entries)
-    if length(tests):
-        quantities = reported_quantities(model)[len(model.parameters) :]
-        beyond = model.extrapolations(take_sets(tests, 0), point, quantities)
-    for entry in compress(entries, beyond):
-        entry["extrapolated"] = True
+    real, quantities = take_sets(tests, 0), reported_quantities(model)[len(model.parameters) :]
+    for entry, quantity in zip(entries, quantities, strict=True):
+        if entry["estimate"] is not None and (
+            not length(real)
+            or model.extrapolates(real, quantity, entry["estimate"])
+            or model.reads_outside(real, quantity, point)
+        ):
+            entry["extrapolated"] = True

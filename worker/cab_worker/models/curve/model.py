@@ -99,9 +99,9 @@ class Curve(Experiment):
         if not (known or likelihood.freedom):
             estimate["parameters"]["noise"]["estimate"] = None
 
-    def extrapolations(self, tests: Tests, point: Floats, quantities: Sequence[Quantity]) -> list[bool]:
-        tested = self.conditions(tests)
-        return [isinstance(q, Located) and outside(self.axes, tested, q.place(point)) for q in quantities]
+    def reads_outside(self, tests: Tests, quantity: Quantity, point: Floats) -> bool:
+        assert isinstance(quantity, Located)
+        return outside(self.axes, self.conditions(tests), quantity.place(point))
 
     def spec_cautions(self, tests: Tests) -> Iterator[Notice]:
         for axis in self.axes:
