@@ -9,7 +9,8 @@ from cab_worker.arrays import Floats, Ints
 from cab_worker.diagnostics.adequacy import SIGNIFICANCE, Adequacy
 from cab_worker.diagnostics.goodness import add_goodness_of_fit
 from cab_worker.diagnostics.life_law import add_life_law
-from cab_worker.diagnostics.life_residuals import Residuals, inspected
+from cab_worker.diagnostics.life_pooling import pooled_tests
+from cab_worker.diagnostics.life_residuals import Residuals
 from cab_worker.diagnostics.life_stress import add_stress_law
 from cab_worker.inference.fit import Fit
 from cab_worker.models.interface import Model, Notice
@@ -22,7 +23,7 @@ from cab_worker.models.life.replicas import levels
 from cab_worker.models.life.stresses import Stresses
 from cab_worker.models.life.surface import Surface
 from cab_worker.models.likelihood import Grade
-from cab_worker.models.observations import Tests, as_sets, take_rows
+from cab_worker.models.observations import Tests, as_sets, length, take_rows
 from cab_worker.numerics.box import Box
 from cab_worker.run import Run
 
@@ -35,11 +36,13 @@ def assess(fit: Fit, run: Run) -> Adequacy:
     model, adequacy = fit.model, Adequacy()
     assert isinstance(model, LifeAnalysis)
     tests = fit.tests if fit.tests["count"].all() else take_rows(fit.tests, fit.tests["count"] > 0)
+    level = levels(model.stresses, tests) if model.stresses.factors else np.zeros(length(tests), np.intp)
+    if level.any() or not model.stresses.factors:
+        tests, level = pooled_tests(tests, level)
     residuals = Residuals.of(model.lifetime, model.stresses, fit.point, tests).pooled()
-    _add_residuals(adequacy, residuals, inspected(tests))
+    _add_residuals(adequacy, residuals)
     add_life_law(adequacy, model, fit, tests, residuals)
     if model.stresses.factors:
-        level = levels(model.stresses, tests)
         add_stress_law(adequacy, model, fit, tests, level)
         _add_common_shape(adequacy, model, tests, level)
     asked = model.spec.goodness_of_fit
@@ -54,8 +57,8 @@ def cramer_von_mises(model: Model, tests: Tests, points: Floats) -> Floats:
     With no censoring this is the usual statistic, on a grid. A censored unit spreads evenly over its span.
     """
     assert isinstance(model, LifeAnalysis)
-    lower, upper, entry, _ = Residuals.of(model.lifetime, model.stresses, points, tests)
-    lower, upper = -np.expm1(entry - lower), -np.expm1(entry - upper)
+    residuals = Residuals.of(model.lifetime, model.stresses, points, tests)
+    lower, upper = (-np.expm1(residuals.entry - end) for end in (residuals.lower, residuals.upper))
     count, width = tests["count"], np.maximum(upper - lower, 1e-300)
     # Beyond all that was seen, the gap only closes in a straight line.
     seen = np.where(tests["status"] == RIGHT, lower, upper).max(-1, keepdims=True)
@@ -66,9 +69,9 @@ def cramer_von_mises(model: Model, tests: Tests, points: Floats) -> Floats:
     return statistic
 
 
-def _add_residuals(adequacy: Adequacy, pooled: Residuals, inspections: bool) -> None:
-    name = "turnbull" if inspections else "kaplan-meier"
-    residuals, observed, fitted = pooled.nonparametric(inspections)
+def _add_residuals(adequacy: Adequacy, pooled: Residuals) -> None:
+    name = "turnbull" if pooled.spanned.any() else "kaplan-meier"
+    residuals, observed, fitted = pooled.nonparametric
     if not len(residuals):
         return
     shown = np.unique(np.linspace(0, len(residuals) - 1, _PLOTTED).astype(int))

@@ -8,7 +8,7 @@ import numpy as np
 from cab_worker.arrays import Floats, Mask
 from cab_worker.diagnostics.adequacy import ALARM, Adequacy
 from cab_worker.diagnostics.life_ratio import judged
-from cab_worker.diagnostics.life_residuals import Residuals, inspected
+from cab_worker.diagnostics.life_residuals import Residuals
 from cab_worker.diagnostics.life_smooth import Outcome, least_likely, smooth_test
 from cab_worker.inference.fit import Fit
 from cab_worker.models.interface import Notice
@@ -34,10 +34,6 @@ class _Cause:
     tests: Tests
     residuals: Residuals  # pooled
 
-    @property
-    def failures(self) -> float:
-        return float(self.residuals.units @ np.isfinite(self.residuals.upper))
-
     def test(self) -> Outcome:
         """The law is rejected only if no way of rounding the times accounts for the gap."""
         typical, readings = self._typical(), _roundings(self.tests)
@@ -55,8 +51,9 @@ class _Cause:
 
     def parting(self) -> str:
         """Where the nonparametric estimate is furthest from the law, in words."""
-        steps, observed, fitted = self.residuals.nonparametric(inspected(self.tests))
-        if not inspected(self.tests):  # the estimate is flat until its next step, while the law goes on
+        steps, observed, fitted = self.residuals.nonparametric
+        inspected = self.residuals.spanned.any()
+        if not inspected:  # the estimate is flat until its next step, while the law goes on
             steps = np.concatenate([steps, steps, [self.residuals.lower.max()]])
             observed = np.concatenate([observed, [0], observed])
             fitted = -np.expm1(self.residuals.entry.min() - steps)
@@ -65,7 +62,7 @@ class _Cause:
         if not self.lifetime.covariates:
             age = np.exp(self.lifetime.log_time_at(self.point, self._typical(), steps[[worst]]))[0]
             where = f"by time {age:.4g}"
-        estimator = "Turnbull's" if inspected(self.tests) else "the Kaplan-Meier"
+        estimator = "Turnbull's" if inspected else "the Kaplan-Meier"
         return (
             f"{where}, the law has {100 * fitted[worst]:.3g}% failed and {estimator} estimate "
             f"{100 * observed[worst]:.3g}%"
@@ -95,7 +92,7 @@ def add_life_law(
     cause = next(
         (c for c, each in zip(causes, outcomes, strict=True) if each.ratio == outcome.ratio), causes[0]
     )
-    check = adequacy.checks["life_law"] = judged(*outcome, cause.failures, ALARM)
+    check = adequacy.checks["life_law"] = judged(*outcome, cause.residuals.failures, ALARM)
     if check["verdict"] == "rejected":
         subject = f"the failures by '{cause.name}'" if cause.name else "the data"
         suspects = "another law (list several under `law` to rank them)"
@@ -112,7 +109,7 @@ def add_life_law(
 def _causes(model: LifeAnalysis, fit: Fit, tests: Tests, residuals: Residuals) -> Iterator[_Cause]:
     """Modes are taken apart if every failure is exact and has its mode."""
     stresses, failed = model.stresses, tests["status"] != RIGHT
-    if not model.modes or inspected(tests) or (tests["mode"][failed] == NONE).any():
+    if not model.modes or residuals.spanned.any() or (tests["mode"][failed] == NONE).any():
         yield _Cause(None, model.lifetime, stresses, fit.point, ~fit.held, tests, residuals)
         return
     alone = replace(model.lifetime, modes=1)

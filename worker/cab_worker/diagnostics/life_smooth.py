@@ -13,7 +13,7 @@ import numpy as np
 
 from cab_worker.arrays import Floats, Ints
 from cab_worker.diagnostics.life_ratio import bartlett, independent, p_value_of
-from cab_worker.diagnostics.life_residuals import Residuals, group_means
+from cab_worker.diagnostics.life_residuals import Residuals
 from cab_worker.numerics.box import Box
 from cab_worker.numerics.differences import Derivatives
 from cab_worker.numerics.newton import maximize
@@ -35,12 +35,11 @@ UNTESTED = Outcome(np.nan, 0, np.nan)
 
 def smooth_test(residuals: Residuals, scores: Callable[[Floats], Floats]) -> Outcome:
     """`scores` gives the slopes (m, p) of the log hazard in the estimated parameters, at m residuals."""
-    lower, upper, entry, units = residuals
-    failures = units @ np.isfinite(upper)
+    lower, upper, failures = residuals.lower, residuals.upper, residuals.failures
     if failures < _FAILURES_A_TERM:
         return UNTESTED
     exits = np.where(np.isfinite(upper), np.minimum((lower + upper) / 2, lower + 1), lower)
-    ends, exposure = _exposure(entry, exits, units)
+    ends, exposure = _exposure(residuals.entry, exits, residuals.units)
     # Cells are narrower among the earliest failures, where laws differ most.
     shares = np.linspace(0, 1, 2 * _CELLS + 1) ** 2
     marks = np.interp(shares * exposure[-1], exposure, ends)
@@ -94,16 +93,12 @@ class _PiecewiseExponential:
 
     @classmethod
     def of(cls, residuals: Residuals, edges: Floats) -> Self:
-        lower, upper, entry, units = residuals
-        first, last = (np.searchsorted(edges[1:-1], end) for end in (lower, upper))
+        lower, upper, units, spanned = residuals.lower, residuals.upper, residuals.units, residuals.spanned
+        failures = np.bincount(np.searchsorted(edges[1:-1], lower), units * (lower == upper), _CELLS)
         edges = np.concatenate([[0], edges[1:-1], [np.inf]])
-        exposure = np.diff(np.interp(edges, *_exposure(entry, lower, units)))
-        spanned = (lower < upper) & np.isfinite(upper)
-        group = np.unique((first * _CELLS + last)[spanned], return_inverse=True)[1]
-        opens, closes = (group_means(end[spanned], group, units[spanned]) for end in (lower, upper))
-        spans = np.diff(np.clip(edges, opens[:, None], np.maximum(closes, opens * (1 + 1e-9))[:, None]))
-        failures = np.bincount(first, units * (lower == upper), _CELLS)
-        return cls(failures, exposure, spans, np.bincount(group, units[spanned]))
+        exposure = np.diff(np.interp(edges, *_exposure(residuals.entry, lower, units)))
+        spans = np.diff(np.clip(edges, lower[spanned, None], upper[spanned, None]))
+        return cls(failures, exposure, spans, units[spanned])
 
     def seen(self) -> Floats:
         """Averages (k, m) of the cells' hazards, through which alone they enter the likelihood."""
@@ -134,7 +129,8 @@ class _Series:
         cells, logs = self.cells, points @ self.basis.T
         hazards = np.exp(logs)
         within = np.log(-np.expm1(-hazards @ cells.spans.T)) @ cells.units
-        return np.nan_to_num(logs @ cells.failures - hazards @ cells.exposure + within, nan=-np.inf)
+        value: Floats = np.fmax(logs @ cells.failures - hazards @ cells.exposure + within, -np.inf)
+        return value
 
     def derivatives(self, points: Floats) -> Derivatives:
         cells, basis, hazards = self.cells, self.basis, np.exp(self.basis @ points[0])

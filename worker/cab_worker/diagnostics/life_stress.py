@@ -13,8 +13,8 @@ import numpy as np
 from cab_shared.spec.life_stress import category_name
 from cab_worker.arrays import Floats, Ints, Mask
 from cab_worker.diagnostics.adequacy import ALARM, Adequacy
+from cab_worker.diagnostics.life_pooling import MANY_ROWS
 from cab_worker.diagnostics.life_ratio import bartlett, independent, judged, p_value_of
-from cab_worker.diagnostics.life_residuals import MANY_ROWS, group_means
 from cab_worker.inference.fit import Fit
 from cab_worker.models.interface import Notice
 from cab_worker.models.life.analysis import LifeAnalysis
@@ -32,7 +32,6 @@ from cab_worker.numerics.matrices import inverse
 # Twice that of the other checks: a life at use conditions rests on this law more than on anything else.
 _LEVEL = 2 * ALARM
 _MAX_LEVELS = 40
-_POOLED_STEP = 2.0**-7  # in ln time
 _SPARE_FAILURES = 2  # beyond the wider model's parameters, for a spread to be estimated
 
 
@@ -92,8 +91,6 @@ def add_stress_law(adequacy: Adequacy, model: LifeAnalysis, fit: Fit, tests: Tes
 def _by_level(model: LifeAnalysis, tests: Tests, level: Ints, estimated: Mask) -> _Alternative:
     """An indicator for as many levels as the factors' laws leave room for."""
     stresses = model.stresses
-    if length(tests) > MANY_ROWS:
-        tests, level = _pooled(tests, level)
     settings = take_rows(tests, np.unique(level, return_index=True)[1])
     size = length(settings)
     # A level with no failure has an endless life, which Newton's method follows best on its own indicator.
@@ -107,7 +104,10 @@ def _by_level(model: LifeAnalysis, tests: Tests, level: Ints, estimated: Mask) -
         return np.asarray(np.logical_and.reduce(same), dtype=float)
 
     return _Alternative(
-        _Widened(stresses.factors, stresses.axes, (), indicators), length(chosen), tests, level
+        _Widened(stresses.factors, stresses.axes, (), indicators, marked=stresses.marked),
+        length(chosen),
+        tests,
+        level,
     )
 
 
@@ -130,21 +130,8 @@ def _bent(model: LifeAnalysis, tests: Tests) -> _Alternative:
         )
         for steps in stresses.profiles
     )
-    return _Alternative(_Widened(stresses.factors, stresses.axes, profiles, squares), len(bent), tests, None)
-
-
-def _pooled(tests: Tests, level: Ints) -> tuple[Tests, Ints]:
-    """Rows of one level and kind whose times are nearly equal, merged at their mean."""
-    times = [name for name in ("time", "time_upper", "entry") if (tests[name] > 0).any()]
-    cell = (level * 4 + tests["status"].astype(np.int64)) * 32 + tests["mode"].astype(np.int64) + 1
-    for name in times:
-        steps = np.log(np.fmax(tests[name] / tests[name].max(where=tests[name] > 0, initial=0), 1e-50))
-        cell = cell << 14 | (-steps / _POOLED_STEP).astype(np.int64)
-    distinct, group = np.unique(cell, return_inverse=True)
-    rows = np.empty(len(distinct), dtype=np.intp)
-    rows[group] = np.arange(len(group))
-    means = {name: group_means(tests[name], group, tests["count"]) for name in times}
-    return {**take_rows(tests, rows), **means, "count": np.bincount(group, tests["count"])}, level[rows]
+    wider = _Widened(stresses.factors, stresses.axes, profiles, squares, marked=stresses.marked)
+    return _Alternative(wider, len(bent), tests, None)
 
 
 def _likelihood(
