@@ -54,33 +54,33 @@ class Monotone:
             ends[j] = -np.inf, np.inf
             if np.ptp(slopes) == 2:  # A difference of two infinities may be anything.
                 continue
-            released = self._traced(quantity, self.places[slopes != 0], run)
             bounded = 0 if slopes.sum() > 0 else 1
-            if np.isfinite(self.value(quantity)):  # Other modes bound its other side.
-                held = self._traced(quantity, self.places[:0], run)
-                ends[j] = held.ends[0] if held.offered[0] else self.value(quantity)
+            released = self._traced(quantity, bounded, self.places[slopes != 0], run)
             ends[j, bounded], offered[j] = released.ends[0, bounded], released.offered[0]
             notices += released.notices
+            if np.isfinite(value := self.value(quantity)):  # Other modes bound its other side.
+                held = self._traced(quantity, 1 - bounded, self.places[:0], run)
+                ends[j, 1 - bounded] = held.ends[0, 1 - bounded] if held.offered[0] else value
         return Intervals(ends, offered, notices)
 
-    def _traced(self, quantity: Quantity, released: Ints, run: Run) -> Intervals:
+    def _traced(self, quantity: Quantity, end: int, released: Ints, run: Run) -> Intervals:
+        """Only that `end` is looked for: 0 is the lower."""
         fit, held = self.fit, self.fit.model.parameters.box
-        box = Box(
+        lower, upper = (
             _with(held.lower, released, self.box.lower),
             _with(held.upper, released, self.box.upper),
-            held.stride,
         )
         start = self._accepted(_with(fit.point, released, self.near))[None]
         moving: Mask = ~fit.held
         moving[released] = True
         # The standard error there only sizes the first step.
         covariance = inverse(fit.likelihood.information(start), moving)
-        errors = np.nan_to_num(standard_errors(quantity, start, covariance, box.stride), nan=1)
+        errors = np.nan_to_num(standard_errors(quantity, start, covariance, held.stride), nan=1)
+        values, (least, most) = quantity.function(start), quantity.limits
+        one_sided = replace(quantity, limits=(values[0], most) if end else (least, values[0]))
         maxima = tuple(replace(each, point=_with(each.point, released, start[0])) for each in fit.maxima)
-        question = Question(
-            replace(fit, maxima=maxima), [quantity], quantity.function(start), errors, self.tail, run
-        )
-        return profile(question, box)
+        question = Question(replace(fit, maxima=maxima), [one_sided], values, errors, self.tail, run)
+        return profile(question, Box(lower, upper, held.stride))
 
     def _accepted(self, target: Floats) -> Floats:
         """The point nearest to `target`, on the way from the estimate, that is well within every interval."""

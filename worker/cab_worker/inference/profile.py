@@ -158,10 +158,10 @@ class _Hunt:
 def _pull(
     ends: _Pulled, box: Box, points: Floats, peak: Floats, errors: Floats, reach: Floats, radius: float
 ) -> Floats:
-    found, zeros = np.full(len(points), np.nan), np.zeros(len(points))
+    found, zeros = np.where(reach == 0, np.inf, np.nan), np.zeros(len(points))
     rows, aim = np.arange(len(points)), radius * errors
     hunt = _Hunt(rows, points, aim, radius / errors, zeros, zeros, zeros + np.inf, zeros, zeros, zeros)
-    hunt.keep(np.isfinite(aim) & (aim > 0))
+    hunt.keep(np.isfinite(aim) & (aim > 0) & (reach != 0))
     for _ in range(_PULLS):
         if not len(hunt.row):
             break

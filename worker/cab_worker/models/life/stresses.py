@@ -1,7 +1,7 @@
 """Conditions as covariates: ln AF is their product with the factors' parameters, and 0 at the reference."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
@@ -34,6 +34,8 @@ class Stresses:
     factors: tuple[Stress, ...] = ()
     axes: tuple[Axis, ...] = ()
     profiles: tuple[Steps, ...] = ()
+    # The categories whose reference level has a covariate too, after all the others.
+    marked: tuple[str, ...] = field(default=(), kw_only=True)
 
     @classmethod
     def of(cls, spec: LifeSpec, rows: Rows) -> Self:
@@ -45,7 +47,9 @@ class Stresses:
     def names(self) -> list[str]:
         """Of the parameters, one a covariate."""
         pairs = zip(self.factors, self.axes, strict=True)
-        return [name for factor, axis in pairs for name in factor.parameter_names(axis.categories)]
+        names = [name for factor, axis in pairs for name in factor.parameter_names(axis.categories)]
+        axes = {axis.name: axis for axis in self.axes}
+        return names + [f"{name}.b.{axes[name].shown(self.reference[name])}" for name in self.marked]
 
     @property
     def reference(self) -> dict[str, float]:
@@ -61,6 +65,8 @@ class Stresses:
         for factor, axis in zip(self.factors, self.axes, strict=True):
             for covariate in _covariates(factor, axis, conditions[axis.name], reference[axis.name]):
                 covariates[next(places)] = covariate
+        for name in self.marked:
+            covariates[next(places)] = conditions[name] == reference[name]
         return covariates
 
     def at(self, given: Mapping[str, float | str]) -> Floats:

@@ -4,7 +4,7 @@ Each is given a parameter of its own, held where that hazard is nil: the extende
 (Clarkson and Jennrich 1991). A reference level has no parameter, so it takes that of a level with failures.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from copy import copy
 from dataclasses import dataclass, replace
 from functools import partial
@@ -19,7 +19,6 @@ from cab_worker.models.life.law import NO_THRESHOLD, THRESHOLD, LocationScale
 from cab_worker.models.life.lifetime import Lifetime
 from cab_worker.models.life.naming import life_parameters
 from cab_worker.models.life.standard import SmallestExtreme
-from cab_worker.models.life.stresses import Stresses
 from cab_worker.models.observations import Tests
 
 if TYPE_CHECKING:
@@ -38,24 +37,6 @@ class _Group:
     # For a reference level: its factor, and the parameter of the level that stands in as the reference.
     factor: str = ""
     anchor: str = ""
-
-
-@dataclass(frozen=True)
-class _WithReferences(Stresses):
-    """With a last covariate for the reference level of each of the `marked` factors."""
-
-    marked: tuple[str, ...] = ()
-
-    @property
-    def names(self) -> list[str]:
-        levels = {axis.name: axis.shown(self.reference[axis.name]) for axis in self.axes}
-        return [*super().names, *(f"{factor}.b.{levels[factor]}" for factor in self.marked)]
-
-    def covariates(self, conditions: Mapping[str, Floats], shape: Sequence[int]) -> Floats:
-        covariates = super().covariates(conditions, shape)
-        for place, factor in enumerate(self.marked, -len(self.marked)):
-            covariates[place] = conditions[factor] == self.reference[factor]
-        return covariates
 
 
 def limit(model: "LifeAnalysis", tests: Tests) -> Limit | None:
@@ -124,7 +105,7 @@ def _limit(model: "LifeAnalysis", groups: Sequence[_Group]) -> Limit:
     plain, extended = model.stresses, copy(model)
     padding = ((0, 0), (0, len(marked)))
     profiles = tuple(replace(each, covariates=np.pad(each.covariates, padding)) for each in plain.profiles)
-    extended.stresses = _WithReferences(plain.factors, plain.axes, profiles, marked)
+    extended.stresses = replace(plain, profiles=profiles, marked=marked)
     names = extended.stresses.names
     extended.lifetime = replace(model.lifetime, covariates=len(names))
 
