@@ -25,7 +25,7 @@ def pooled_tests(tests: Tests, level: Ints) -> tuple[Tests, Ints]:
     rows = np.empty(group.max() + 1, dtype=np.intp)
     rows[group] = np.arange(len(group))
     means = {name: group_means(tests[name], group, tests["count"]) for name in times}
-    return {**take_rows(tests, rows), **means, "count": np.bincount(group, tests["count"])}, level[rows]
+    return {**take_rows(tests, rows), **means, "count": group_sums(tests["count"], group)}, level[rows]
 
 
 def groups(codes: Sequence[Ints]) -> Ints:
@@ -40,9 +40,12 @@ def groups(codes: Sequence[Ints]) -> Ints:
     return group
 
 
+def group_sums(values: Floats, group: Ints, size: int = 0) -> Floats:
+    return np.asarray(np.bincount(group, values, size), dtype=float)
+
+
 def group_means(values: Floats, group: Ints, units: Floats) -> Floats:
-    means: Floats = np.bincount(group, values * units) / np.bincount(group, units)
-    return means
+    return group_sums(values * units, group) / group_sums(units, group)
 
 
 def _time_cells(times: Floats) -> Ints:

@@ -10,7 +10,7 @@ from typing import Self
 import numpy as np
 
 from cab_worker.arrays import Floats, Ints, Mask
-from cab_worker.diagnostics.life_pooling import MANY_ROWS, group_means, groups
+from cab_worker.diagnostics.life_pooling import MANY_ROWS, group_means, group_sums, groups
 from cab_worker.diagnostics.nonparametric import kaplan_meier, turnbull
 from cab_worker.models.life.evidence import INTERVAL, LEFT, RIGHT
 from cab_worker.models.life.lifetime import Lifetime
@@ -73,7 +73,7 @@ class Residuals:
                 if group.max() < MANY_ROWS:
                     break
         lower, upper, entry = (group_means(end, group, self.units) for end in ends)
-        return type(self)(lower, upper, entry, np.bincount(group, self.units))
+        return type(self)(lower, upper, entry, group_sums(self.units, group))
 
     @cached_property
     def nonparametric(self) -> tuple[Floats, Floats, Floats]:

@@ -12,6 +12,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from cab_worker.arrays import Floats, Ints
+from cab_worker.diagnostics.life_pooling import group_sums
 from cab_worker.diagnostics.life_ratio import bartlett, independent, p_value_of
 from cab_worker.diagnostics.life_residuals import Residuals
 from cab_worker.numerics.box import Box
@@ -72,7 +73,7 @@ def least_likely(outcomes: list[Outcome]) -> Outcome:
     if not tested:
         return UNTESTED
     worst = min(tested, key=lambda outcome: (outcome.p_value, -outcome.ratio))
-    return worst._replace(p_value=min(worst.p_value * len(tested), 1))
+    return worst._replace(p_value=min(worst.p_value * len(tested), 1.0))
 
 
 def _exposure(starts: Floats, stops: Floats, units: Floats) -> tuple[Floats, Floats]:
@@ -94,7 +95,7 @@ class _PiecewiseExponential:
     @classmethod
     def of(cls, residuals: Residuals, edges: Floats) -> Self:
         lower, upper, units, spanned = residuals.lower, residuals.upper, residuals.units, residuals.spanned
-        failures = np.bincount(np.searchsorted(edges[1:-1], lower), units * (lower == upper), _CELLS)
+        failures = group_sums(units * (lower == upper), np.searchsorted(edges[1:-1], lower), _CELLS)
         edges = np.concatenate([[0], edges[1:-1], [np.inf]])
         exposure = np.diff(np.interp(edges, *_exposure(residuals.entry, lower, units)))
         spans = np.diff(np.clip(edges, lower[spanned, None], upper[spanned, None]))
@@ -103,7 +104,7 @@ class _PiecewiseExponential:
     def seen(self) -> Floats:
         """Averages (k, m) of the cells' hazards, through which alone they enter the likelihood."""
         rows = np.vstack([np.eye(_CELLS)[self.failures > 0], self.spans, self.exposure])
-        return rows / np.maximum(rows.sum(axis=1, keepdims=True), 1e-300)
+        return np.asarray(rows / np.maximum(rows.sum(axis=1, keepdims=True), 1e-300))
 
     def maximum(self, basis: Floats, start: Floats) -> tuple[Floats, float]:
         """Over the log hazards that `basis` (m, p) spans, from the first coefficients in `start`."""

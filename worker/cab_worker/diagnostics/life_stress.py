@@ -29,8 +29,8 @@ from cab_worker.models.observations import Tests, as_sets, length, take_rows
 from cab_worker.numerics.box import Box
 from cab_worker.numerics.matrices import inverse
 
-# Twice that of the other checks: a life at use conditions rests on this law more than on anything else.
-_LEVEL = 2 * ALARM
+# Above the other checks': a life at use conditions rests on this law more than on anything else.
+_LEVEL = 1.5 * ALARM
 _MAX_LEVELS = 40
 _SPARE_FAILURES = 2  # beyond the wider model's parameters, for a spread to be estimated
 
@@ -56,7 +56,7 @@ class _Alternative(NamedTuple):
 def add_stress_law(adequacy: Adequacy, model: LifeAnalysis, fit: Fit, tests: Tests, level: Ints) -> None:
     """`level` is each row's, as `replicas.levels` gives it."""
     lifetime, free = model.lifetime, model.parameters.free.reshape(model.lifetime.modes, -1)
-    estimated = free[:, lifetime.effects(0)].any(axis=0)
+    estimated = np.asarray(free[:, lifetime.effects(0)].any(axis=0))
     by_level = 0 < level.max() < _MAX_LEVELS and (tests["profile"] == NONE).all()
     wider = _by_level(model, tests, level, estimated) if by_level else _bent(model, tests)
     against = "one location a level" if by_level else "curvature"
@@ -119,7 +119,7 @@ def _bent(model: LifeAnalysis, tests: Tests) -> _Alternative:
     centre, span = ((low + high) / 2)[bent, 0], (high - low)[bent, 0]
 
     def squares(conditions: Mapping[str, Floats], own: Floats) -> Floats:
-        return np.square((own[bent].T - centre) / span).T
+        return np.asarray(np.square((own[bent].T - centre) / span).T)
 
     # A step adds to a row that holds its factors at the reference.
     at_reference = squares({}, np.zeros((len(seen), 1)))

@@ -1,6 +1,5 @@
 """Temperatures that seem to be in another unit than their factor's, anywhere in the table or the spec."""
 
-import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -27,8 +26,6 @@ def temperature_cautions(spec: LifeSpec, tests: Tests) -> Iterator[Notice]:
         places, read = _places(spec, factor, tests), factor.unit or "C"
         for unit, rule in (("C", _like_celsius), ("K", _like_kelvin), ("F", _like_fahrenheit)):
             suspects = {place: values for place, values in rule(factor, places).items() if len(values)}
-            if not suspects and factor.unit is None and _named_in(factor.column, unit):
-                suspects = places
             if suspects and unit != read:
                 yield Notice(f"looks_like_{_UNITS[unit]}", _message(factor, unit, suspects))
 
@@ -86,10 +83,6 @@ def _like_fahrenheit(factor: Stress, places: Places) -> Places:
         if factor.unit is None and len(values) > 2 and not ((values - 32) % 9).any() and (values % 5).any():
             return chosen
     return {}
-
-
-def _named_in(column: str, unit: str) -> bool:
-    return bool(re.search(rf"{_UNITS[unit]}|(?:[\W_]|deg){unit}\W*$", column, re.IGNORECASE))
 
 
 def _message(factor: Stress, unit: str, suspects: Places) -> str:
