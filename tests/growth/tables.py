@@ -3,9 +3,11 @@
 import math
 
 import numpy as np
+import pytest
 
 import cab
 from cab import local
+from cab.jobs import submit
 
 QUICK = {"model": "growth", "intervals": ["wald"], "goodness_of_fit": False}
 TRUTH = {"beta": 2, "eta": 300, "theta": 0.75}
@@ -89,3 +91,34 @@ def messy(rng, rows=60):
         version[own] = 1 + (rng.random(own.sum()) < 0.3).cumsum()
     events = (rng.random(rows) < 0.6).astype(int)
     return table(*zip(map(str, systems), time.tolist(), events.tolist(), version.tolist(), strict=True))
+
+
+def windows(data, watches):
+    """What is seen of time-terminated systems during those watches (entry, end)."""
+    rows, entries = [], []
+    events = list(zip(data["system"], data["time"], data["event"], strict=True))
+    for entry, end in watches:
+        seen = [row for row in events if row[2] and entry < row[1] < end]
+        seen += [(system, end, 0) for system in dict.fromkeys(data["system"])]
+        opening = {row[0]: row for row in reversed(seen)}
+        rows += seen
+        entries += [entry if row is opening[row[0]] else None for row in seen]
+    return table(*rows) | {"entry": entries}
+
+
+def plotted(spec, data):
+    """A fit's answers and its figures."""
+    result = submit("fit", cab.Campaign.create(spec, data), engine="inline", plots=True)
+    return result.to_dict() | {"search": None, "figures": result.details["figures"]}
+
+
+def assert_same(first, second, path=""):
+    if isinstance(first, dict):
+        assert first.keys() == second.keys(), path
+        for key in first:
+            assert_same(first[key], second[key], f"{path}/{key}")
+    elif isinstance(first, list):
+        for each in zip(first, second, strict=True):
+            assert_same(*each, path)
+    else:
+        assert first == (pytest.approx(second, rel=1e-5) if isinstance(second, float) else second), path

@@ -130,13 +130,18 @@ def test_duane_is_least_squares_with_no_wald_interval():
     slope, intercept = np.polyfit(np.log(times), np.log(times / np.arange(1, 10)), 1)
     assert estimates(result) == pytest.approx({"beta": 1 - slope, "eta": math.exp(intercept / (1 - slope))})
     assert result["estimate"]["aic"] is None
-    assert result["estimate"]["parameters"]["beta"].keys() == {"estimate", "se", "bootstrap"}
+    assert result["estimate"]["parameters"]["beta"].keys() == {
+        "estimate",
+        "se",
+        "bootstrap",
+        "bootstrap_method",
+    }
 
 
 def test_duanes_draws_cover_the_truth():
     rng = np.random.default_rng(0)
     times = 10 * rng.exponential(size=(600, 12)).cumsum(axis=1) ** 2
-    points = duane({"time": times, "cause": np.zeros(times.shape)})
+    points = duane({"time": times, "cause": np.zeros(times.shape), "count": np.ones(times.shape)})
     ends = np.array([np.quantile(duane_draws(point, 12, 400, rng), [0.1, 0.9], axis=0) for point in points])
     covered = (ends[:, 0] < np.log([0.5, 10])) & (np.log([0.5, 10]) < ends[:, 1])
     assert covered.mean(axis=0) == pytest.approx([0.8, 0.8], abs=3 * (0.16 / 600) ** 0.5)

@@ -5,21 +5,26 @@ from typing import Any
 import numpy as np
 from scipy.special import chdtr, chdtrc, ndtr, xlogy
 
+from cab_shared.errors import NoAnswerError
+from cab_shared.spec.growth import Variant
 from cab_worker.arrays import Floats
 from cab_worker.diagnostics.adequacy import SIGNIFICANCE, Adequacy, verdict
 from cab_worker.diagnostics.goodness import add_goodness_of_fit, poor_fit
 from cab_worker.inference.fit import Fit
+from cab_worker.inference.fit import fit as refit
 from cab_worker.models.growth import ratios
 from cab_worker.models.growth.histories import spans, watched
 from cab_worker.models.growth.model import Growth
 from cab_worker.models.growth.risks import Risk
-from cab_worker.models.interface import Model
+from cab_worker.models.interface import Model, Notice
 from cab_worker.models.observations import Tests, as_sets
 from cab_worker.run import Run
 
 _BOOTSTRAPPED_UNASKED = 500  # rows, with counts written out
 _CLASSES = 10  # of age, at most
 _FAILURES_A_CLASS = 5
+_VERSIONS_LEVEL = 0.001  # the chi-square law overstates the evidence where each failure brings a version
+_THETAS = (1e-6, 1e6)  # so that a version with no failure still gives a likelihood ratio
 
 
 def assess(fit: Fit, run: Run, level: float = SIGNIFICANCE) -> Adequacy:
@@ -38,6 +43,10 @@ def assess(fit: Fit, run: Run, level: float = SIGNIFICANCE) -> Adequacy:
         add_goodness_of_fit(adequacy, fit, "cramer_von_mises", cramer_von_mises, run, level)
     else:
         adequacy.checks["goodness_of_fit"] = {"p_value": None, "verdict": verdict(np.nan)}
+    ageing = model.risks[0].variant.law == "crow-amsaa-multi" and model.risks[0].mode in (None, "ageing")
+    # In a lone system, growth by version is growth with age.
+    if ageing and fit.tests["first"].sum() > 1 and np.ptp(fit.tests["version"]) > 0:
+        _add_versions(adequacy, model, fit, run)
     return adequacy
 
 
@@ -64,6 +73,31 @@ def cramer_von_mises(model: Model, tests: Tests, points: Floats) -> Floats:
     return ratios.cramer_von_mises(model.risks, model.on_clock(tests), points)
 
 
+def _add_versions(adequacy: Adequacy, model: Growth, fit: Fit, run: Run) -> None:
+    """The likelihood ratio of PAW to a law in age alone. Any q is held at its estimate."""
+    parameters, variant = model.parameters, Variant("paw", model.variant.repair)
+    held = {name: value for name, value in parameters.named(fit.point).items() if name.endswith("q")}
+    bounds = {name: ends for name, ends in model.spec.bounds.items() if name not in held}
+    bounds["ageing.theta" if model.modes else "theta"] = _THETAS
+    changes = {"law": ("paw",), "fixed": {**parameters.fixed, **held}, "bounds": bounds}
+    try:
+        paw = refit(
+            Growth.supposed(model.spec.model_copy(update=changes), variant, model.modes), fit.tests, run
+        )
+    except NoAnswerError:
+        return
+    ratio = max(2 * (paw.log_likelihood - fit.log_likelihood), 0)
+    p_value = float(chdtrc(1, ratio))
+    check = {"likelihood_ratio": ratio, "degrees_of_freedom": 1, "p_value": p_value}
+    adequacy.checks["versions"] = check | {"verdict": verdict(p_value, _VERSIONS_LEVEL)}
+    if p_value < _VERSIONS_LEVEL:
+        message = (
+            f"The failures depend on the version (p = {p_value:.2g}), which {model.law} ignores: its answers "
+            'are not those of the latest design. Use law = "paw".'
+        )
+        adequacy.notices.append(Notice("poor_fit", message))
+
+
 def _chi_square(model: Growth, tests: Tests, point: Floats) -> dict[str, Any]:
     """The deviance of the failures seen from those expected, by risk and class of virtual age.
 
@@ -75,7 +109,7 @@ def _chi_square(model: Growth, tests: Tests, point: Floats) -> dict[str, Any]:
         observed, expected = _classes(risk, seen, point)
         deviance += 2 * np.sum(xlogy(observed, observed / expected) - observed + expected)
         freedom += len(observed) - int(model.parameters.free[risk.column("eta")])
-    p_value = chdtrc(freedom, max(deviance, 0)) if freedom else np.nan
+    p_value = float(chdtrc(freedom, max(deviance, 0))) if freedom else np.nan
     return {
         "chi_square": deviance,
         "degrees_of_freedom": freedom,
@@ -92,8 +126,8 @@ def _classes(risk: Risk, tests: Tests, point: Floats) -> tuple[Floats, Floats]:
     logs, ties = np.unique(np.log((start + span)[failures] / span.max()).round(9), return_inverse=True)
     ages, seen = np.exp(logs) * span.max(), np.bincount(ties, tests["count"][failures]).cumsum()
     classes = min(_CLASSES, int(seen[-1]) // _FAILURES_A_CLASS)
-    cuts = np.interp(np.linspace(0, seen[-1], classes + 1)[1:-1], seen, np.arange(len(seen)))
-    cuts = np.unique(np.minimum(cuts.round(), len(seen) - 2)).astype(int)[: len(seen) - 1]
+    places = np.interp(np.linspace(0, seen[-1], classes + 1)[1:-1], seen, np.arange(len(seen)))
+    cuts = np.unique(np.minimum(places.round(), len(seen) - 2)).astype(int)[: len(seen) - 1]
     edges, exposed = np.append((ages[cuts] + ages[cuts + 1]) / 2, np.inf), span * watched(tests)
     expected = [
         values.hazard(start, np.clip(edge - start, 0, exposed), tests["version"]).sum() for edge in edges

@@ -8,7 +8,7 @@ from cab_shared.errors import NoAnswerError
 from cab_shared.spec.growth import Prediction
 from cab_worker.arrays import Floats
 from cab_worker.models.growth.answers import Answers
-from cab_worker.models.growth.histories import watched_spans
+from cab_worker.models.growth.histories import before, has_gaps, watched, watched_spans
 from cab_worker.models.growth.risks import Risk
 from cab_worker.models.interface import Notice
 from cab_worker.models.observations import Tests
@@ -37,6 +37,11 @@ def require_estimable(risk: Risk, tests: Tests, parameters: Parameters) -> None:
             f"every {failure} is at the greatest age tested, so {names['beta']} has no limit; "
             "record the running since, or give it under [fixed]"
         )
+    if len(names) == 2 and np.isinf(box.lower[risk.column("beta")]) and _falls_too_fast(risk, tests):
+        raise NoAnswerError(
+            f"no system was watched from new, and the {failure}s thin out faster than any {names['beta']} "
+            'above 0 allows; check `entry`, or use law = "crow-amsaa", which counts watched time'
+        )
     if "theta" in names and names["theta"] not in parameters.fixed:
         versions = tests["version"][(watched_spans(tests) > 0) | failures]
         if versions.min() == versions.max():
@@ -56,6 +61,17 @@ def require_estimable(risk: Risk, tests: Tests, parameters: Parameters) -> None:
             f"no system ran again after a {failure}, so {names['q']} cannot be estimated; "
             'use repair = "minimal"'
         )
+
+
+def _falls_too_fast(risk: Risk, tests: Tests) -> bool:
+    """Whether the failures come earlier, in mean ln age, than under an intensity in 1/t, where β is 0."""
+    end, failures = tests[risk.clock], risk.failures(tests)
+    ages = np.array([before(end, tests["first"]), end])[:, watched(tests)]
+    if not (has_gaps(tests) and ages.all()):
+        return False
+    low, high = np.log(ages)
+    seen = np.average(np.log(end[failures]), weights=tests["count"][failures])
+    return bool(seen * (high - low).sum() <= (high**2 - low**2).sum() / 2)
 
 
 def _runs_after_repair(risk: Risk, tests: Tests) -> bool:

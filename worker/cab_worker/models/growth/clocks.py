@@ -19,6 +19,8 @@ from cab_worker.models.growth.histories import (
 )
 from cab_worker.models.observations import Tests
 
+_FEWEST_TURNS = 10  # for a rotation to be no chance
+
 
 def pooled(tests: Tests, clock: Clock | None = None) -> Tests:
     """As one system whose age is the watched time of them all, and whose failures have one cause."""
@@ -51,6 +53,16 @@ def row_order_is_dated(tests: Tests) -> bool:
     return bool(not by_age and (interleaved or (rises.any() and (rises >= 0).all())))
 
 
+def in_rotation(tests: Tests) -> bool:
+    """Whether the systems always come back in the order in which they left, as if they shared a bench."""
+    ran = watched_spans(tests) > 0
+    systems, places = tests["first"].cumsum()[ran], tests["place"][ran]
+    again = np.diff(systems) == 0
+    left, back = places[:-1][again], places[1:][again]
+    enough = len(back) >= max(_FEWEST_TURNS, 2 * tests["first"].sum())
+    return bool(enough and (np.diff(back[np.argsort(left)]) > 0).all())
+
+
 def overlapping_times(tests: Tests) -> Floats:
     """The pooled time at each row, were the table in order of date and its systems running side by side.
 
@@ -60,7 +72,7 @@ def overlapping_times(tests: Tests) -> Floats:
     order, ends_wait = np.argsort(tests["place"], kind="stable"), failed(tests) & (spans(tests) > 0)
     ended = np.empty(len(order), dtype=np.intp)
     ended[order] = ends_wait[order].cumsum()
-    first, last = before(ended, tests["first"]).astype(np.intp), ended - ends_wait
+    first, last = before(ended * 1.0, tests["first"]).astype(np.intp), ended - ends_wait
     if (np.diff(versions := tests["version"][order]) >= 0).all():
         first = np.maximum(first, last[order][np.searchsorted(versions, tests["version"])])
     rates, size = watched_spans(tests) / (last + 1 - first), ended.max() + 2

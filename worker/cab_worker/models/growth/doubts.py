@@ -8,7 +8,7 @@ from scipy.special import ndtri
 from cab_shared.columns import Rows
 from cab_shared.spec.growth import ROUNDING, GrowthSpec, failure_rows
 from cab_worker.arrays import Floats, Ints, Mask
-from cab_worker.models.growth.clocks import overlapping_times, pooled, row_order_is_dated
+from cab_worker.models.growth.clocks import in_rotation, overlapping_times, pooled, row_order_is_dated
 from cab_worker.models.growth.duane import duane
 from cab_worker.models.growth.histories import before, failed, failure_counts, has_gaps
 from cab_worker.models.interface import Notice
@@ -87,6 +87,8 @@ def clock_doubts(spec: GrowthSpec, tests: Tests) -> Iterator[Notice]:
     sequential, concurrent = pooled(tests, "sequential"), pooled(tests, "concurrent")
     alternatives, failures = [concurrent], failure_counts(tests).sum()
     if row_order_is_dated(tests):
+        if in_rotation(tests):
+            return
         # The order is then information, and only running that its rows record late can mislead.
         times = overlapping_times(tests)
         alternatives.append(take_rows({**tests, "time": times}, np.argsort(times, kind="stable")))

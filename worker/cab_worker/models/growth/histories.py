@@ -37,7 +37,8 @@ def has_gaps(tests: Tests) -> bool:
 
 
 def padding(tests: Tests) -> Mask:
-    return ~watched(tests) & (tests["time"] == 0)
+    padded: Mask = ~watched(tests) & (tests["time"] == 0)
+    return padded
 
 
 def last_rows(tests: Tests) -> Mask:

@@ -53,7 +53,8 @@ def replicas(
 def _power_law(values: Values, ages: Floats, quotas: Floats, sets: int, rng: np.random.Generator) -> _Rows:
     """With no versions and minimal repair, the failures are a Poisson process, and are drawn all at once."""
     timed, totals = np.tile(np.isinf(quotas), sets), np.tile(values.hazard(np.zeros(1), ages, 1), sets)
-    lengths = np.where(timed, rng.poisson(totals) + 1, np.tile(quotas, sets)).astype(int)
+    # Rounded, since the generator changes method at a mean of 10, which the unit of time must not decide.
+    lengths = np.where(timed, rng.poisson(totals.round(6)) + 1, np.tile(quotas, sets)).astype(int)
     lanes, ends = np.repeat(np.arange(len(lengths)), lengths), lengths.cumsum() - 1
     hazards = rng.standard_exponential(len(lanes)).cumsum()
     hazards -= np.append(0, hazards[ends[:-1]])[lanes]
