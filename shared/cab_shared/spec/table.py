@@ -18,7 +18,7 @@ class TableSettings(Section):
     separator: Literal[",", ";", "\t", "|", " "] | None = None
     decimal: Literal[".", ","] | None = None
     thousands: Literal[".", ","] | None = None
-    # Headings never to take for one of the model's columns.
+    # Headings never to take for one of the model's columns, nor to warn of.
     ignore: Few[str] = ()
     # For a column that the table lacks, the value of every row.
     fill: dict[str, Whole | Number | str] = Field(default_factory=dict)
