@@ -180,10 +180,15 @@ def test_variables_are_learnt_from_the_first_record():
         (curve("a + noise*x"), InputError, "may not use the name 'noise'"),
         (curve("a + b*x", predict=[{"z": 1}]), InputError, "unknown key 'predict.z'"),
         (curve("a + b*x", predict=[{}]), InputError, "gives no value to x"),
-        (curve("a + b*x", prior={"a": 1}), InputError, "no value for b"),
         (curve("a + b*x.y"), InputError, "formula = .*character 8"),
     ],
 )
 def test_refusals(spec, error, words):
     with pytest.raises(error, match=words):
         fit(spec, LINE)
+
+
+def test_a_partial_prior_leaves_the_fit_standing():
+    result = fit(curve("a + b*x", prior={"a": 1}), LINE)
+    assert estimates(result)["b"] == pytest.approx(0.6)
+    assert any("no value for b" in warning["message"] for warning in result["warnings"])

@@ -35,9 +35,9 @@ def assess(fit: Fit, row_numbers: Ints) -> Adequacy:
     means, slopes = model.surface.with_slopes(fit.point, conditions, free)
     residuals = responses - means
     if noise := model.parameters.fixed.get("noise"):
-        return _against_noise(noise, residuals @ residuals, len(residuals) - len(free))
+        return _against_noise(noise, float(residuals @ residuals), len(residuals) - len(free))
     # Under this, a sum of squares is rounding error.
-    least = FINEST_NOISE**2 * (responses @ responses)
+    least = FINEST_NOISE**2 * float(responses @ responses)
     order, starts = _replicates(conditions, responses)
     sizes = np.diff(starts, append=len(order))
     offsets = np.add.reduceat(residuals[order], starts) / sizes
@@ -45,7 +45,7 @@ def assess(fit: Fit, row_numbers: Ints) -> Adequacy:
     freedom, pure_freedom = max(len(starts) - len(free), 0), len(order) - len(starts)
     if pure <= least:  # Copies of a reading say nothing of the noise.
         order, pure_freedom = order[starts], 0
-    adequacy = Adequacy({"lack_of_fit": _f_test(sizes @ offsets**2, freedom, pure, pure_freedom)})
+    adequacy = Adequacy({"lack_of_fit": _f_test(float(sizes @ offsets**2), freedom, pure, pure_freedom)})
     if pure_freedom < freedom:
         rows = order[:: math.ceil(len(order) / _PATTERN_ROWS)]
         adequacy.checks["residual_pattern"] = _pattern(conditions[rows], slopes[rows], residuals[rows], least)
@@ -56,8 +56,8 @@ def assess(fit: Fit, row_numbers: Ints) -> Adequacy:
 def _against_noise(noise: float, squares: float, freedom: int) -> Adequacy:
     statistic = squares / noise**2 if freedom > 0 else math.nan
     p_value = float(chdtrc(freedom, statistic))
-    check = {"chi_square": statistic, "degrees_of_freedom": freedom, "p_value": p_value}
-    adequacy = Adequacy({"lack_of_fit": {**check, "verdict": verdict(p_value)}})
+    check = {"p_value": p_value, "chi_square": statistic, "degrees_of_freedom": freedom}
+    adequacy = Adequacy({"lack_of_fit": {"verdict": verdict(p_value), **check}})
     if p_value < ALARM:
         message = (
             f"The tests scatter by {math.sqrt(squares / freedom):.3g} about the curve, more than the fixed "
@@ -94,11 +94,11 @@ def _f_test(squares: float, freedom: int, error: float, error_freedom: int) -> C
     ratio = squares / freedom / (error / error_freedom) if freedom and error_freedom else math.nan
     p_value = float(fdtrc(freedom, error_freedom, ratio))
     return {
+        "verdict": verdict(p_value),
+        "p_value": p_value,
         "f_ratio": ratio,
         "degrees_of_freedom": freedom,
         "error_degrees_of_freedom": error_freedom,
-        "p_value": p_value,
-        "verdict": verdict(p_value),
     }
 
 

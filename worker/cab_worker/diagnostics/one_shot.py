@@ -79,7 +79,7 @@ def _add_outliers(adequacy: Adequacy, model: OneShot, tests: Tests, row_numbers:
         np.array([each.log_multiplicity for each in sets]) + (sizes - 1) * math.log(_FURTHER_LEVEL) - gains
     )
     p_value = math.exp(min(log_p.min(), 0))
-    check: dict[str, Any] = {"p_value": p_value, "verdict": verdict(p_value), "shots": []}
+    check: dict[str, Any] = {"verdict": verdict(p_value), "p_value": p_value, "shots": []}
     adequacy.checks["outliers"] = check
     if not p_value < ALARM:
         return
@@ -92,8 +92,8 @@ def _add_outliers(adequacy: Adequacy, model: OneShot, tests: Tests, row_numbers:
             {"level": level, "response": outcome, "count": count, "rows": own[:_ROWS_NAMED].tolist()}
         )
     message = (
-        f"The {model.law} law, fitted to the other shots, all but rules out "
-        f"{' and '.join(map(_described, check['shots']))} (p = {p_value:.2g}). Such an outcome widens sigma "
+        f"The {model.law} law, fitted to the other shots, all but rules out (p = {p_value:.2g}) "
+        f"{' and '.join(map(_described, check['shots']))}. Such an outcome widens sigma "
         "and steers the next levels. If the record is wrong, correct it or mark it `valid` = 0; if it is "
         "right, some parts do not follow this law, and its tail levels and probabilities do not hold."
     )
