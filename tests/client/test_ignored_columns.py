@@ -19,6 +19,9 @@ UNUSED = [
     ("time,Censored|1,|2,x", ALL_FAILED),
     ("time,status,Censored|1,F,0|2,F,1|3,S,1", LIFE),
     ("a,b,Censor|1,1,0|2,2,1", LIFE | {"table": {"start": "a", "end": "b"}}),
+    ("lower,upper,Type|1,1,Lfet|1,2,Interval|2,2,Right", LIFE),
+    ("lower,upper,Type|1,1,|1,2,Interval|2,2,Right", LIFE),
+    ("lower,upper,Type|1,1,Left|2,2,Right", LIFE),
     ("time,status,Number of parts|1,F,1|2,S,30", LIFE),
     ("time,status,Anzahl|1,F,1|2,F,1|3,F,1|4,S,30|5,S,12", LIFE),
     ("time,status,Qty|1,F,1|2,S,30", LIFE | {"table": {"fill": {"count": 1}}}),
@@ -68,6 +71,7 @@ def test_a_suspension_among_the_modes_of_failures():
     ("rows", "spec"),
     [
         ("time,status,Censored|1,F,0|2,S,1", LIFE),
+        ("lower,upper,Side|1,1,left|2,2,right", LIFE),
         ("time,status,State,Side,Sex|1,F,TX,left,F|2,S,TX,right,F|3,F,CA,right,M", LIFE),
         ("time,status,Part number,Cycle count,Frequency (Hz)|1,F,88,400,50|2,S,88,900,50", LIFE),
         ("time,status,Specimen,Lot|1,F,1,a|2,F,2,a|3,F,1,b|4,F,2,b", LIFE),

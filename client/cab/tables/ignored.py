@@ -4,7 +4,7 @@ A heading alone raises none: the cells must be of the kind that it names, and mu
 model's own columns do not.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -112,6 +112,7 @@ def _like_outcome(stored: Stored, column: Kept) -> _Likeness | None:
     else:  # Every reading of a curve is taken as exact.
         outcome, happened = _STATUS, np.ones(len(stored.table), dtype=bool)
     headed = _is_headed_as(outcome, column, stored)
+    headed |= bool(happened.all()) and _may_be_censoring_sides(stored, column)
     said = _outcomes_said(outcome, column, headed)
     rows = _rows(column, [each is False for each in said]) & happened
     rows |= _rows(column, [each is True for each in said]) & ~happened
@@ -137,22 +138,29 @@ def _outcomes_said(outcome: Column, column: Kept, headed: bool) -> list[bool | N
     texts = column.words[0]
     meanings = recognised(outcome, column.heading if headed else "", [text for text in texts if text])
     said = {text: meaning not in (0, "right") for text, meaning in meanings.items() if meaning is not None}
-    plain = {text for text in said if yes_or_no(text) is not None}
-    if outcome == vocabulary.RESPONSE or column.title == outcome.name:
-        said = {text: value for text, value in said.items() if text not in plain}
-    if not headed:
-        # Letters, as F and S, tell only as a full set of codes.
-        letters = not plain and len(set(said.values())) == 2 and all(len(text) == 1 for text in meanings)
-        whole = len(said) == len(meanings) and (letters or are_statuses(outcome, texts))
-        # Alone among remarks, "broken" may be said of anything, and "censored" only of the unit.
-        telling = vocabulary.PLAINLY_SUSPENDED if outcome != vocabulary.RESPONSE else ()
-        is_full = whole and len(set(said.values())) == 2
-        said = {
-            text: value
-            for text, value in said.items()
-            if text not in plain and (is_full or folded(text) in telling or (whole and "" not in texts))
-        }
+    if not headed or outcome == vocabulary.RESPONSE or column.title == outcome.name:
+        said = {text: value for text, value in said.items() if yes_or_no(text) is None}
+    if not (headed or _are_outcomes(outcome, said, texts)):
+        # Among remarks, "broken" may be said of anything, and "censored" only of the unit.
+        said = {text: value for text, value in said.items() if folded(text) in vocabulary.PLAINLY_SUSPENDED}
     return [said.get(text) for text in texts]
+
+
+def _are_outcomes(outcome: Column, said: Mapping[str, bool], texts: Sequence[str]) -> bool:
+    """Whether a column is one of outcomes by its words alone, of which a few may be mistyped."""
+    words = set(texts) - {""}
+    if len(set(said.values())) < 2:
+        return set(said) == set(texts) and are_statuses(outcome, texts)
+    if all(len(text) == 1 for text in words):  # Letters, as F and S, tell only as a full set.
+        return set(said) == words
+    return len(said) > len(words) / 2 and are_statuses(outcome, list(said))
+
+
+def _may_be_censoring_sides(stored: Stored, column: Kept) -> bool:
+    """Left and right, where `fill` or a layout may have given the status."""
+    assumed = "status" in stored.spec.table.fill or stored.reads("time_upper")
+    sides = {folded(text) for text in column.words[0]} <= {"", "left", "right"}
+    return assumed and sides and not _has(column, vocabulary.SIDES)
 
 
 def _may_be_codes(

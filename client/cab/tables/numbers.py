@@ -54,7 +54,8 @@ class NumberReader:
         if self.sheet.no_tests is None:
             return numbers
         values = to_floats(numbers)
-        self.sheet.enforce([Rule(heading, _is_nan(numbers), expectation(column))], {heading: values})
+        if (failed := _is_nan(numbers) & self.sheet.tested).any():
+            raise self._refuse(heading, failed, expectation(column))
         unfit = ~np.isfinite(values) | ((column.kind == "whole") & (values != np.rint(values)))
         values[unfit & self.sheet.no_tests] = np.nan
         return pa.chunked_array([from_floats(values, pa.float64())])

@@ -7,7 +7,7 @@ from cab.tables import vocabulary
 from cab.tables.headings import declared
 from cab.tables.kept import Kept, Stored, crossed, how_many
 from cab.tables.sheet import spec_line
-from cab.tables.spelling import known_unit, says_no_value, split_unit
+from cab.tables.spelling import known_unit, split_unit
 from cab_shared.notice import Notice
 
 _FEWEST_PATHS = 3  # So many units, each read so many times, make a pattern.
@@ -63,8 +63,8 @@ def _recurring(stored: Stored, column: Kept, kept: list[Kept]) -> NDArray[np.boo
 
 def _may_name_units(column: Kept) -> bool:
     """Under an unknown heading: labels or whole numbers, of nothing that the vocabulary knows."""
-    texts = [text for text in column.words[0] if not says_no_value(text)]
-    if set(column.title.split()) & vocabulary.NOT_UNITS or split_unit(column.heading)[1]:
+    texts = column.words[0]
+    if not any(texts) or set(column.title.split()) & vocabulary.NOT_UNITS or split_unit(column.heading)[1]:
         return False
     return not known_unit(column.heading) and not any("." in text or "," in text for text in texts)
 

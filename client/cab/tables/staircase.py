@@ -31,7 +31,8 @@ def specimen_headings(headings: Sequence[str], spec: Spec) -> list[str]:
     # A heading left blank, over the levels say, has been given a number of its own.
     label = max((found[1] for found in numbered), key=[found[1] for found in numbered].count, default="")
     numbers = {found[0]: int(found[2]) for found in numbered if found[1] == label}
-    if len(numbers) < _FEWEST_SPECIMENS or (np.diff(sorted(numbers.values())) != 1).any():
+    # A few numbers may be missing.
+    if len(numbers) < _FEWEST_SPECIMENS or np.median(np.diff(sorted(numbers.values()))) >= 2:
         return []
     if "response" in candidates(headings, spec) or not _level_heading(headings, list(numbers), spec):
         return []

@@ -239,6 +239,7 @@ PLAINLY_SUSPENDED = _words(
     "not failed, no failure, did not fail, still running, suspendu, suspendue, censure, censuree, non rompu"
 )
 STATUS_HINTS = _words("status, statut, censored, censor, censoring, cens, censure, suspended, runout, failed")
+SIDES = _words("side, hand, position, location, wheel, wing, cote")
 SAYS_VALID = _words("use, used, include, included, keep, accepted, good test, test ok, retenu")
 SAYS_INVALID = NO_TESTS | _words("void, exclude, discard, omit, ignore, rejected, outlier, rejete, ecarte")
 ENTRY_HINTS = _words(
