@@ -20,6 +20,7 @@ from cab_worker.models.observations import Tests, length
 
 # The share of a rounding step that lies before the time written: rounded up, to the nearest, or down.
 _ROUNDINGS = (1.0, 0.5, 0.0)
+_AT_RISK = 10
 
 
 @dataclass(frozen=True)
@@ -57,7 +58,10 @@ class _Cause:
             steps = np.concatenate([steps, steps, [self.residuals.lower.max()]])
             observed = np.concatenate([observed, [0], observed])
             fitted = -np.expm1(self.residuals.entry.min() - steps)
-        worst = np.abs(observed - fitted).argmax()
+        # The estimate's last steps rest on a few units.
+        order = self.residuals.lower.argsort()[::-1]
+        steady = self.residuals.lower[order][np.argmax(self.residuals.units[order].cumsum() >= _AT_RISK)]
+        worst = (np.abs(observed - fitted) * np.where(steps <= steady, 1, 1 / _AT_RISK)).argmax()
         where = "on the residuals"
         if not self.lifetime.covariates:
             age = np.exp(self.lifetime.log_time_at(self.point, self._typical(), steps[[worst]]))[0]
