@@ -59,7 +59,7 @@ def test_bad_input(spec, data, message):
             "temperature.Ea and load.p.*vary together",
         ),
         (
-            life_spec(factor=[LOT]),
+            life_spec("lognormal", link="cox", factor=[LOT | {"reference": "b"}]),
             FOUR | {"status": ["failed", "failed", "right", "right"], "lot": list("aabb")},
             "lot = 'b'.*rows 3, 4",
         ),

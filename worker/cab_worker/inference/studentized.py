@@ -20,8 +20,9 @@ from cab_worker.numerics.matrices import inverse
 
 # The replicates with no pivot count as beyond each end, while they fill no more than this share of a tail.
 _UNDEFINED = 0.2
-_FIRST_STEP = 0.1  # on the working scale
-_HALVINGS = 24
+_FIRST_STEP = 0.5  # on the working scale
+_TOLERANCE = 1e-7  # in standard errors
+_ITERATIONS = 40
 
 
 @dataclass(frozen=True)
@@ -74,11 +75,12 @@ def inverted(fit: Fit, quantity: Quantity, replicates: Estimates, tail: float) -
     real, stride = Estimates(fit.point[None], fit.covariance[None]), fit.model.parameters.box.stride
 
     def bound(end: int, tested: float) -> float:
+        """In standard errors, so that no unit matters."""
         assert quantity.contrast
         contrast = replace(quantity, function=partial(quantity.contrast, tested))
         value, error = real.of(contrast, stride)
         pivot = pivots([contrast], fit.point, replicates, stride)[:, 0]
-        return float(interval(value[0], error[0], pivot, tail)[end])
+        return float(interval(value[0] / error[0], 1, pivot, tail)[end])
 
     estimate = float(quantity.function(real.points)[0])
     return np.array([_nearest_zero(partial(bound, end), estimate, quantity.scale.reach) for end in (0, 1)])
@@ -90,18 +92,20 @@ def tail_rank(size: int, tail: float) -> int:
 
 
 def _nearest_zero(falling: Callable[[float], float], start: float, reach: float) -> float:
-    """By doubling steps from `start`, then bisection; infinite if there is none within `reach` of 0."""
+    """By doubling steps from `start`, then the Illinois method; infinite if there is none within ±`reach`."""
     near = far = float(np.clip(start, -reach, reach))
-    value, step = falling(near), _FIRST_STEP
-    side = 1 if value > 0 else -1
-    while side * value > 0:
+    at_near = at_far = falling(far)
+    side, step = 1 if at_far > 0 else -1, _FIRST_STEP
+    while side * at_far > 0:
         if side * far >= reach:
             return start if side * start >= reach else side * np.inf
-        near, far, step = far, float(np.clip(far + side * step, -reach, reach)), 2 * step
-        value = falling(far)
-    for _ in range(_HALVINGS):
-        if np.isnan(value):
-            return np.nan
-        value = falling(middle := (near + far) / 2)
-        near, far = (middle, far) if side * value > 0 else (near, middle)
-    return far
+        near, at_near, far = far, at_far, float(np.clip(far + side * step, -reach, reach))
+        at_far, step = falling(far), 2 * step
+    for _ in range(_ITERATIONS):
+        if not abs(at_far) > _TOLERANCE:
+            break
+        between = far - at_far * (far - near) / (at_far - at_near)
+        value = falling(between)
+        near, at_near = (far, at_far) if value * at_far < 0 else (near, at_near / 2)
+        far, at_far = between, value
+    return np.nan if np.isnan(at_far) else far
