@@ -34,9 +34,9 @@ def test_a_lognormal_reliability_has_the_noncentral_t_bounds(time):
 @pytest.mark.parametrize(
     ("spec", "data", "asked"),
     [
-        ({}, CENSORED, {}),
-        ({"law": "loglogistic"}, CENSORED, {}),
-        ({"law": "exponential"}, CENSORED, {}),
+        ({}, failures(*TIMES), {}),
+        ({"law": "loglogistic"}, failures(*TIMES), {}),
+        ({"law": "exponential"}, failures(*TIMES), {}),
         ({}, MODES, {}),
         ({}, MODES, {"mode": "wear"}),
     ],
@@ -49,6 +49,22 @@ def test_bounds_on_a_life_and_on_a_reliability_agree(spec, data, asked):
     ((shortest, longest),) = ends({"p": 0.1})
     early, late = ends({"time": shortest}, {"time": longest})
     assert [early[0], late[1]] == pytest.approx([0.9, 0.9], abs=1e-5)
+
+
+def test_under_censoring_a_reliability_accepts_whatever_the_quantile_does():
+    shortest, longest = fit(LIFE | {"quantiles": [0.1]}, CENSORED)["estimate"]["quantiles"][0]["bootstrap"]
+    asked = [{"time": shortest}, {"time": longest}]
+    early, late = fit(LIFE | {"predict": asked}, CENSORED)["estimate"]["predictions"]
+    assert early["bootstrap"][0] < 0.9 + 1e-5
+    assert late["bootstrap"][1] == pytest.approx(0.9, abs=1e-5)
+
+
+def test_at_the_end_of_a_censored_test_the_lower_bound_is_near_the_binomial_one():
+    data = {"time": [300, 520, 700, 810, 950, 1000], "status": ["failed"] * 5 + ["right"]}
+    spec = LIFE | {"replicates": 2000, "predict": [{"time": 1000}]}
+    lower = fit(spec, data | {"count": [1] * 5 + [500]})["estimate"]["predictions"][0]["bootstrap"][0]
+    # Between Clopper and Pearson's bounds for four failures and for five.
+    assert stats.beta.ppf(0.025, 500, 6) < lower < stats.beta.ppf(0.025, 501, 5)
 
 
 @pytest.mark.parametrize("law", ["normal", "loglogistic"])

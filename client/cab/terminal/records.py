@@ -94,6 +94,7 @@ def _tables(title: str, records: Sequence[Record]) -> Iterator[Block]:
     notes = [key for key in keys if all(isinstance(row.get(key, False), bool) for row in rows)]
     columns = [key for key in keys if key not in nested and key not in notes]
     if "estimate" in columns:  # What a row is about, then its numbers.
+        columns.sort(key=lambda key: key not in _MEASURES)
         columns.sort(key=lambda key: key in _MEASURES or any(_is_interval(row.get(key)) for row in rows))
         columns.sort(key=lambda key: key.removesuffix("_method") in set(keys) - {key})  # How each was made.
     if columns or notes:

@@ -84,7 +84,7 @@ def bootstrap(question: Question) -> Intervals:
     values = figures[:, :count]
     ends = _studentized(question, figures[:, count:]) if regular else unknown
     offered, percentile = (values != question.values).any(axis=0), np.isnan(ends).any(axis=1)
-    ends = np.where(percentile[:, None], _percentiles(values, question.tail), ends)
+    ends[percentile] = _percentiles(values, question.tail)[percentile]
     if fit.likelihood.unimodal and (names := listed(quantities, percentile & offered)):
         cause = "too many replicates have no standard error" if regular else "the estimate rests on a bound"
         message = (
@@ -107,11 +107,14 @@ def _studentized(question: Question, figures: Floats) -> Floats:
     pivots, points, covariances = np.split(figures, [count, count + size], axis=1)
     ends = np.full((count, 2), np.nan)
     for j, (quantity, value) in enumerate(zip(question.quantities, question.values, strict=True)):
+        direct = studentized.interval(value, question.errors[j], pivots[:, j], question.tail)
+        ends[j] = direct
         if quantity.contrast:
             replicates = Estimates(points, covariances.reshape(-1, size, size))
             ends[j] = studentized.inverted(question.fit, quantity, replicates, question.tail)
-        else:
-            ends[j] = studentized.interval(value, question.errors[j], pivots[:, j], question.tail)
+            if question.fit.likelihood.censored:
+                # With few failures, the quantile's pivot fails near the end of the test; the logit holds.
+                ends[j, 0] = np.fmin(ends[j, 0], direct[0])
     return ends
 
 

@@ -66,11 +66,12 @@ def entries_at_limit(
     for quantity in others:
         value = float(quantity.scale.natural(np.array(monotone.value(quantity))))
         bounded.append({**quantity.label, "estimate": None if np.isnan(value) else value, **absent})
-    notices += _add_intervals(bounded, others, "profile", monotone.profile(others, run))
+    doubts = _add_intervals(bounded, others, "profile", monotone.profile(others, run))
+    notices += [notice for notice in doubts if notice.code != "unbounded_interval"]  # The message says it.
     message = (
         f"So far {limit.cause}, and the likelihood is highest where that never happens. So there is no "
         f"standard error, Wald or bootstrap interval for {listed(quantities, depends)}, and no estimate of "
-        "what is then infinite: quote the profile bounds, which rest on the shape that the model gives."
+        "what is then infinite: quote the profile interval, which may be open on one side or both."
     )
     entries = [(bounded if moves else usual).pop(0) for moves in depends]
     return entries, [Notice("no_failure", message), *notices]

@@ -63,6 +63,8 @@ class Likelihood(ABC):
     location_scale: tuple[int, int] | None = None
     # Whether it jumps as the parameters move, so that no climb can trace a profile.
     jumps: bool = False
+    # Whether some lives are known only to lie in a range, so that no studentized pivot is exact.
+    censored: bool = False
     rows: int
 
     @abstractmethod

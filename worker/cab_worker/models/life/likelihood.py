@@ -35,6 +35,7 @@ class LifeLikelihood(Likelihood):
 
     def __post_init__(self) -> None:
         self.rows, self.jumps = self.surface.rows, bool(self.surface.lifetime.jumps)
+        self.censored = any(group.status != FAILED for group in self.surface.groups)
         self._last: tuple[bytes, Derivatives] | None = None
 
     @cached_property

@@ -151,4 +151,5 @@ def _at_reference(lifetime: Lifetime, own: Floats, log_factor: Floats) -> Floats
     if lifetime.cox:
         for life, shape, _ in law.terms or [(0, 1 if len(law.roles) > 1 else None, None)]:
             rates[..., life] /= 1 if shape is None else np.exp(own[..., shape])
-    return own - rates * log_factor
+    moved: Floats = own - rates * log_factor
+    return moved
