@@ -53,6 +53,7 @@ BENCHMARKS = {
     "scale": [script("scale")],
     "bbob": [[Peer("optimizers"), "benchmarks/bbob.py", *OPTIMIZERS, "--instances", "3", "4"]],
     "mixed-integer": [script("mixed_integer")],
+    "false-alarms": [script("false_alarms")],
     "hard-problems": [script("hard_problems")],
 }
 

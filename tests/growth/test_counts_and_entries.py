@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import cab
-from cab_shared.errors import InputError, NoAnswerError
+from cab_shared.errors import CaboumWarning, InputError, NoAnswerError
 from cab_worker.models import build_model
 from tests.growth.tables import (
     QUICK,
@@ -224,3 +224,11 @@ def test_unwatched_cycles_are_no_exposure():
 def test_entries_that_leave_no_estimate_are_refused(entries, message):
     with pytest.raises(NoAnswerError, match=message):
         fit(QUICK, one_system([101, 102, 104], 900) | {"entry": entries})
+
+
+@pytest.mark.parametrize("entries", [[0, 25, None], [-1, None, None]])
+def test_numbers_that_cannot_be_entries_are_not_dropped_in_silence(entries):
+    table = {"system": ["A"] * 3, "time": [10, 20, 30], "event": [1, 1, 0], "entry": entries}
+    with pytest.warns(CaboumWarning, match="'entry' is ignored") as caught:
+        cab.Campaign.create({"model": "growth"}, table)
+    assert "cannot be read" in str(caught[0].message)

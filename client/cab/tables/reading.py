@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from cab.tables.cells import as_text, distinct_texts, kept, spread
-from cab.tables.codes import CodeBook, code_book
+from cab.tables.codes import NUMBER, CodeBook, code_book
 from cab.tables.headings import find_columns, mapping_doubts, may_be_a_note, spec_for
 from cab.tables.labels import declared_labels, label_doubts
 from cab.tables.layouts import doubtful_blanks, rearranged, require_no_doubtful_blank
@@ -20,7 +20,7 @@ from cab.tables.units import column_unit, require_agreement, with_units
 from cab.tables.validity import with_no_tests
 from cab.tables.vocabulary import SUMMARIES, Value
 from cab.tables.words import read_words
-from cab_shared.arrow_arrays import from_floats, from_texts, to_floats
+from cab_shared.arrow_arrays import distinct, from_floats, from_texts, to_floats
 from cab_shared.columns import VALID, Column, Rows
 from cab_shared.errors import InputError
 from cab_shared.notes import as_notes
@@ -78,12 +78,20 @@ def _read_what_fits(sheet: Sheet, spec: Spec, settled: Collection[str]) -> Readi
         noted = sheet
         for name in notes:
             noted = noted.with_note(found[name], first_fault)
+            noted = noted.noting(doubts=_rule_doubts(sheet, found[name], first_fault))
         try:
             rest = {name: heading for name, heading in found.items() if name not in notes}
             return _read(noted, spec, rest, settled, late)
         except InputError as error:
             fault = error
     raise fault
+
+
+def _rule_doubts(sheet: Sheet, heading: str, fault: InputError) -> Iterator[Notice]:
+    """Numbers that break a rule may be the column with a slip in it, where words cannot."""
+    texts = [text for text in distinct(as_text(sheet.table[heading]))[0] if text]
+    if isinstance(fault, RowError) and all(NUMBER.fullmatch(text.strip()) for text in texts):
+        yield Notice("unused_column", f"{heading!r:.80} is ignored, since it cannot be read: {fault}")
 
 
 def _read(

@@ -1,8 +1,9 @@
 """The spec and the table of a response curve."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from functools import lru_cache
-from typing import ClassVar, Literal, Self
+from typing import Any, ClassVar, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
@@ -103,6 +104,13 @@ class CurveSpec(Spec):
 
     def row_rules(self, rows: Rows) -> Iterator[Rule]:
         yield Rule("response", abs(rows["response"]) > 1e140, "it is too large to square; change its unit")
+
+    def outcome_question(self, test: Mapping[str, Any]) -> dict[str, Any] | None:
+        return {factor.column: test[factor.column] for factor in self.factors()}
+
+    def outcome_chance(self, test: Mapping[str, Any], predicted: float, fitted: Mapping[str, Any]) -> float:
+        noise = fitted["noise"]
+        return math.erfc(abs(test["response"] - predicted) / (noise * math.sqrt(2))) if noise else 1.0
 
     def _names(self) -> tuple[str, ...]:
         return tuple(

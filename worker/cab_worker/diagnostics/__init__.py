@@ -14,8 +14,8 @@ _THOROUGH = {
     "life": "cab_worker.diagnostics.life:assess",
     "growth": "cab_worker.diagnostics.growth:assess",
 }
-# These cost about one fit, so a plan has them too. They are given the rows' numbers, to name a test.
-QUICK = {
+# These are given the rows' numbers, to name a test.
+_QUICK = {
     "one-shot": "cab_worker.diagnostics.one_shot:assess",
     "curve": "cab_worker.diagnostics.curve:assess",
 }
@@ -25,8 +25,8 @@ _WITHOUT_ESTIMATE = {"one-shot": "cab_worker.diagnostics.one_shot:assess_without
 def assess(fit: Fit, run: Run, row_numbers: Ints) -> Adequacy:
     """Check a fit. `row_numbers` are those of the campaign's valid rows, in the user's table."""
     model, adequacy = fit.model.spec.model, Adequacy()
-    if model in QUICK:
-        adequacy = resolve_name(QUICK[model])(fit, row_numbers)
+    if model in _QUICK:
+        adequacy = resolve_name(_QUICK[model])(fit, row_numbers)
     elif model in _THOROUGH:
         adequacy = resolve_name(_THOROUGH[model])(fit, run)
     return adequacy

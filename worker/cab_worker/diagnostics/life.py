@@ -9,8 +9,6 @@ from cab_worker.arrays import Floats, Ints
 from cab_worker.diagnostics.adequacy import SIGNIFICANCE, Adequacy
 from cab_worker.diagnostics.goodness import add_goodness_of_fit
 from cab_worker.diagnostics.life_law import add_life_law
-from cab_worker.diagnostics.life_pooling import pooled_tests
-from cab_worker.diagnostics.life_residuals import Residuals
 from cab_worker.diagnostics.life_stress import add_stress_law
 from cab_worker.inference.fit import Fit
 from cab_worker.models.interface import Model, Notice
@@ -19,7 +17,9 @@ from cab_worker.models.life.evidence import RIGHT, grouped
 from cab_worker.models.life.law import LocationScale
 from cab_worker.models.life.lifetime import Lifetime
 from cab_worker.models.life.likelihood import LifeLikelihood
+from cab_worker.models.life.pooling import pooled_tests
 from cab_worker.models.life.replicas import levels
+from cab_worker.models.life.residuals import Residuals
 from cab_worker.models.life.stresses import Stresses
 from cab_worker.models.life.surface import Surface
 from cab_worker.models.likelihood import Grade

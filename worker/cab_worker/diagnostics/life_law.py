@@ -8,13 +8,13 @@ import numpy as np
 from cab_worker.arrays import Floats, Mask
 from cab_worker.diagnostics.adequacy import ALARM, Adequacy
 from cab_worker.diagnostics.life_ratio import judged
-from cab_worker.diagnostics.life_residuals import Residuals
 from cab_worker.diagnostics.life_smooth import Outcome, least_likely, smooth_test
 from cab_worker.inference.fit import Fit
 from cab_worker.models.interface import Notice
 from cab_worker.models.life.analysis import LifeAnalysis
 from cab_worker.models.life.evidence import FAILED, INTERVAL, NONE, RIGHT
 from cab_worker.models.life.lifetime import Exposure, Lifetime, total
+from cab_worker.models.life.residuals import Residuals
 from cab_worker.models.life.stresses import Stresses
 from cab_worker.models.observations import Tests, length
 

@@ -12,9 +12,9 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from cab_worker.arrays import Floats, Ints
-from cab_worker.diagnostics.life_pooling import group_sums
 from cab_worker.diagnostics.life_ratio import bartlett, independent, p_value_of
-from cab_worker.diagnostics.life_residuals import Residuals
+from cab_worker.models.life.pooling import group_sums
+from cab_worker.models.life.residuals import Residuals
 from cab_worker.numerics.box import Box
 from cab_worker.numerics.differences import Derivatives
 from cab_worker.numerics.newton import maximize

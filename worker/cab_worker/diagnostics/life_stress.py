@@ -13,7 +13,6 @@ import numpy as np
 from cab_shared.spec.life_stress import category_name
 from cab_worker.arrays import Floats, Ints, Mask
 from cab_worker.diagnostics.adequacy import ALARM, Adequacy
-from cab_worker.diagnostics.life_pooling import MANY_ROWS
 from cab_worker.diagnostics.life_ratio import bartlett, independent, judged, p_value_of
 from cab_worker.inference.fit import Fit
 from cab_worker.models.interface import Notice
@@ -22,6 +21,7 @@ from cab_worker.models.life.evidence import NONE, RIGHT, grouped
 from cab_worker.models.life.information import irregular
 from cab_worker.models.life.lifetime import Exposure
 from cab_worker.models.life.likelihood import LifeLikelihood
+from cab_worker.models.life.pooling import MANY_ROWS
 from cab_worker.models.life.reach import lived
 from cab_worker.models.life.stresses import Stresses
 from cab_worker.models.life.surface import Surface
@@ -30,7 +30,7 @@ from cab_worker.numerics.box import Box
 from cab_worker.numerics.matrices import inverse
 
 # Above the other checks': a life at use conditions rests on this law more than on anything else.
-_LEVEL = 1.5 * ALARM
+_LEVEL = 2 * ALARM  # no misfit does more harm to a life at use conditions
 _MAX_LEVELS = 40
 _SPARE_FAILURES = 2  # beyond the wider model's parameters, for a spread to be estimated
 
@@ -56,7 +56,8 @@ class _Alternative(NamedTuple):
 def add_stress_law(adequacy: Adequacy, model: LifeAnalysis, fit: Fit, tests: Tests, level: Ints) -> None:
     """`level` is each row's, as `replicas.levels` gives it."""
     lifetime, free = model.lifetime, model.parameters.free.reshape(model.lifetime.modes, -1)
-    estimated = np.asarray(free[:, lifetime.effects(0)].any(axis=0))
+    infinite = np.isin(np.arange(free.size), fit.limit.places if fit.limit else ()).reshape(free.shape)
+    estimated = np.asarray((free | infinite)[:, lifetime.effects(0)].any(axis=0))
     by_level = 0 < level.max() < _MAX_LEVELS and (tests["profile"] == NONE).all()
     wider = _by_level(model, tests, level, estimated) if by_level else _bent(model, tests)
     against = "one location a level" if by_level else "curvature"

@@ -31,7 +31,7 @@ def run_job(request: Request, campaign: Campaign, engine: Engine) -> Result:
     spec = campaign.spec
     run = Run(request, spec.search, engine)
     model = build_model(spec, campaign.rows)
-    job = Job(model, model.tests(campaign.rows), run, model.rivals(campaign.rows), campaign.row_numbers)
+    job = Job(campaign, model, model.tests(campaign.rows), run, model.rivals(campaign.rows))
     # Overflow and 0/0 are met on the way to any optimum; what matters is checked where it is used.
     with np.errstate(all="ignore"):
         resolve_name(_OWN_JOBS.get((request.job, spec.model), _JOBS[request.job]))(job)

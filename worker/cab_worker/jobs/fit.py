@@ -5,6 +5,7 @@ import numpy as np
 from cab_shared.errors import InputError, NoAnswerError
 from cab_worker.arrays import Floats
 from cab_worker.diagnostics import assess, assess_without_estimate
+from cab_worker.diagnostics.omitted import omitted_covariates
 from cab_worker.inference.fit import Fit, extended_fit
 from cab_worker.inference.summary import summarize, summarize_bracket, tail_probability
 from cab_worker.jobs.intervals import INTERVALS
@@ -63,7 +64,7 @@ def add_estimate(job: Job) -> Fit | NoAnswerError:
         found = best_law(job) if job.rivals else extended_fit(job.model, job.tests, job.run)
     except NoAnswerError as refusal:
         job.notices.append(Notice(refusal.code, f"No estimate from the real tests: {refusal}."))
-        if outliers := assess_without_estimate(job.model, job.tests, job.row_numbers).notices:
+        if outliers := assess_without_estimate(job.model, job.tests, job.campaign.row_numbers).notices:
             job.notices += outliers
             return NoAnswerError(f"{refusal}. {outliers[0].message.removesuffix('.')}", refusal.code)
         return refusal
@@ -86,11 +87,17 @@ def _covariance(found: Fit) -> Floats:
 
 
 def add_adequacy(job: Job, found: Fit) -> None:
-    adequacy = assess(found, job.run, job.row_numbers)
+    adequacy = assess(found, job.run, job.campaign.row_numbers)
     if adequacy.checks:
         job.answers["adequacy"] = adequacy.checks
     job.series |= adequacy.series
     job.notices += adequacy.notices
+    add_omitted_covariates(job, found.model, found.point)
+
+
+def add_omitted_covariates(job: Job, model: Model, point: Floats) -> None:
+    if job.campaign.ignored_columns:
+        job.notices += omitted_covariates(job.campaign, model.outcomes(job.tests, point))
 
 
 def replay(job: Job, method: Method, found: Fit | None) -> Floats:

@@ -4,9 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
-
-from cab_worker.arrays import Ints
+from cab_shared.campaign import Campaign
 from cab_worker.inference.fit import Fit
 from cab_worker.models.interface import Model, Notice
 from cab_worker.models.observations import Tests
@@ -16,11 +14,11 @@ from cab_worker.run import Run
 
 @dataclass
 class Job:
+    campaign: Campaign
     model: Model
     tests: Tests
     run: Run
     rivals: Sequence[Model] = ()  # under the other laws that the spec lists
-    row_numbers: Ints = field(default_factory=lambda: np.empty(0, int))  # of the tests, in the user's table
     ranked: Sequence[Fit] = ()  # the fits under those laws and the model's, best first
     answers: dict[str, Any] = field(default_factory=dict)  # keys of the result
     details: dict[str, Any] = field(default_factory=dict)  # kept in result.arrow only

@@ -6,7 +6,6 @@ from copy import copy
 import numpy as np
 
 from cab_shared.errors import InputError, NoAnswerError
-from cab_worker.diagnostics import QUICK
 from cab_worker.inference.fit import Fit
 from cab_worker.jobs.fit import add_adequacy, add_estimate, add_informed_estimate, replay, suits_prior
 from cab_worker.jobs.job import Job
@@ -23,7 +22,7 @@ def plan_job(job: Job) -> None:
     if not job.model.axes:
         raise InputError("there is nothing to plan: add a [[factor]], with the `range` that a test may take")
     found = add_estimate(job)
-    if job.fit and job.model.spec.model in QUICK:
+    if job.fit:
         add_adequacy(job, job.fit)
     refusals = []
     for model, estimate in _candidates(job):

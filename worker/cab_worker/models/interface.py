@@ -15,6 +15,7 @@ from cab_worker.models.axes import Axis
 from cab_worker.models.information import Gain, total_information
 from cab_worker.models.likelihood import Likelihood
 from cab_worker.models.observations import Tests, length, one_row_a_unit, take_sets
+from cab_worker.models.outcomes import Outcomes
 from cab_worker.models.parameters import Parameters
 from cab_worker.models.scales import Scale
 from cab_worker.numerics.box import Box
@@ -87,6 +88,10 @@ class Model(ABC):
     @abstractmethod
     def predictions(self) -> Sequence[Quantity]:
         """What the spec asks for under [[predict]]."""
+
+    @abstractmethod
+    def outcomes(self, tests: Tests, point: Floats) -> Outcomes:
+        """The campaign's own tests beside what `point` expects of them."""
 
     def amend(self, estimate: dict[str, Any], tests: Tests, point: Floats) -> None:
         """Add the model's own figures to the result's `estimate`."""

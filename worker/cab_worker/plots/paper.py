@@ -7,7 +7,6 @@ import numpy as np
 from scipy.special import expit, logit
 
 from cab_worker.arrays import Floats
-from cab_worker.diagnostics.nonparametric import kaplan_meier, turnbull
 from cab_worker.models.life.evidence import INTERVAL, LEFT, NONE, RIGHT
 from cab_worker.models.life.lifetime import Exposure
 from cab_worker.models.life.model import Life
@@ -27,6 +26,7 @@ from cab_worker.plots.figure import (
 )
 from cab_worker.plots.life import fitted, reference, residual_ages
 from cab_worker.plots.subject import Subject
+from cab_worker.stats.nonparametric import kaplan_meier, turnbull
 
 _PAPERS: dict[str, Scale] = {"lognormal": "normal", "loglogistic": "logistic"}
 _MAX_LEVELS = 7

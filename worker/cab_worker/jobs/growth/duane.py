@@ -12,6 +12,7 @@ from cab_worker.diagnostics.growth import assess, trend
 from cab_worker.evaluation.blocks import Block, Findings, replicate
 from cab_worker.inference.fit import fit
 from cab_worker.inference.summary import parameter_quantities, tail_probability
+from cab_worker.jobs.fit import add_omitted_covariates
 from cab_worker.jobs.job import Job
 from cab_worker.models.growth.duane import drawn_ranks, duane, duane_draws
 from cab_worker.models.growth.histories import failed, failure_counts
@@ -79,6 +80,7 @@ def add_line(job: Job, model: Growth) -> None:
         message = "Duane's line has no likelihood, and so no Wald or profile interval: these are simulated."
         job.notices.append(Notice("no_likelihood", message))
     _add_adequacy(job, model)
+    add_omitted_covariates(job, model, point)
 
 
 def _add_adequacy(job: Job, model: Growth) -> None:

@@ -10,7 +10,7 @@ from cab_shared.errors import InputError, NoAnswerError
 from cab_worker.evaluation.blocks import Block, Findings, replicate
 from cab_worker.evaluation.summaries import Mean
 from cab_worker.inference.fit import Fit
-from cab_worker.jobs.fit import add_estimate
+from cab_worker.jobs.fit import add_adequacy, add_estimate
 from cab_worker.jobs.growth.fit import reworded
 from cab_worker.jobs.job import Job
 from cab_worker.models.growth.model import Growth
@@ -83,6 +83,7 @@ def _prospects(job: Job) -> Prospects:
                 "a programme is planned under one law with a likelihood, and one repair; choose them"
             )
         if isinstance(found := add_estimate(job), Fit):
+            add_adequacy(job, found)
             sizes, axes = np.linalg.eigh(found.covariance)
             spread = axes * np.sqrt(np.maximum(sizes, 0))
             return Prospects(model, found.point, spread, model.answers.flight(asked), *done)

@@ -21,6 +21,7 @@ from cab_worker.models.curve.surface import Surface
 from cab_worker.models.interface import Experiment, Notice, Quantity, VirtualFamily
 from cab_worker.models.magnitudes import FAR, magnitude, range_cautions, unit_mismatch
 from cab_worker.models.observations import Tests, as_sets, length
+from cab_worker.models.outcomes import Outcomes
 from cab_worker.models.parameters import Parameter, Parameters
 from cab_worker.models.scales import LOG
 
@@ -87,6 +88,11 @@ class Curve(Experiment):
 
     def predictions(self) -> Sequence[Quantity]:
         return list(self._questions)
+
+    def outcomes(self, tests: Tests, point: Floats) -> Outcomes:
+        free = np.array(self.parameters.names)[self.planned].tolist()
+        means, slopes = self.surface.with_slopes(point, self.conditions(tests), free)
+        return Outcomes("normal", np.arange(len(means)), tests["response"], means, tests["count"], slopes)
 
     def amend(self, estimate: dict[str, Any], tests: Tests, point: Floats) -> None:
         likelihood, count = self.likelihood(tests), length(tests)

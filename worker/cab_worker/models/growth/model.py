@@ -24,10 +24,12 @@ from cab_worker.models.growth.clocks import pooled
 from cab_worker.models.growth.evidence import Evidence
 from cab_worker.models.growth.histories import (
     NO_FAILURE,
+    before,
     failed,
     failure_counts,
     has_gaps,
     one_row_a_failure,
+    watched_spans,
     with_gaps,
 )
 from cab_worker.models.growth.likelihood import GrowthLikelihood
@@ -38,6 +40,7 @@ from cab_worker.models.growth.replicas import replicas
 from cab_worker.models.growth.risks import risks_of
 from cab_worker.models.interface import Model, Notice, Quantity
 from cab_worker.models.observations import Tests, as_sets, take_sets
+from cab_worker.models.outcomes import Outcomes
 from cab_worker.models.parameters import Parameter, Parameters
 from cab_worker.models.scales import LINEAR, LOG
 from cab_worker.numerics.streams import SEED_BITS
@@ -160,6 +163,20 @@ class Growth(Model):
             estimate["clock"] = self.spec.clock or "sequential"
         for entry in (entry for entry in estimate["predictions"] if entry["quantity"] == "test_time"):
             entry["remaining"] = np.maximum(entry["estimate"] - self.answers.time_done(), 0)
+
+    def outcomes(self, tests: Tests, point: Floats) -> Outcomes:
+        """A pooled law expects nothing of one system: covariates stand in for its trend, on either clock."""
+        if self.variant.pooled:
+            expected, start = watched_spans(tests), before(tests["time"], tests["first"])
+            trend = np.log([start + expected.mean(), 1 + tests["place"]]).T
+        else:
+            tests = self.on_clock(tests)
+            expected = sum(risk.hazards(as_sets(tests), point[None])[0] for risk in self.risks)
+            trend = tests["version"][:, None]
+        # Rows that share a place, as a count's do under imperfect repair, are one row of the table.
+        rows, first, places = np.unique(tests["place"].astype(int), return_index=True, return_inverse=True)
+        seen, offset = np.bincount(places, failure_counts(tests)), np.log(np.bincount(places, expected))
+        return Outcomes("poisson", rows, seen, offset, np.ones(len(rows)), trend[first])
 
     def extrapolates(self, tests: Tests, quantity: Quantity, estimate: float) -> bool:
         label = quantity.label

@@ -22,12 +22,14 @@ from cab_worker.models.life.naming import life_parameters, modes_of, point_of
 from cab_worker.models.life.quantities import Question
 from cab_worker.models.life.reach import Reach
 from cab_worker.models.life.refusals import require_estimable
+from cab_worker.models.life.residuals import Residuals
 from cab_worker.models.life.stresses import Stresses
 from cab_worker.models.life.surface import Surface
 from cab_worker.models.life.temperatures import temperature_cautions
 from cab_worker.models.life.unfailed import limit
 from cab_worker.models.life.weibayes import weibayes
-from cab_worker.models.observations import Tests, as_sets, one_row_a_unit
+from cab_worker.models.observations import Tests, as_sets, length, one_row_a_unit
+from cab_worker.models.outcomes import Outcomes
 
 
 class LifeAnalysis(Model):
@@ -85,6 +87,16 @@ class LifeAnalysis(Model):
 
     def predictions(self) -> Sequence[Quantity]:
         return [self._question(asked).quantity(_label(asked)) for asked in self.spec.predict]
+
+    def outcomes(self, tests: Tests, point: Floats) -> Outcomes:
+        """Failures are Poisson counts whose means are the Cox-Snell residuals."""
+        residuals = Residuals.of(self.lifetime, self.stresses, point, tests)
+        failed, covariates = (
+            1.0 * (tests["status"] != RIGHT),
+            self.stresses.covariates(tests, (length(tests),)),
+        )
+        offset = np.log(residuals.exposure)
+        return Outcomes("poisson", np.arange(len(failed)), failed, offset, tests["count"], covariates.T)
 
     def extrapolates(self, tests: Tests, quantity: Quantity, estimate: float) -> bool:
         # A result asks many questions of the same tests.

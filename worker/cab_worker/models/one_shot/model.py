@@ -19,6 +19,7 @@ from cab_worker.models.one_shot.links import LINKS
 from cab_worker.models.one_shot.peaks import ShotGain
 from cab_worker.models.one_shot.refusals import refusal
 from cab_worker.models.one_shot.shots import Shots
+from cab_worker.models.outcomes import Outcomes
 from cab_worker.models.parameters import Parameter, Parameters
 from cab_worker.models.scales import LINEAR, LOG, LOGIT
 
@@ -115,6 +116,11 @@ class OneShot(Experiment):
 
     def predictions(self) -> Sequence[Quantity]:
         return [self.probability(prediction.level) for prediction in self.spec.predict]
+
+    def outcomes(self, tests: Tests, point: Floats) -> Outcomes:
+        z, rows = self.z(point, tests["level"]), np.flatnonzero(self.informative)
+        log_odds = self.link.log_cdf(z) - self.link.log_cdf(-z)
+        return Outcomes("binomial", rows, tests["response"], log_odds, tests["count"], log_odds[:, None])
 
     def extrapolates(self, tests: Tests, quantity: Quantity, estimate: float) -> bool:
         """Beyond the levels tested, or further into a tail than so many tests can see."""

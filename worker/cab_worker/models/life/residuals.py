@@ -10,13 +10,13 @@ from typing import Self
 import numpy as np
 
 from cab_worker.arrays import Floats, Ints, Mask
-from cab_worker.diagnostics.life_pooling import MANY_ROWS, group_means, group_sums, groups
-from cab_worker.diagnostics.nonparametric import kaplan_meier, turnbull
 from cab_worker.models.life.evidence import INTERVAL, LEFT, RIGHT
 from cab_worker.models.life.lifetime import Lifetime
+from cab_worker.models.life.pooling import MANY_ROWS, group_means, group_sums, groups
 from cab_worker.models.life.replicas import cumulative_hazards
 from cab_worker.models.life.stresses import Stresses
 from cab_worker.models.observations import Tests
+from cab_worker.stats.nonparametric import kaplan_meier, turnbull
 
 _STEPS = 2.0 ** -np.array([15, 8, 6, 4])  # in ln residual: the finest that leaves few enough rows is taken
 _WIDEST_LOG = 30
@@ -46,6 +46,13 @@ class Residuals:
     @property
     def failures(self) -> float:
         return float(self.units @ np.isfinite(self.upper))
+
+    @property
+    def exposure(self) -> Floats:
+        """The cumulative hazard that each unit met while watched; its mean, for a failure in an interval."""
+        width = np.where(self.spanned, self.upper - self.lower, 1)
+        exposure: Floats = self.lower - self.entry + self.spanned * (1 - width / np.expm1(width))
+        return exposure
 
     @property
     def spanned(self) -> Mask:

@@ -1,0 +1,1 @@
+"""Standard distributions, the design matrix of factors, and nonparametric estimators."""
