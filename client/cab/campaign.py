@@ -8,12 +8,14 @@ from contextlib import contextmanager
 from functools import cached_property
 from typing import TYPE_CHECKING, Self
 
+import numpy as np
 import pyarrow as pa
 
 from cab.locking import sole_writer
 from cab.spec_file import SpecSource, read_spec
 from cab_shared import campaign as stored
 from cab_shared.campaign import Doubt
+from cab_shared.columns import VALID
 from cab_shared.durable import PathLike, peek, read_file, write_file
 from cab_shared.envelope import ARROW_MAGIC, unpack_unchecked
 from cab_shared.errors import CaboumWarning, InputError
@@ -116,9 +118,11 @@ class Campaign(stored.Campaign):
         if self.ignored_columns:
             from cab.tables.ignored import ignored_column_doubts
 
-            self._doubts += tuple(
-                Doubt(d.code, d.message) for d in ignored_column_doubts(self.table, self.spec)
-            )
+            # Each message opens with its column's name.
+            named = {doubt.message.partition(" is ignored")[0] for doubt in self._doubts}
+            for doubt in ignored_column_doubts(self.table, self.spec):
+                if doubt.message.partition(" is ignored")[0] not in named:
+                    self._doubts += (Doubt(doubt.code, doubt.message),)
         return self
 
     def _repr_html_(self) -> str:
@@ -171,6 +175,9 @@ def without_last_record(campaign: Campaign, source: str) -> tuple[Campaign, pa.T
         for name in table.column_names
         if name not in required and kept[name].null_count == start and removed[name].null_count < len(removed)
     ]
+    no_tests = np.setdiff1d(np.arange(table.num_rows), campaign.row_numbers - 1)
+    if len(no_tests) and no_tests[0] >= start and VALID.name not in came_with_it:
+        came_with_it.append(VALID.name)
     batches = [batch for batch in campaign.batches if batch[1] <= start]
     doubts = [doubt for doubt in campaign.doubts if (doubt.first_row or 0) < start]
     kept = kept.drop_columns(came_with_it)
@@ -186,7 +193,8 @@ def with_spec(campaign: Campaign, spec: SpecSource, source: str) -> Campaign:
     if not campaign.table.num_rows:
         return empty
     table = tables.reread(campaign.table, campaign.spec, empty.spec, f"{source} under the new spec")
-    batches, doubts = campaign.batches, campaign.doubts
+    unapplied = tables.unapplied_mappings(campaign.table, campaign.spec, empty.spec)
+    batches, doubts = campaign.batches, [*campaign.doubts, *(Doubt(d.code, d.message, 0) for d in unapplied)]
     return Campaign(empty.given_spec, table, batches=batches, doubts=doubts, source=source)._reviewed()
 
 

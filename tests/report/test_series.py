@@ -14,7 +14,7 @@ LISTED = {
     "shots": "sequence response_curve convergence_median convergence_sigma criterion.level joint_region",
     "shots-none": "response_curve criterion.level",
     "life": "probability life_stress.heat hazard residuals",
-    "life-plan": "probability life_stress.temperature life_stress.vibration hazard criterion",
+    "life-plan": "probability life_stress.temperature life_stress.vibration hazard residuals criterion",
     "curve": "fit.x residuals normality",
     "surface": "surface fit.x1 fit.x2 residuals normality criterion",
     "growth": "cumulative_failures duane history mission",

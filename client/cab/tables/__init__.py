@@ -4,7 +4,7 @@ Nothing is guessed and nothing is imported by halves: a cell that is not underst
 by its file, row, column and value.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 import pyarrow as pa
 
@@ -17,8 +17,8 @@ from cab.tables.sheet import Sheet
 from cab.tables.sources import TableSource, open_sheet
 from cab.tables.units import stored_units, with_units
 from cab_shared.arrow_arrays import from_texts
-from cab_shared.errors import InputError
 from cab_shared.notes import holds
+from cab_shared.notice import Notice
 from cab_shared.spec import Spec
 
 __all__ = [
@@ -48,17 +48,24 @@ def reread(table: pa.Table, old: Spec, new: Spec, source: str) -> pa.Table:
     """Stored tests under a new spec, which may read a column that the old one only kept."""
     settled = {column.name for column in old.table_columns() if holds(table, column.name)}
     kept = [name for name in table.column_names if name not in settled]
-    for name, wanted in new.columns.items():
-        if name in settled and old.columns.get(name) != wanted and named(wanted, kept):
-            raise InputError(
-                f"{source}: [columns] gives {wanted!r:.80} for '{name}', but the recorded tests already have "
-                f"their '{name}', which is never changed; make a new campaign from your table, with this spec"
-            )
     # What the old spec could have read and did not, the new one reads only if it says so.
     late = [column.name for column in old.table_columns() if may_be_a_note(column, old)]
     notes = frozenset(heading for name in late for heading in named(name, kept))
     reading = interpret(Sheet(table, source, written_for_caboum=True, notes=notes), new, settled)
     return with_units(reading.table, stored_units(table))
+
+
+def unapplied_mappings(table: pa.Table, old: Spec, new: Spec) -> Iterator[Notice]:
+    """Where a new spec maps one of the model's columns, already recorded, to a column that was only kept."""
+    settled = {column.name for column in old.table_columns() if holds(table, column.name)}
+    kept = [name for name in table.column_names if name not in settled]
+    for name, wanted in new.columns.items():
+        if name in settled and old.columns.get(name) != wanted and named(wanted, kept):
+            yield Notice(
+                "unused_column",
+                f"[columns] gives {wanted!r:.80} for '{name}', but the tests already recorded keep their own "
+                f"'{name}'. To read them anew, make a new campaign from your table.",
+            )
 
 
 def check_codes(spec: Spec, source: str) -> None:

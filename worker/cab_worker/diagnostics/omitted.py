@@ -10,9 +10,10 @@ from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
+from numpy.typing import NDArray
 from scipy.special import chdtrc, expit, fdtrc
 
-from cab_shared.arrow_arrays import distinct, from_floats
+from cab_shared.arrow_arrays import from_floats
 from cab_shared.campaign import Campaign
 from cab_shared.notice import Notice
 from cab_worker.arrays import Floats, Ints
@@ -21,6 +22,7 @@ from cab_worker.models.outcomes import Outcomes
 
 _MOST_ROWS = 20_000
 _MOST_GROUPS = 30
+_LONGEST = 80  # characters that tell cells apart
 _FEW_VALUES = 8  # so few numbers may be names, as of lots
 _FILLED = 0.9  # a column that is filled less often, for failures only say, describes the outcomes
 _IN_STEP = 0.98  # a rank correlation that only a copy of the outcome has
@@ -35,22 +37,22 @@ def omitted_covariates(campaign: Campaign, outcomes: Outcomes) -> Iterator[Notic
     """A warning for each ignored column that is significant, allowing for how many are tried."""
     dismissed = {name.casefold() for name in campaign.spec.table.ignore}
     outcomes = _sample(outcomes)
-    places = from_floats(campaign.row_numbers[outcomes.rows] - 1.0, pa.int64())
+    places = campaign.row_numbers[outcomes.rows] - 1
     p_values = {}
     for name in campaign.ignored_columns:
         doubted = any(repr(name) in doubt.message for doubt in campaign.doubts)
         if name.casefold() in dismissed or doubted or pa.types.is_nested(campaign.table[name].type):
             continue
-        if tried := list(_p_values(name, campaign.table[name].take(places), outcomes, campaign)):
+        if tried := list(_p_values(name, _texts(campaign.table[name], places), outcomes, campaign)):
             p_values[name] = min(tried) * len(tried)
     for name, p_value in p_values.items():
         if p_value * len(p_values) < ALARM:
             yield Notice(
                 "unused_column",
                 f"{name!r:.80} is ignored, but the outcomes depend on it (p = {p_value:.1g}), so the answers "
-                "are for a mixture of its values, and their intervals may be too narrow. Add it to the model, "
-                "or fit each of its values apart. If it only follows from the outcomes, list it under "
-                "`ignore` in [table].",
+                "are for a mixture of its values, and their intervals may be too narrow. Add it to the "
+                "model, or fit each of its values apart. If it only follows from the outcomes, list it "
+                "under `ignore` in [table].",
             )
 
 
@@ -66,17 +68,20 @@ def _taking(outcomes: Outcomes, chosen: Ints) -> Outcomes:
     return replace(outcomes, **{name: each[chosen] for name, each in vars(outcomes).items() if name != "law"})
 
 
-def _p_values(name: str, cells: pa.ChunkedArray, outcomes: Outcomes, campaign: Campaign) -> Iterator[float]:
+def _texts(column: pa.ChunkedArray, places: Ints) -> NDArray[np.str_]:
+    # Arrow's `take` is only for a large table: importing it takes a tenth of a plan's time.
+    if len(column) > _MOST_ROWS:
+        column, places = column.take(from_floats(places.astype(float), pa.int64())), np.arange(len(places))
+    cells = ["" if cell is None else str(cell).strip().casefold()[:_LONGEST] for cell in column.to_pylist()]
+    return np.array(cells)[places]
+
+
+def _p_values(name: str, texts: NDArray[np.str_], outcomes: Outcomes, campaign: Campaign) -> Iterator[float]:
     """With the column as groups, as a number, or both."""
-    values, codes = distinct(cells)
-    texts = np.array(["" if value is None else str(value).strip().casefold() for value in values])
-    filled = np.flatnonzero(texts[codes] != "")
-    if not len(filled) or len(filled) < _FILLED * len(codes):
+    filled = np.flatnonzero(texts != "")
+    if not len(filled) or len(filled) < _FILLED * len(texts):
         return
-    outcomes, (words, groups) = (
-        _taking(outcomes, filled),
-        np.unique(texts[codes[filled]], return_inverse=True),
-    )
+    outcomes, (words, groups) = _taking(outcomes, filled), np.unique(texts[filled], return_inverse=True)
     numbers = _numbers(words.tolist())
     grouped = len(words) <= min(_MOST_GROUPS if numbers is None else _FEW_VALUES, outcomes.units.sum() / 2)
     if len(words) < 2 or (grouped and _restates_outcome(groups, outcomes) and not _CAUSES.search(name)):

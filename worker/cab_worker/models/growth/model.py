@@ -171,12 +171,12 @@ class Growth(Model):
             trend = np.log([start + expected.mean(), 1 + tests["place"]]).T
         else:
             tests = self.on_clock(tests)
-            expected = sum(risk.hazards(as_sets(tests), point[None])[0] for risk in self.risks)
+            expected = np.sum([risk.hazards(as_sets(tests), point[None])[0] for risk in self.risks], axis=0)
             trend = tests["version"][:, None]
         # Rows that share a place, as a count's do under imperfect repair, are one row of the table.
         rows, first, places = np.unique(tests["place"].astype(int), return_index=True, return_inverse=True)
         seen, offset = np.bincount(places, failure_counts(tests)), np.log(np.bincount(places, expected))
-        return Outcomes("poisson", rows, seen, offset, np.ones(len(rows)), trend[first])
+        return Outcomes("poisson", rows, seen.astype(float), offset, np.ones(len(rows)), trend[first])
 
     def extrapolates(self, tests: Tests, quantity: Quantity, estimate: float) -> bool:
         label = quantity.label
