@@ -20,10 +20,10 @@ from threadpoolctl import threadpool_limits
 import cab
 from benchmarks.life_weibull import seconds
 from cab_shared.request import Request
-from cab_worker.diagnostics.growth import assess
 from cab_worker.engine import InlineEngine
-from cab_worker.inference.fit import fit
-from cab_worker.models import build_model
+from cab_worker.families.growth.checks import assess
+from cab_worker.inference.maximum_likelihood import fit
+from cab_worker.model.family import build_model
 from cab_worker.run import Run
 
 REPLICATES, TARGET, MOST_MEGABYTES = 1000, 20, 500
@@ -74,8 +74,8 @@ def bootstrap(python, systems, rows, repair, replicates):
     )
     with np.errstate(all="ignore"):
         found = fit(model, model.tests(campaign.rows), run)
-        p_value = assess(found, run).checks["goodness_of_fit"]["p_value"]
-        ours = seconds(lambda: assess(found, run))
+        p_value = assess(found, run, campaign.row_numbers).checks["goodness_of_fit"]["p_value"]
+        ours = seconds(lambda: assess(found, run, campaign.row_numbers))
     output = subprocess.check_output(
         [python, "-c", SURPYVAL],
         input=json.dumps([data, repair, replicates]),

@@ -13,9 +13,9 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.growth_speed import table
 from benchmarks.life_data import campaign
-from cab_worker.models.one_shot.likelihood import ShotLikelihood
-from cab_worker.models.one_shot.links import LINKS
-from cab_worker.models.one_shot.shots import Shots
+from cab_worker.families.one_shot.likelihood import ShotLikelihood
+from cab_worker.families.one_shot.shots import Shots
+from cab_worker.stats.distributions import Normal
 from tests.life.studies import model_of, rex_spec
 
 TARGET = 3
@@ -62,7 +62,7 @@ def one_shot():
     rng = np.random.default_rng(0)
     levels, thresholds = rng.normal(size=(2, CAMPAIGNS, SHOTS))
     shots = Shots(levels, np.sign(levels - thresholds), np.ones_like(levels))
-    likelihood, points = ShotLikelihood(shots, LINKS["normal"], 1, {}), rng.normal(0, 0.2, (CAMPAIGNS, 2))
+    likelihood, points = ShotLikelihood(shots, Normal(), 1, {}), rng.normal(0, 0.2, (CAMPAIGNS, 2))
     compare(
         "one-shot", likelihood, points, levels.size, {erfc: 1, np.log: 1}, {erfc: 1, np.log: 1, np.exp: 1}
     )
@@ -74,14 +74,14 @@ def life(law, terms, thresholds):
     points = truth + np.random.default_rng(0).normal(0, 0.01, (POPULATION, len(truth)))
     failed = np.mean(tests["status"] == 0) * (terms > 1)
     calls = {np.exp: terms, np.expm1: thresholds, np.log: thresholds + failed}
-    compare(f"{law}, 4 stresses", model.likelihood(tests).surface, points, ROWS * POPULATION, calls)
+    compare(f"{law}, 4 stresses", model.likelihood(tests), points, ROWS * POPULATION, calls)
 
 
 def growth():
     """Under imperfect repair: a `log` and an `exp` at each end of each stretch."""
     model, tests, _ = model_of({"model": "growth", "repair": "kijima1"}, table(20, ROWS, "kijima1"))
     likelihood = model.likelihood(tests)
-    points = np.repeat(likelihood.start(), POPULATION, axis=0)
+    points = np.repeat(model.solver(tests).start(), POPULATION, axis=0)
     compare("growth", likelihood, points, ROWS * POPULATION, {np.exp: 2, np.log: 2})
 
 

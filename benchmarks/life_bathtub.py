@@ -18,15 +18,15 @@ from benchmarks.life_data import campaign, fitted
 from cab_shared.request import Request
 from cab_worker.engine import InlineEngine, Watcher
 from cab_worker.farm.engines import open_engine
-from cab_worker.inference.fit import fit
-from cab_worker.models import build_model
+from cab_worker.inference.maximum_likelihood import fit
+from cab_worker.model.family import build_model
 from cab_worker.run import Run
 
 REPEATS = 5
 
 
 def evolve(found, allowed, **options):
-    region, box, began = found.likelihood.region(), found.model.parameters.box, time.process_time()
+    region, box, began = found.solver.region(), found.model.parameters.box, time.process_time()
 
     def deviance(coordinates):
         return -found.likelihood.value(box.clip(region.points(coordinates.reshape(len(coordinates), -1).T)))

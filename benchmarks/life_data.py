@@ -3,9 +3,9 @@
 from cab import Campaign
 from cab_shared.request import Request
 from cab_worker.engine import InlineEngine
-from cab_worker.inference.fit import fit
+from cab_worker.inference.maximum_likelihood import fit
 from cab_worker.inference.summary import summarize
-from cab_worker.models import build_model
+from cab_worker.model.family import build_model
 from cab_worker.run import Run
 from tests.life.studies import rex_spec, simulated
 

@@ -85,7 +85,7 @@ class Meter:
         """In the order of `Costs`."""
         named = self._farm.processes
         ray = [*named("raylet/raylet"), *named("gcs/gcs_server")]
-        groups = ([self._farm.process.pid], named("service.nursery"), ray, named("ray::Runner"))
+        groups = ([self._farm.process.pid], named("service.fork_server"), ray, named("ray::Runner"))
         return np.array([sum(map(cpu_seconds, group)) for group in groups])
 
     def _tasks(self) -> int:

@@ -5,7 +5,6 @@ import gc
 import io
 import os
 import sys
-import warnings
 from collections.abc import Sequence
 
 # Not OMP_NUM_THREADS, which would also hold Arrow's table readers to one thread.
@@ -31,13 +30,11 @@ def main() -> None:
 def run(arguments: Sequence[str]) -> None:
     """Run one command line, and raise SystemExit with its status."""
     from cab.commands import app
-    from cab.terminal import tell, warned
-    from cab_shared.errors import CaboumError, CaboumWarning
+    from cab.terminal import tell
+    from cab_shared.errors import CaboumError
 
-    warned.clear()
     try:
-        with warnings.catch_warnings(action="ignore", category=CaboumWarning):  # The commands print them.
-            app(list(arguments), prog_name="cab")
+        app(list(arguments), prog_name="cab")
     except CaboumError as error:
         tell(f"error: {error}")
         sys.exit(error.exit_status)

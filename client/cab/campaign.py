@@ -2,8 +2,7 @@
 
 import hashlib
 import os
-import warnings
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cached_property
 from typing import TYPE_CHECKING, Self
@@ -12,14 +11,14 @@ import numpy as np
 import pyarrow as pa
 
 from cab.locking import sole_writer
+from cab.python_messages import raise_warnings, speaks_python
 from cab.spec_file import SpecSource, read_spec
 from cab_shared import campaign as stored
 from cab_shared.campaign import Doubt
 from cab_shared.columns import VALID
 from cab_shared.durable import PathLike, peek, read_file, write_file
 from cab_shared.envelope import ARROW_MAGIC, unpack_unchecked
-from cab_shared.errors import CaboumWarning, InputError
-from cab_shared.result import Result
+from cab_shared.errors import InputError
 
 if TYPE_CHECKING:  # Planning from a saved campaign reads no table, and should not pay for the readers.
     from cab.tables import Reading, TableSource
@@ -29,7 +28,7 @@ class Campaign(stored.Campaign):
     """A spec and the real tests, in order. Immutable: `record` returns a new campaign."""
 
     # How the table just given to `create` or `record` was understood.
-    _reading: "Reading | None" = None
+    reading: "Reading | None" = None
 
     @cached_property
     def _files(self) -> dict[str, bytes]:
@@ -37,6 +36,7 @@ class Campaign(stored.Campaign):
         return {}
 
     @classmethod
+    @speaks_python
     def create(cls, spec: SpecSource, data: "TableSource | None" = None) -> Self:
         """From a spec (a dict or a TOML file) and any tests (a file, Arrow table, DataFrame or dict)."""
         from cab import tables
@@ -49,10 +49,11 @@ class Campaign(stored.Campaign):
         reading = tables.read_tests(data, empty.spec)
         doubts = [Doubt(each.code, each.message, 0) for each in reading.doubts]
         campaign = cls(content, reading.table, doubts=doubts, source=source, checked=reading.rows)._reviewed()
-        campaign._reading = reading
+        campaign.reading = reading
         raise_warnings(campaign.doubts)
         return campaign
 
+    @speaks_python
     def record(self, data: "TableSource | None" = None, /, **test: object) -> Self:
         """This campaign with one more test, `record(level=4.2, response=1)`, or with a table of tests."""
         from cab import tables
@@ -70,10 +71,11 @@ class Campaign(stored.Campaign):
             *(Doubt(d.code, d.message, start) for d in (reading.doubts if reading else ())),
         ]
         campaign = type(self)(self.given_spec, table, batches=batches, doubts=doubts)._reviewed()
-        campaign._reading, campaign._files = reading, self._files
+        campaign.reading, campaign._files = reading, self._files
         raise_warnings([doubt for doubt in campaign.doubts if doubt not in self.doubts])
         return campaign
 
+    @speaks_python
     def save(self, path: PathLike, *, force: bool = False) -> None:
         """Write the campaign, atomically and durably, over any Arrow file at `path`.
 
@@ -98,6 +100,7 @@ class Campaign(stored.Campaign):
             self._files[place] = _hash(content)
 
     @classmethod
+    @speaks_python
     def load(cls, path: PathLike, *, accept_edit: bool = False) -> Self:
         """Read a campaign. One that another program has edited opens only with `accept_edit`."""
         content = read_file(path)
@@ -113,7 +116,7 @@ class Campaign(stored.Campaign):
         return campaign
 
     def _reviewed(self) -> Self:
-        """With its doubts on ignored columns drawn anew: they depend on the whole table and the spec."""
+        """Draw anew the doubts on ignored columns, which depend on the whole table and the spec."""
         self._doubts = tuple(doubt for doubt in self._doubts if doubt.first_row is not None)
         if self.ignored_columns:
             from cab.tables.ignored import ignored_column_doubts
@@ -126,31 +129,13 @@ class Campaign(stored.Campaign):
         return self
 
     def _repr_html_(self) -> str:
-        from cab.terminal.notebook import campaign_html
+        from cab.render.notebook import campaign_html
 
         return campaign_html(self)
 
 
-def _result_html(result: Result) -> str:
-    from cab.terminal.notebook import result_html
-
-    return result_html(result)
-
-
-Result.as_html = _result_html
-
-
 def _hash(content: bytes) -> bytes:
     return hashlib.sha256(content).digest()
-
-
-def raise_warnings(doubts: Iterable[Doubt], stacklevel: int = 3) -> None:
-    for doubt in doubts:
-        warnings.warn(doubt.message, CaboumWarning, stacklevel)
-
-
-def last_reading(campaign: stored.Campaign) -> "Reading | None":
-    return campaign._reading if isinstance(campaign, Campaign) else None
 
 
 @contextmanager
@@ -199,5 +184,5 @@ def with_spec(campaign: Campaign, spec: SpecSource, source: str) -> Campaign:
 
 
 def without_reading_doubts(campaign: Campaign) -> Campaign:
-    """Once the user has checked the cells that they name."""
+    """The campaign without the reader's doubts, once the user has checked the cells that they name."""
     return Campaign(campaign.given_spec, campaign.table, batches=campaign.batches)._reviewed()

@@ -110,7 +110,7 @@ class Connection:
 
 
 def _diagnosis(error: Exception) -> str:
-    """gRPC's own account is a page of internals."""
+    """Say in plain words why a call failed. gRPC's own account is a page of internals."""
     text = str(error).lower()
     if isinstance(error, flight.FlightTimedOutError):
         return "no answer came in time; check the address and the network"

@@ -27,6 +27,14 @@ def run(request: Request, campaign: Campaign, engine_name: EngineName) -> Result
         return run_job(request, campaign, engine)
 
 
+def rerun(request: Request, campaign: Campaign, earlier: Result) -> Result:
+    """A job that starts from an earlier one's fit."""
+    _require_worker("ask in the spec, with plots=True")
+    from cab_worker.jobs import rerun_job
+
+    return rerun_job(request, campaign, earlier)
+
+
 def simulate(campaign: Campaign, tests: int, seed: int) -> Campaign:
     """A campaign of `tests` tests drawn from the spec's [evaluate.truth]."""
     _require_worker("simulate on another machine")

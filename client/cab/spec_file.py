@@ -43,7 +43,7 @@ def spec_to_toml(spec: Mapping[str, Any]) -> str:
 
 
 def _without_none(value: Any) -> Any:
-    """TOML has no null, and in a spec a key left out means the same."""
+    """Leave out the keys that are None. TOML has no null, and in a spec a key left out means the same."""
     if isinstance(value, Mapping):
         return {key: _without_none(item) for key, item in value.items() if item is not None}
     return [_without_none(item) for item in value] if isinstance(value, list) else value

@@ -13,7 +13,10 @@ Rows = Mapping[str, NDArray[Any]]
 
 @dataclass(frozen=True)
 class Column:
-    """`number` is a finite real, `whole` an integer, `flag` 0 or 1, `word` one of `words`, `text` any."""
+    """A column that a model reads.
+
+    `number` is a finite real, `whole` an integer, `flag` 0 or 1, `word` one of `words`, `text` any.
+    """
 
     name: str
     kind: Literal["number", "whole", "flag", "word", "text"]

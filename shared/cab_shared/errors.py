@@ -6,7 +6,10 @@ from typing import ClassVar
 
 
 class CaboumError(Exception):
-    """Its message is written for the user: where, which value, and what to do."""
+    """The base of Caboum's errors.
+
+    Its message is written for the user: where, which value, and what to do.
+    """
 
     exit_status: ClassVar[int] = 1
 

@@ -27,7 +27,10 @@ class Indicator:
 
 @dataclass(frozen=True)
 class Operation:
-    """`sum` and `product` take any number of operands, `power` two, the rest one."""
+    """A node of a formula's tree.
+
+    `sum` and `product` take any number of operands, `power` two, the rest one.
+    """
 
     name: str
     operands: tuple["Formula", ...]
@@ -53,7 +56,7 @@ def leaves(formula: Formula) -> Iterator[str | Indicator]:
 
 
 def degree(formula: Formula, names: frozenset[str]) -> float:
-    """As a polynomial in `names`; infinite if it is none."""
+    """The formula's degree as a polynomial in `names`; infinite if it is none."""
     if not isinstance(formula, Operation):
         return float(formula in names)
     degrees = [degree(operand, names) for operand in formula.operands]
@@ -65,7 +68,7 @@ def degree(formula: Formula, names: frozenset[str]) -> float:
 
 
 class _Parser:
-    """By recursive descent, with the usual precedences: -x**2 is -(x**2), and 2**3**2 is 2**9."""
+    """A recursive-descent parser, with the usual precedences: -x**2 is -(x**2), and 2**3**2 is 2**9."""
 
     def __init__(self, text: str) -> None:
         self._tokens = [

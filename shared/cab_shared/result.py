@@ -2,29 +2,44 @@
 
 import base64
 import copy
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 import pyarrow as pa
 
 from cab_shared import envelope
 from cab_shared.campaign import Campaign
 from cab_shared.durable import PathLike, explained, read_file, write_file
-from cab_shared.errors import InputError
+from cab_shared.errors import InputError, suggest
+from cab_shared.results.document import Document
+from cab_shared.results.figures import Figure
+
+_MAIN_TABLES = {"fit": "parameters", "plan": "next_tests", "evaluate": "evaluation"}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
-    """`document` is the answer and `details` the covariance matrix and the series to plot, as JSON."""
+    """A job's result.
+
+    `document` is the answer and `details` the covariance matrix and the series to plot, as JSON.
+    """
 
     document: dict[str, Any]
     details: dict[str, Any]
     campaign: Campaign
 
-    # How a notebook shows a result. Set by the client, which does all the printing.
-    as_html: ClassVar[Callable[["Result"], str | None]] = lambda _: None
+    @cached_property
+    def answer(self) -> Document:
+        """The document as typed records."""
+        return Document.from_json(self.document)
+
+    @property
+    def figures(self) -> list[Figure] | None:
+        """The figures of a report; None if the job was run without plots."""
+        return self.details.get("figures")
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
@@ -58,18 +73,23 @@ class Result:
     def __repr__(self) -> str:
         return f"<Result: {self.document.get('job')} of {self.campaign!r}>"
 
-    def _repr_html_(self) -> str | None:
-        return self.as_html()
+    def flat_rows(self, table: str | None = None) -> list[dict[str, Any]]:
+        """One of the document's tables with a scalar in each cell; by default, the job's main one."""
+        document, basis = self.document, "estimate" if self.document.get("estimate") else "with_prior"
+        estimate = document.get(basis) or {}
+        named = estimate.get("parameters", {}).items()
+        tables = {
+            "parameters": [{"parameter": name, **entry, "basis": basis} for name, entry in named],
+            **{key: estimate.get(key, []) for key in ("quantiles", "predictions")},
+            **{key: document.get(key, []) for key in ("next_tests", "evaluation")},
+        }
+        table = table or _MAIN_TABLES[document["job"]]
+        if table not in tables:
+            raise InputError(f"a result has no table {table!r:.80}; {suggest(str(table), tables)}")
+        return [_flat(record) for record in tables[table]]
 
     def _main_table(self) -> pa.Table:
-        document = self.document
-        if document["job"] == "fit":
-            basis = "estimate" if document.get("estimate") else "with_prior"
-            parameters = document[basis]["parameters"]
-            records = [{"parameter": name, **entry, "basis": basis} for name, entry in parameters.items()]
-        else:
-            records = document["next_tests" if document["job"] == "plan" else "evaluation"]
-        rows = [_flat(record) for record in records]
+        rows = self.flat_rows()
         names = dict.fromkeys(name for row in rows for name in row)
         return pa.table({name: [row.get(name) for row in rows] for name in names})
 

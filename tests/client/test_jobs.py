@@ -118,7 +118,7 @@ def test_python_mistakes(campaign):
         cab.fit(cab.Campaign.load(campaign), engine="inlin")
     with pytest.raises(FarmError):
         cab.fit(cab.Campaign.load(campaign), farm="grpc://localhost:1")
-    assert dir(cab) == ["Campaign", "evaluate", "fit", "plan"]
+    assert set(dir(cab)) >= {"Campaign", "Result", "InputError", "evaluate", "fit", "plan", "simulate"}
 
 
 @pytest.mark.parametrize(

@@ -5,22 +5,20 @@ import sys
 import pytest
 
 import cab
-from cab.terminal.digits import exact_or_rounded, rounded
+from cab.render.blocks import entry_table
+from cab.render.digits import exact_or_rounded, rounded
 from cab.terminal.grid import grid
 from cab.terminal.progress import ProgressBar
-from cab.terminal.records import blocks
 from cab.terminal.result import print_result
 from cab_shared.result import Result
+from cab_shared.results.estimate import Entry
 
 HEAD = {"job": "plan", "model": "one-shot", "law": "normal", "seed": 0, "tests": 0, "confidence": 0.9}
 
 
-def lines(value):
-    return [
-        line.strip()
-        for block in blocks("T", value)
-        for line in (block.title, *grid(block.rows), *block.notes)
-    ]
+def lines(*entries):
+    block = entry_table("T", [Entry.from_json(entry) for entry in entries])
+    return [line.split() for line in grid(block.rows)]
 
 
 def printed(capsys, levels=(), **document):
@@ -67,13 +65,14 @@ def test_a_batch_is_counted_by_condition(capsys):
     assert out.splitlines()[:4] == ["Next 3 tests", "  level  units", "  1.5    2", "  2      1"]
 
 
-def test_parameters_intervals_and_notes():
+def test_parameters_intervals_and_notes(capsys):
     parameters = {
         "mu": {"estimate": 5.392184, "se": 0.438711, "profile": [4.48706, None]},
         "sigma": {"estimate": 1.0, "se": None, "profile": None, "on_bound": True},
     }
-    assert lines({"log_likelihood": -12345.6789012, "parameters": parameters, "predictions": []}) == [
-        "T",
+    out = printed(capsys, estimate={"log_likelihood": -12345.6789012, "parameters": parameters})
+    assert [line.strip() for line in out.splitlines()[:5]] == [
+        "Estimate",
         "estimate  se     profile",
         "mu     5.392     0.439  [4.487, unbounded]",
         "sigma  1         -      -                   on bound",
@@ -84,36 +83,17 @@ def test_parameters_intervals_and_notes():
 def test_digits_follow_the_uncertainty():
     tight = {"estimate": 1000.003412, "se": 2e-4, "wald": [1000.003012, 1000.003812]}
     certain = {"estimate": 1.0, "se": 1e-99, "wald": [0.7312345678, 1.0]}
-    assert [line.split() for line in lines([tight, certain])[2:]] == [
+    assert lines(tight, certain)[1:] == [
         ["1000.00341", "0.000200", "[1000.00301,", "1000.00381]"],
         ["1", "1.00e-99", "[0.7312,", "1]"],
     ]
 
 
-def test_tables_inside_records_carry_what_tells_their_rows_apart():
-    evaluation = [
-        {
-            "method": "neyer",
-            "tests": tests,
-            "campaigns": 9,
-            "quantiles": [{"p": 0.5, "coverage": {"wald": 0.83}}],
-        }
-        for tests in (30, 50)
-    ]
-    assert lines(evaluation)[4:] == [
-        "T: quantiles",
-        "method  tests  p    coverage wald",
-        "neyer   30     0.5  0.83",
-        "neyer   50     0.5  0.83",
-    ]
-
-
-def test_keys_of_models_to_come_are_printed(capsys):
-    out = printed(
-        capsys, ranked_laws=[{"law": "[red]weibull", "aicc": 10.5}], sided="one", estimate={"aic": 1.5}
-    )
-    assert "Ranked laws\n  law           aicc\n  [red]weibull  10.5\n" in out
-    assert "one-sided 90% bound" in out
+def test_keys_of_a_later_release_are_named(capsys):
+    ranking = [{"law": "[red]weibull", "aicc": 10.5}]
+    out = printed(capsys, ranking=ranking, forecast=[1], sided="one", estimate={"aic": 1.5})
+    assert "Ranking\n  law           aicc\n  [red]weibull  10.5\n" in out
+    assert ("one-sided 90% bound" in out, "--json has forecast, from a later Caboum" in out) == (True, True)
 
 
 @pytest.mark.parametrize(
@@ -134,7 +114,7 @@ def test_what_a_row_is_about_comes_before_its_numbers():
         {"quantity": "response", "estimate": 5.0, "wald": [4.0, 6.0]},
         {"quantity": "crossing", "factor": "hours", "threshold": 5.0, "estimate": 8.0, "wald": [7.0, 9.0]},
     ]
-    assert lines(predictions)[1].split() == ["quantity", "factor", "threshold", "estimate", "wald"]
+    assert lines(*predictions)[0] == ["quantity", "factor", "threshold", "estimate", "wald"]
 
 
 def test_virtual_tests_step_aside_once_the_real_ones_give_an_estimate(capsys):
@@ -158,6 +138,7 @@ def test_an_evaluation_compares_methods_quantity_by_quantity(capsys):
         return {
             "method": method,
             "tests": 50,
+            "campaigns": 900,
             "no_estimate": 7,
             "parameters": {"mu": figures},
             "quantiles": [quantile],
@@ -174,7 +155,7 @@ def test_an_evaluation_compares_methods_quantity_by_quantity(capsys):
         "  method  tests  wald covers",
         "  neyer   50     83.0%",
     ]
-    assert "no_estimate\n  neyer   50     7\n" in out
+    assert "no_estimate\n  neyer   50     900        7\n" in out
 
 
 def test_a_notebook_shows_tables_in_which_text_stays_text():
@@ -188,6 +169,6 @@ def test_a_notebook_shows_tables_in_which_text_stays_text():
 
 
 def test_a_history_is_thinned_and_keeps_its_end(capsys):
-    out = printed(capsys, history=[{"time": time} for time in range(1, 21)])
-    assert out.split()[:7] == ["History", "time", "4", "8", "12", "16", "20"]
+    out = printed(capsys, history=[{"time": time, "estimate": 1.0} for time in range(1, 21)])
+    assert out.split()[3:13:2] == ["4", "8", "12", "16", "20"]
     assert "--json has the whole history." in out

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from cab_shared.spec import MODELS
+from cab_shared.families import FAMILIES
 from tests.contract.examples import EXAMPLES
 from tests.jobs import fit, warning_codes
 
@@ -11,7 +11,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::cab_shared.errors.CaboumWarning
 ALARMS = {"poor_fit", "stress_law_misfit", "unused_column", "repeated_readings", "extrapolation"}
 
 
-@pytest.fixture(params=MODELS)
+@pytest.fixture(params=FAMILIES)
 def example(request):
     return EXAMPLES[request.param]
 

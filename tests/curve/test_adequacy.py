@@ -10,8 +10,11 @@ LINE = {"model": "curve", "formula": "a + b*x", "intervals": []}
 REPLICATED, SINGLE = np.repeat(np.arange(6.0), 3), np.linspace(0, 5, 24)
 
 
-def readings(x, bend=0.0, seed=0):
-    return {"x": x, "response": 1 + 2 * x + bend * x**2 + np.random.default_rng(seed).normal(0, 0.3, len(x))}
+def readings(x, curvature=0.0, seed=0):
+    return {
+        "x": x,
+        "response": 1 + 2 * x + curvature * x**2 + np.random.default_rng(seed).normal(0, 0.3, len(x)),
+    }
 
 
 def squares(table, degree):
@@ -19,8 +22,8 @@ def squares(table, degree):
 
 
 @pytest.mark.parametrize(("bend", "verdict"), [(0, "not rejected"), (0.3, "rejected")])
-def test_lack_of_fit_against_pure_error(bend, verdict):
-    table = readings(REPLICATED, bend)
+def test_lack_of_fit_against_pure_error(curvature, verdict):
+    table = readings(REPLICATED, curvature)
     pure = 3 * table["response"].reshape(6, 3).var(axis=1).sum()
     ratio = (squares(table, 1) - pure) / 4 / (pure / 12)
     result = fit(LINE, table)
@@ -74,8 +77,10 @@ def test_a_plan_has_the_warning():
 
 @pytest.mark.parametrize("x", [REPLICATED, SINGLE])
 def test_false_alarms_are_rare_and_a_bend_is_found(x):
-    def alarms(bend, seeds):
-        return sum("poor_fit" in warning_codes(fit(LINE, readings(x, bend, seed))) for seed in range(seeds))
+    def alarms(curvature, seeds):
+        return sum(
+            "poor_fit" in warning_codes(fit(LINE, readings(x, curvature, seed))) for seed in range(seeds)
+        )
 
     assert alarms(0, 100) <= 4
     assert alarms(0.3, 10) == 10

@@ -7,11 +7,11 @@ from hypothesis import strategies as st
 
 from cab_shared.errors import InputError
 from cab_shared.formula import FUNCTIONS, degree, leaves, parse_formula
-from cab_worker.models.curve.expression import evaluate
+from cab_worker.families.curve.expression import evaluate
 
 
 def value(text, **names):
-    return evaluate(parse_formula(text), {name: np.float64(number) for name, number in names.items()})[0]
+    return evaluate(parse_formula(text), {name: np.float64(number) for name, number in names.items()}).value
 
 
 @pytest.mark.parametrize(
@@ -38,13 +38,9 @@ def test_names_that_python_reserves_and_greek_ones_are_names():
 
 @pytest.mark.parametrize("text", [*(f"{name}(a*b)" for name in FUNCTIONS), "a**b", "a/(a+b) - b*a*a"])
 def test_derivatives_match_differences(text):
-    slopes = evaluate(parse_formula(text), {"a": np.float64(0.7), "b": np.float64(1.3)}, {"a", "b"})[1]
-    assert slopes["a"] == pytest.approx(
-        (value(text, a=0.70001, b=1.3) - value(text, a=0.69999, b=1.3)) / 2e-5
-    )
-    assert slopes["b"] == pytest.approx(
-        (value(text, a=0.7, b=1.30001) - value(text, a=0.7, b=1.29999)) / 2e-5
-    )
+    slopes = evaluate(parse_formula(text), {"a": np.float64(0.7), "b": np.float64(1.3)}, ["a", "b"]).first
+    assert slopes[0] == pytest.approx((value(text, a=0.70001, b=1.3) - value(text, a=0.69999, b=1.3)) / 2e-5)
+    assert slopes[1] == pytest.approx((value(text, a=0.7, b=1.30001) - value(text, a=0.7, b=1.29999)) / 2e-5)
 
 
 @pytest.mark.parametrize(
@@ -87,4 +83,4 @@ def test_any_text_is_evaluated_or_refused(text):
     except InputError:
         return
     with np.errstate(all="ignore"):
-        assert np.isrealobj(evaluate(formula, dict.fromkeys(leaves(formula), np.float64(-2)), {"x"})[0])
+        assert np.isrealobj(evaluate(formula, dict.fromkeys(leaves(formula), np.float64(-2)), ["x"]).value)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import cab
-from cab.terminal.result import result_blocks
+from cab.render.result import result_blocks
 from tests.jobs import fit, plan
 
 X, Y = np.tile(np.arange(4.0), 3), np.repeat([1.0, 2.0, 3.0], 4)

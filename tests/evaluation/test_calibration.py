@@ -3,9 +3,9 @@ import pytest
 from scipy import special
 
 from cab_shared.spec import parse_spec
-from cab_worker.models.observations import as_sets
-from cab_worker.models.one_shot.model import OneShot
-from cab_worker.models.one_shot.roots import signed_roots
+from cab_worker.families.one_shot.model import OneShot
+from cab_worker.families.one_shot.signed_root import signed_roots
+from cab_worker.stats.observations import as_sets
 from tests.evaluation.studies import ONE_SHOT, evaluate, table
 from tests.jobs import fit, warning_codes
 from tests.one_shot.campaigns import NEYER_PRIOR, NEYER_SHOTS, spec

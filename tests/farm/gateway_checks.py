@@ -220,7 +220,7 @@ def test_a_job_that_keeps_crashing_fails_alone(farm, client, bench_answer):
     job = running(client, engine="inline")
 
     def crashed_for_good():
-        farm.signal(signal.SIGKILL, named="service.nursery")
+        farm.signal(signal.SIGKILL, named="service.fork_server")
         return client.job(job)["state"] == "failed"
 
     wait_until(crashed_for_good)
@@ -262,7 +262,7 @@ def test_a_wrong_token_is_refused_and_no_token_is_logged(farm, cli, monkeypatch)
     assert "refused the token" in cli(f"farm join {farm.address()}", status=4)
     with flight.FlightClient(farm.address()) as bare, pytest.raises(flight.FlightUnauthenticatedError):
         list(bare.do_action(("hello", protocol.encode({}))))
-    (node,) = farm.processes(named="keeper.py")
+    (node,) = farm.processes(named="watchdog.py")
     ray_folder = Path(Path(f"/proc/{node}/cmdline").read_text().split("\0")[4])
     logs = farm.log + "".join(log.read_text(errors="replace") for log in ray_folder.glob("*/logs/*.*"))
     assert "raylet" in logs

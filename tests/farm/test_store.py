@@ -12,8 +12,8 @@ import pytest
 from cab_shared import limits, protocol
 from cab_shared.errors import FarmError, InputError
 from cab_shared.result import Result
-from cab_worker.farm.service.hosts import Hosts
 from cab_worker.farm.service.intake import admit
+from cab_worker.farm.service.job_processes import JobProcesses
 from cab_worker.farm.service.scheduler import Scheduler
 from cab_worker.farm.service.store import Store
 from tests.farm.farms import BENCH, ENDLESS, PATIENCE
@@ -30,16 +30,16 @@ def submission(campaign=BENCH, **request):
 
 
 @pytest.fixture(scope="module")
-def hosts():
-    with closing(Hosts(most_idle=2)) as opened:
+def processes():
+    with closing(JobProcesses(most_idle=2)) as opened:
         yield opened
 
 
 @contextmanager
-def farm(folder, hosts):
+def farm(folder, processes):
     with (
         closing(Store(folder)) as store,
-        closing(Scheduler(store, NO_POOL, hosts)) as scheduler,
+        closing(Scheduler(store, NO_POOL, processes)) as scheduler,
     ):
         yield store, scheduler
 
@@ -49,13 +49,13 @@ def ended(store, scheduler, record):
     return store.get(record.id)
 
 
-def test_a_restart_runs_the_unfinished_jobs_and_no_other(tmp_path, hosts):
+def test_a_restart_runs_the_unfinished_jobs_and_no_other(tmp_path, processes):
     (waiting, campaign), (cancelled, _) = submission(seed=3), submission()
     with closing(Store(tmp_path)) as store:
         store.add(waiting, campaign)
         store.add(cancelled, campaign)
         store.end(cancelled, "cancelled")
-    with farm(tmp_path, hosts) as (store, scheduler):
+    with farm(tmp_path, processes) as (store, scheduler):
         assert [ended(store, scheduler, job).state for job in (waiting, cancelled)] == ["done", "cancelled"]
         assert Result.load(store.files(waiting.id).result).document["seed"] == 3
 
@@ -68,17 +68,17 @@ def test_a_job_that_raises_fails_alone(tmp_path, monkeypatch):
         "jobs.run_job = lambda request, *rest: 1 / 0 if request.seed else real(request, *rest)\n"
     )
     monkeypatch.setenv("PYTHONPATH", ":".join([str(tmp_path), *sys.path]))
-    with closing(Hosts(most_idle=2)) as faulty, farm(tmp_path, faulty) as (store, scheduler):
+    with closing(JobProcesses(most_idle=2)) as faulty, farm(tmp_path, faulty) as (store, scheduler):
         scheduler.submit(broken, campaign)
         assert "failed (ZeroDivisionError" in ended(store, scheduler, broken).error["message"]
         scheduler.submit(sound, campaign)
         assert ended(store, scheduler, sound).state == "done"
 
 
-def test_the_queue_has_a_limit_and_pruning_spares_it(tmp_path, hosts, monkeypatch):
+def test_the_queue_has_a_limit_and_pruning_spares_it(tmp_path, processes, monkeypatch):
     monkeypatch.setattr(limits, "UNFINISHED_JOBS", 1)
     endless = submission(ENDLESS, search="global")
-    with farm(tmp_path, hosts) as (store, scheduler):
+    with farm(tmp_path, processes) as (store, scheduler):
         scheduler.submit(*endless)
         scheduler.submit(*endless)
         with pytest.raises(FarmError, match="unfinished jobs, the most that it takes"):

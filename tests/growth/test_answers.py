@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import optimize, stats
 
-from cab_worker.models.growth.duane import duane, duane_draws
+from cab_worker.families.growth.duane import duane, duane_draws
 from tests.growth.tables import (
     MISSION,
     PAPER,

@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import cab
-from cab_worker.models import build_model
+from cab_worker.model.family import build_model
 from tests.growth.tables import PAPER, QUICK, TRUTH, drawn, one_system, simulated, table
 from tests.isolation import isolated
 from tests.jobs import fit, warning_codes

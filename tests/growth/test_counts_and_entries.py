@@ -7,7 +7,7 @@ from scipy import stats
 
 import cab
 from cab_shared.errors import CaboumWarning, InputError, NoAnswerError
-from cab_worker.models import build_model
+from cab_worker.model.family import build_model
 from tests.growth.tables import (
     QUICK,
     assert_same,

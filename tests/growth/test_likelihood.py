@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 import cab
-from cab_worker.models import build_model
-from cab_worker.models.growth.histories import recurrence
-from cab_worker.models.observations import take_rows, take_sets
+from cab_worker.families.growth.histories import recurrence
+from cab_worker.model.family import build_model
 from cab_worker.numerics.differences import derivatives
+from cab_worker.stats.observations import take_rows, take_sets
 from tests.growth.tables import QUICK, drawn, estimates, log_likelihood, messy, one_system, rows_of, table
 from tests.jobs import fit, warning_codes
 
@@ -58,7 +58,7 @@ def test_the_recurrence_is_the_loop(size):
 @pytest.mark.parametrize("repair", REPAIRS)
 def test_a_padded_batch_is_its_sets_one_by_one(repair):
     model, tests = built(messy(np.random.default_rng(0)), law="paw", repair=repair)
-    point = model.likelihood(tests).start()
+    point = model.solver(tests).start()
     batch = model.replicate(point[0], tests, 6, np.random.default_rng(1))
     assert not batch["count"].all()
     alone = [take_rows(take_sets(batch, n), batch["count"][n] > 0) for n in range(6)]

@@ -4,8 +4,8 @@ from scipy import stats
 
 from cab_shared.request import Request
 from cab_worker.engine import InlineEngine, Watcher
-from cab_worker.inference.bootstrap import bootstrap
-from cab_worker.inference.fit import fit as estimate
+from cab_worker.inference.intervals.bootstrap import bootstrap
+from cab_worker.inference.maximum_likelihood import fit as estimate
 from cab_worker.inference.summary import summarize
 from cab_worker.jobs import run_job
 from cab_worker.run import Run

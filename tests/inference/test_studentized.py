@@ -5,7 +5,7 @@ import pytest
 from scipy import optimize, stats
 
 import cab
-from cab.terminal.result import result_blocks
+from cab.render.result import result_blocks
 from tests.jobs import fit, warning_codes
 from tests.life.studies import failures, life_spec
 

@@ -2,7 +2,7 @@
 
 import cab
 from cab_worker.jobs.simulate import simulate
-from cab_worker.models import build_model
+from cab_worker.model.family import build_model
 
 TRUTHS = {
     "exponential": {"rate": 4e-4},

@@ -5,9 +5,9 @@ import pytest
 from scipy import stats
 
 import cab
-from cab_worker.diagnostics.life import cramer_von_mises
-from cab_worker.models.observations import as_sets
+from cab_worker.families.life.checks.assessment import cramer_von_mises
 from cab_worker.stats.nonparametric import kaplan_meier, turnbull
+from cab_worker.stats.observations import as_sets
 from tests.jobs import fit, warning_codes
 from tests.life.studies import HEAT, failures, heated_spec, life_spec, model_of, simulated
 

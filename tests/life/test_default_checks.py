@@ -21,10 +21,10 @@ def watched(lives, end=np.inf, step=None, **columns):
     return {"time": time, "time_upper": uppers, "status": status, **columns}
 
 
-def loaded(rng, size, bend=0, loads=(1, 1.5, 2, 3)):
+def loaded(rng, size, curvature=0, loads=(1, 1.5, 2, 3)):
     """Weibull lives that fall as the square of the load, and the loads."""
     load = np.resize(np.array(loads, dtype=float), size)
-    return rng.weibull(2, size) / load**2 * np.exp(bend * np.log(load) ** 2), load
+    return rng.weibull(2, size) / load**2 * np.exp(curvature * np.log(load) ** 2), load
 
 
 def message(result, code):
@@ -149,12 +149,12 @@ def test_two_factors_are_tested_against_their_cells(link):
 
 
 @pytest.mark.parametrize("bend", [0, 3])
-def test_scattered_conditions_are_tested_for_curvature(bend):
+def test_scattered_conditions_are_tested_for_curvature(curvature):
     rng = np.random.default_rng(7)
-    lives, load = loaded(rng, 150, bend, rng.uniform(1, 3, 150))
+    lives, load = loaded(rng, 150, curvature, rng.uniform(1, 3, 150))
     result = fit(life_spec(factor=[LOAD]), watched(lives, load=load))
     assert result["adequacy"]["stress_law"]["against"] == "curvature"
-    assert ("stress_law_misfit" in warning_codes(result)) == bool(bend)
+    assert ("stress_law_misfit" in warning_codes(result)) == bool(curvature)
 
 
 @pytest.mark.parametrize(("middle", "verdict"), [(4, "not rejected"), (0.5, "rejected")])

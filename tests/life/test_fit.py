@@ -6,8 +6,8 @@ import pytest
 from scipy import integrate, stats
 from scipy.optimize import minimize
 
-from cab_worker.models.life.closeup import Closeup, sharpen
-from cab_worker.models.life.law import NO_THRESHOLD
+from cab_worker.families.life.laws.law import NO_THRESHOLD
+from cab_worker.families.life.solver.surrogate import LocalSurrogate, maximize_smoothed
 from cab_worker.numerics.newton import maximize
 from tests.jobs import fit, warning_codes
 from tests.life.studies import (
@@ -214,15 +214,15 @@ def test_a_jump_that_only_the_last_few_failures_support_is_found(draw):
 
 def test_a_threshold_left_at_zero_is_lifted_if_the_likelihood_rises_that_way():
     model, tests, truth = model_of(life_spec("bertholon"), simulated(life_spec("bertholon"), 1000).table)
-    likelihood, box = model.likelihood(tests), model.parameters.box
-    ascent = likelihood.settle(np.array([truth, [*truth[:3], NO_THRESHOLD]]), box)
+    solver, box = model.solver(tests), model.parameters.box
+    ascent = solver.maximize(np.array([truth, [*truth[:3], NO_THRESHOLD]]), box)
     assert ascent.points[0, 3] > 0
     assert ascent.values[1] == pytest.approx(ascent.values[0], abs=1e-6)
 
 
 def test_a_sample_by_age_keeps_the_weight_and_both_ends():
     model, tests, truth = model_of(life_spec(), simulated(life_spec(), 5000).table)
-    (whole,) = (surface := model.likelihood(tests).surface).groups
+    (whole,) = (surface := model.likelihood(tests)).groups
     (sample,) = surface.thinned(500, truth[None]).groups
     assert sample.size <= 500
     assert sample.weight.sum() == pytest.approx(5000)
@@ -230,11 +230,11 @@ def test_a_sample_by_age_keeps_the_weight_and_both_ends():
     assert np.vdot(sample.weight, sample.log_time) == pytest.approx(whole.log_time.sum(), rel=1e-4)
 
 
-@pytest.mark.parametrize("blur", [1e-2, 1e-3])
-def test_a_close_up_climbs_as_high_as_the_whole_table(blur):
+@pytest.mark.parametrize("bandwidth", [1e-2, 1e-3])
+def test_a_local_surrogate_climbs_as_high_as_the_whole_table(bandwidth):
     model, tests, truth = model_of(heated_spec("bathtub"), simulated(heated_spec("bathtub"), 8000).table)
-    surface, box = replace(model.likelihood(tests).surface, blur=blur), model.parameters.box
-    start = maximize(replace(surface, blur=3 * blur), truth[None], box).points
-    assert Closeup.of(surface, start).near.rows < surface.rows / 4
+    surface, box = replace(model.likelihood(tests), bandwidth=bandwidth), model.parameters.box
+    start = maximize(replace(surface, bandwidth=3 * bandwidth), truth[None], box).points
+    assert LocalSurrogate.of(surface, start).near.rows < surface.rows / 4
     whole = maximize(surface, start, box)
-    assert surface.value(sharpen(surface, start, box, 50)) == pytest.approx(whole.values, abs=0.01)
+    assert surface.value(maximize_smoothed(surface, start, box, 50)) == pytest.approx(whole.values, abs=0.01)

@@ -7,9 +7,13 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
-from cab_worker.models.life.sums import Sum
-from cab_worker.models.observations import take_sets
+from cab_worker.families.life.laws import catalogue
+from cab_worker.families.life.laws.catalogue import WEIBULL
+from cab_worker.families.life.laws.law import Hazards
+from cab_worker.families.life.laws.location_scale import LocationScale
+from cab_worker.families.life.laws.weibull_sum import WeibullSum
 from cab_worker.numerics.differences import gradient
+from cab_worker.stats.observations import take_sets
 from tests.life.studies import TRUTHS, heated_spec, life_spec, model_of, simulated
 
 MIXED = {
@@ -61,8 +65,8 @@ def assert_derivatives(surface, point):
     slope = gradient(lambda x: surface.value(x[0])[None], at, steps)
     np.testing.assert_allclose(exact.gradient, slope, rtol=1e-5, atol=1e-6)
     moves = 1e-6 * np.eye(len(point))
-    bend = (surface.derivatives(at + moves).gradient - surface.derivatives(at - moves).gradient) / 2e-6
-    np.testing.assert_allclose(exact.hessian[0], bend, rtol=1e-5, atol=1e-5)
+    curvature = (surface.derivatives(at + moves).gradient - surface.derivatives(at - moves).gradient) / 2e-6
+    np.testing.assert_allclose(exact.hessian[0], curvature, rtol=1e-5, atol=1e-5)
 
 
 @pytest.mark.parametrize("link", ["acceleration", "cox"])
@@ -80,7 +84,7 @@ def test_every_law_link_and_kind_of_row(law, link):
     surface = model.likelihood(tests).surface
     assert surface.value(truth[None])[0] == pytest.approx(expected, abs=1e-7)
     assert_derivatives(surface, truth)
-    assert_derivatives(replace(surface, blur=0.2), truth)
+    assert_derivatives(replace(surface, bandwidth=0.2), truth)
 
 
 @pytest.mark.parametrize(
@@ -172,17 +176,21 @@ def test_a_late_entry_far_in_the_tail_gives_no_false_maximum():
     assert (model.likelihood(tests).value(np.array([[-40.0, 2.2], [2.0, 3.0]])) == -np.inf).all()
 
 
-@pytest.mark.parametrize("blur", [0, 0.03, 1e-4, 3e-9])
+@pytest.mark.parametrize("bandwidth", [0, 0.03, 1e-4, 3e-9])
 @pytest.mark.parametrize("heated", [False, True])
 @pytest.mark.parametrize("law", ["weibull3", "bi-weibull", "bertholon", "bathtub"])
-def test_sums_differentiated_by_hand_agree_with_jets(law, heated, blur, monkeypatch):
+def test_sums_differentiated_by_hand_agree_with_jets(law, heated, bandwidth, monkeypatch):
     spec = (heated_spec if heated else life_spec)(law, plan={"duration": 3500})
     model, tests, _ = model_of(spec, simulated(spec, 50).table)
     likelihood = model.likelihood(tests)
     shares = np.random.default_rng(0).random((30, len(model.parameters) + 1))
-    points, surface = likelihood.scouting().guesses(shares), replace(likelihood.surface, blur=blur)
+    points, surface = (
+        model.solver(tests).multistart().guesses(shares),
+        replace(likelihood, bandwidth=bandwidth),
+    )
     by_hand = [surface.derivatives(point[None]) for point in points]
-    monkeypatch.setattr(Sum, "of", lambda *_: None)
+    monkeypatch.setattr(WeibullSum, "fast_path", lambda *_: None)
+    surface = replace(surface)  # with no derivatives remembered
     for point, ours in zip(points, by_hand, strict=True):
         for found, expected in zip(ours, surface.derivatives(point[None]), strict=True):
             np.testing.assert_allclose(found, expected, rtol=1e-7, atol=1e-10 * np.abs(expected).max())
@@ -192,3 +200,14 @@ def test_a_failure_too_unlikely_for_a_float_keeps_its_logarithm():
     model, tests, _ = model_of(life_spec("bi-weibull"), {"time": [1], "status": ["failed"]})
     point = np.array([[10, math.log(100), 10, math.log(200)]])
     assert model.likelihood(tests).value(point)[0] == pytest.approx(math.log(100) - 1000)
+
+
+def test_a_law_that_changes_its_hazards_loses_the_fast_path(monkeypatch):
+    class Doubled(LocationScale):
+        def hazards(self, log_age, parameters, bandwidth=0):
+            own = super().hazards(log_age, parameters)
+            return Hazards(own.cumulative * 2.0, lambda: own.log_slope() + math.log(2))
+
+    monkeypatch.setitem(catalogue.LAWS, "weibull", Doubled(WEIBULL.standard, WEIBULL.roles))
+    model, tests, _ = model_of(life_spec(), {"time": [3], "status": ["right"]})
+    assert model.likelihood(tests).value(np.log([[6.0, 2]]))[0] == pytest.approx(-2 * (3 / 6) ** 2)

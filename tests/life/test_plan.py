@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from cab_shared.errors import NoAnswerError
-from cab_worker.models.information import total_information
-from cab_worker.models.observations import take_sets
 from cab_worker.planning import optimal
+from cab_worker.stats.information import total_information
+from cab_worker.stats.observations import take_sets
 from tests.jobs import fit, plan, warning_codes
 from tests.life.studies import TRUTHS, estimates, failures, heated_spec, life_spec, model_of, simulated
 
@@ -92,7 +92,7 @@ def test_a_batch_start_is_nan_where_there_is_no_estimate():
     cool, hot = failed[:, :2].sum(1), failed[:, 2:].sum(1)
     estimable = (cool > 0) & (hot > 0)  # a lone failure comes before its neighbour's end, which bounds beta
     assert 30 < estimable.sum() < 270
-    np.testing.assert_array_equal(np.isfinite(model.likelihood(tests).start()).all(1), estimable)
+    np.testing.assert_array_equal(np.isfinite(model.solver(tests).start()).all(1), estimable)
     assert model.records(take_sets(tests, 0))[0].keys() == {"time", "status", "temperature"}
 
 

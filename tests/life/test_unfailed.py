@@ -25,14 +25,14 @@ def with_survivors(data, **row):
     return {name: [*column, row.get(name)] for name, column in data.items()}
 
 
-def profile_end(log_likelihood, peak, bracket):
+def profile_end(log_likelihood, peak, exact_interval):
     """Of a function of (the quantity, a location, a log scale)."""
 
     def excess(value):
         best = optimize.minimize(lambda x: -log_likelihood(value, *x), [7, -0.5], method="BFGS")
         return -best.fun - (peak - DROP)
 
-    return optimize.brentq(excess, *bracket, xtol=1e-7)
+    return optimize.brentq(excess, *exact_interval, xtol=1e-7)
 
 
 def of_lot_a(standard, location, log_scale):

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from cab_worker.models.one_shot.links import LINKS
 from cab_worker.numerics import streams
 from cab_worker.numerics.matrices import eigen, inverse
 from cab_worker.numerics.tabulated import Tabulated
+from cab_worker.stats.distributions import Logistic, Normal
 
 RNG = np.random.default_rng(0)
 
@@ -18,9 +18,9 @@ def test_a_table_is_the_function_inside_and_outside_its_reach():
     np.testing.assert_allclose(Tabulated(np.sin, 4)(x), np.sin(x), rtol=0, atol=128.0**-4 / 1536 + 1e-14)
 
 
-@pytest.mark.parametrize(("name", "law"), [("normal", stats.norm), ("logistic", stats.logistic)])
-def test_links_agree_with_scipy_far_into_both_tails(name, law):
-    z, link = RNG.uniform(-45, 45, 5000), LINKS[name]
+@pytest.mark.parametrize(("link", "law"), [(Normal(), stats.norm), (Logistic(), stats.logistic)])
+def test_links_agree_with_scipy_far_into_both_tails(link, law):
+    z = RNG.uniform(-45, 45, 5000)
     ratio = np.exp(law.logpdf(z) - law.logcdf(z))
     np.testing.assert_allclose(link.log_cdf(z), law.logcdf(z), rtol=1e-12, atol=1e-12)
     np.testing.assert_allclose(link.slopes(z)[0], ratio, rtol=1e-11, atol=1e-12)

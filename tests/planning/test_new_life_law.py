@@ -5,8 +5,8 @@ import pytest
 from scipy import stats
 
 import cab_shared.spec.life
-from cab_worker.models.life import laws
-from cab_worker.models.life.law import LIFE, SHAPE, Hazards, Law
+from cab_worker.families.life.laws import catalogue
+from cab_worker.families.life.laws.law import LIFE, SHAPE, Hazards, Law
 from tests.jobs import fit, plan
 from tests.life.studies import assert_recovers, estimates, heated_spec, simulated
 
@@ -16,7 +16,7 @@ class Gompertz(Law):
 
     roles = (LIFE, SHAPE)
 
-    def hazards(self, log_age, parameters, blur=0):
+    def hazards(self, log_age, parameters, bandwidth=0):
         log_ratio = log_age - parameters[0]
         ratio = log_ratio.exp()
         return Hazards(
@@ -26,7 +26,7 @@ class Gompertz(Law):
 
 @pytest.fixture(autouse=True)
 def _gompertz(monkeypatch):
-    monkeypatch.setitem(laws.LAWS, "gompertz", Gompertz())
+    monkeypatch.setitem(catalogue.LAWS, "gompertz", Gompertz())
     monkeypatch.setitem(cab_shared.spec.life.LAWS, "gompertz", ("eta", "c"))
 
 

@@ -11,7 +11,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from scipy import stats
 
 from cab.report.drawing import drawn, to_svg
-from cab.report.scales import Scale
+from cab.report.scales import AxisScale
 from cab_worker.plots.figure import Kind
 from tests.report.cases import HOSTILE, case, figures
 
@@ -67,13 +67,13 @@ def test_nor_in_extreme_figures(figure):
     [("weibull", stats.weibull_min(2)), ("normal", stats.lognorm(0.5)), ("logistic", stats.fisk(3))],
 )
 def test_a_law_is_straight_on_its_paper(paper, law):
-    heights = Scale({"scale": paper}).place(law.cdf(np.geomspace(0.1, 2, 9)))
+    heights = AxisScale({"scale": paper}).place(law.cdf(np.geomspace(0.1, 2, 9)))
     assert np.diff(heights, 2) == pytest.approx(0, abs=1e-9)
 
 
 @pytest.mark.parametrize("scale", ["linear", "log", "reciprocal", "weibull", "normal", "logistic"])
 def test_a_tick_stands_at_the_value_that_it_names(scale):
-    rng, ruler = np.random.default_rng(0), Scale({"scale": scale, "zero": -273.15})
+    rng, ruler = np.random.default_rng(0), AxisScale({"scale": scale, "zero": -273.15})
     for _ in range(100):
         ends = (
             rng.random(2) ** 4

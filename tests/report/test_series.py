@@ -7,7 +7,7 @@ import pytest
 from scipy import optimize, stats
 
 import cab
-from cab_worker.plots import one_shot
+from cab_worker.families.one_shot import plots
 from tests.report.cases import CASES, HEAT, SHOTS, case, example, figures, ovens, run, series
 
 LISTED = {
@@ -35,7 +35,7 @@ def shots_log_likelihood(rows, mu, sigma):
 def test_every_figure_is_made(name):
     result = case(name)
     assert [each["caption"] for each in result.details["figures"] if "layers" not in each] == []
-    assert set(result.details) <= {"covariance", "figures"}
+    assert set(result.details) <= {"covariance", "maxima", "figures"}
     assert len(json.dumps(result.details, allow_nan=False)) < 150_000
     if name in LISTED:
         assert list(figures(result)) == LISTED[name].split()
@@ -50,7 +50,7 @@ def test_plots_change_no_answer_and_are_made_only_when_asked(name):
 
 
 def test_a_plot_that_fails_takes_nothing_with_it(monkeypatch):
-    monkeypatch.setattr(one_shot, "convergence", lambda subject: 1 / 0)
+    monkeypatch.setattr(plots, "convergence", lambda context: 1 / 0)
     result = run("plan", *example("cable-cutter"))
     assert result.document["next_tests"] == case("shots").document["next_tests"]
     assert "could not be made" in figures(result)["convergence"]["caption"]

@@ -3,13 +3,13 @@
 import time
 import zlib
 from collections import Counter
-from typing import Any
 
 import numpy as np
 
 from cab_shared.request import Request
+from cab_shared.results.document import Search
 from cab_shared.spec.search import SearchSettings
-from cab_worker.engine import Engine
+from cab_worker.engine import Engine, InlineEngine
 from cab_worker.search import Outcome, Problem, search
 
 
@@ -35,12 +35,17 @@ class Run:
         self._outcomes.append(outcome)
         return outcome
 
-    def tally(self) -> dict[str, Any]:
-        return {
-            "engine": self.engine.name,
-            "islands": self._settings.islands,
-            "nodes": self.engine.nodes,
-            "evaluations": sum(outcome.evaluations for outcome in self._outcomes),
-            "migrations": sum(outcome.migrations for outcome in self._outcomes),
-            "seconds": round(time.perf_counter() - self._started, 3),
-        }
+    def tally(self) -> Search:
+        return Search(
+            engine=self.engine.name,
+            islands=self._settings.islands,
+            nodes=self.engine.nodes,
+            evaluations=sum(outcome.evaluations for outcome in self._outcomes),
+            migrations=sum(outcome.migrations for outcome in self._outcomes),
+            seconds=round(time.perf_counter() - self._started, 3),
+        )
+
+
+def own_run(seed: int = 0, settings: SearchSettings | None = None) -> Run:
+    """A run in this process, for work that must not change with the user's seed or settings."""
+    return Run(Request(job="plan", seed=seed), settings or SearchSettings(), InlineEngine())

@@ -8,9 +8,10 @@ from itertools import product
 
 from cab.bench.queries import condition_query
 from cab.campaign import Campaign
+from cab.render.text import printable
 from cab.tables import read_test
 from cab.tables.units import stored_units
-from cab.terminal import printable, tell
+from cab.terminal import tell
 from cab_shared.columns import VALID, Column
 from cab_shared.errors import InputError
 from cab_shared.rows import RowError
@@ -32,7 +33,7 @@ class Order(Exception):  # noqa: N818 (not an error)
 
 @dataclass
 class Form:
-    """`anticipate` hears of the test's possible forms whenever they are few."""
+    """The prompts for one test. `anticipate` hears of the test's possible forms whenever they are few."""
 
     campaign: Campaign
     proposed: Mapping[str, str]
@@ -108,7 +109,7 @@ class Form:
 
 
 def confirmed(query: str) -> bool:
-    """Only a word confirms: a 1 or an Enter may be the next slip."""
+    """Ask whether a doubtful answer is meant. Only a word confirms: a 1 or an Enter may be the next slip."""
     while True:
         answer = _read(f"  Check: {query}. Keep it? (yes/no) [no]: ").casefold()
         if answer in ("y", "yes", "n", "no", ""):

@@ -17,7 +17,7 @@ Answer = Result | NoAnswerError
 
 
 class Planner:
-    """`options` are those of `cab.jobs.submit`."""
+    """Runs the bench's jobs, ahead of time where it can. `options` are those of `cab.jobs.submit`."""
 
     def __init__(self, **options: Any) -> None:
         self._options = options
@@ -32,7 +32,10 @@ class Planner:
         self._background.shutdown(cancel_futures=True)
 
     def answer(self, job: JobKind, campaign: Campaign, *, aside: bool = False) -> Answer:
-        """Work on other campaigns is dropped, unless this question is only an `aside`."""
+        """Run a job, or take it from those run ahead.
+
+        Work on other campaigns is dropped, unless this question is only an `aside`.
+        """
         key = fingerprint(campaign)
         if not aside:
             self._drop_all_but({key})
@@ -66,7 +69,7 @@ class Planner:
 
 
 def fingerprint(campaign: Campaign) -> bytes:
-    """Of all that a job reads: a serial number or a remark does not change it."""
+    """A digest of all that a job reads: a serial number or a remark does not change it."""
     digest = hashlib.sha256(json.dumps(campaign.given_spec).encode())
     for values in campaign.rows.values():
         digest.update(repr(values.tolist()).encode() if values.dtype == object else values.tobytes())

@@ -17,7 +17,7 @@ _ROUNDING = 0.1  # of the distance that counts as far
 
 
 def condition_query(campaign: Campaign, factor: Factor, value: float, proposed: float) -> str | None:
-    """For a condition out of its range, far from the proposal, or that reads like an outcome."""
+    """The query for a condition out of its range, far from the proposal, or that reads like an outcome."""
     said = f"{factor.column} = {value:g}"
     if factor.range and not factor.range[0] <= value <= factor.range[1]:
         return f"{said} is outside the spec's range"
@@ -51,14 +51,13 @@ def forecast_of(campaign: Campaign, test: Mapping[str, Any]) -> Campaign | None:
 
 
 def outcome_query(forecast: Answer, test: Mapping[str, Any]) -> str | None:
-    """For an outcome that the tests so far call impossible."""
+    """The query for an outcome that the tests so far call impossible."""
     if isinstance(forecast, NoAnswerError):
         return None
-    estimate = forecast.document["estimate"] or forecast.document["with_prior"]
-    predicted = estimate["predictions"][0]["estimate"] if estimate and estimate.get("predictions") else None
-    if predicted is None:
+    estimate = forecast.answer.estimate or forecast.answer.with_prior
+    if not estimate or (predicted := estimate.predictions[0].estimate) is None:
         return None
-    fitted = {name: entry["estimate"] for name, entry in estimate["parameters"].items()}
+    fitted = {name: entry.estimate for name, entry in estimate.parameters.items()}
     if forecast.campaign.spec.outcome_chance(test, predicted, fitted) >= _IMPOSSIBLE:
         return None
     return f"the fit so far gives this outcome less than 1 chance in {1 / _IMPOSSIBLE:,.0f}"

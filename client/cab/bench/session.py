@@ -8,9 +8,10 @@ from cab.bench.form import HELP, Form, Order, Test, confirmed
 from cab.bench.planner import Planner, fingerprint
 from cab.bench.queries import forecast_of, outcome_query
 from cab.campaign import Campaign, editing, without_last_record
+from cab.render.campaign import assignments, size
+from cab.render.plan import assignments_of, next_conditions
 from cab.terminal import say, tell, warn, warn_once
-from cab.terminal.campaign import assignments, size
-from cab.terminal.result import next_conditions, print_running_estimate
+from cab.terminal.result import print_running_estimate
 from cab_shared.errors import InputError, NoAnswerError
 
 # The running estimate makes these needless. Others are given once a session: they may change what is done.
@@ -23,7 +24,7 @@ _ON_UNSHOWN_FIGURES = (
 )
 
 
-class Session:
+class BenchSession:
     def __init__(self, path: Path, planner: Planner) -> None:
         self._path, self._planner = path, planner
         self._campaign = Campaign.load(path)
@@ -61,18 +62,19 @@ class Session:
                 say("")
                 warn(f"no test can be proposed: {plan}. You may still record one of your own choice")
                 return []
-            self._queues[key], warnings = next_conditions(plan), plan.document["warnings"]
+            self._queues[key], warnings = next_conditions(plan), plan.answer.warnings
         queue = self._queues[key]
-        conditions = ", ".join(f"{name} = {text}" for name, text in queue[0].items())
+        conditions = assignments_of(queue[0])
         say(
-            f"\nNext test: {conditions}" + f" (then {len(queue) - 1} more of this batch)" * (len(queue) > 1),
+            f"\nNext test: {conditions}"
+            + (f" (then {len(queue) - 1} more of this batch)" if len(queue) > 1 else ""),
             bold=True,
         )
         for warning in warnings:
             # Any campaign starts with no estimate, and the running estimate says so.
-            if warning["code"] not in self._warned and not warning["message"].startswith("No estimate"):
-                self._warned.add(warning["code"])
-                warn(warning["message"])
+            if warning.code not in self._warned and not warning.message.startswith("No estimate"):
+                self._warned.add(warning.code)
+                warn(warning.message)
         return queue
 
     def _show_estimate(self) -> None:

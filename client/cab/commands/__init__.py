@@ -1,5 +1,6 @@
 """The commands, one file each. They import what they need when they run, so that `cab` starts fast."""
 
+from functools import partial
 from typing import Annotated
 
 import typer
@@ -21,6 +22,8 @@ from cab.commands import (
     update,
 )
 from cab.commands.options import examples
+from cab.python_messages import on_command_line
+from cab.terminal import warned
 from cab_shared import VERSION
 
 app = typer.Typer(
@@ -46,11 +49,14 @@ def _print_version(asked: bool) -> None:
 
 @app.callback()
 def cab(
+    context: typer.Context,
     version: Annotated[
         bool, typer.Option("--version", help="Print the version.", callback=_print_version, is_eager=True)
     ] = False,
 ) -> None:
     """Plan and analyse tests that destroy costly parts."""
+    warned.clear()
+    context.call_on_close(partial(on_command_line.reset, on_command_line.set(True)))
 
 
 for module in (template, new, update, record, undo, accept, show, export, simulate, bench, report):

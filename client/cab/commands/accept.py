@@ -5,7 +5,8 @@ from typing import Annotated
 import typer
 
 from cab.commands.options import CampaignPath, examples
-from cab.terminal import counted, say
+from cab.render.text import counted
+from cab.terminal import say
 
 app = typer.Typer()
 
@@ -24,7 +25,7 @@ def accept(
     """
     from cab.campaign import Campaign, editing, without_reading_doubts
     from cab.locking import sole_writer
-    from cab.terminal.campaign import size
+    from cab.render.campaign import size
     from cab_shared import envelope
     from cab_shared.durable import read_file, write_file
 

@@ -16,7 +16,7 @@ def bench(path: CampaignPath, seed: Seed = 0, engine: Engine = "auto", farm: Far
     Each test is saved at once. After any interruption, the same command goes on from the last one saved.
     """
     from cab.bench.planner import Planner
-    from cab.bench.session import Session
+    from cab.bench.session import BenchSession
 
     with Planner(seed=seed, engine=engine, farm=farm or None) as planner:
-        Session(path, planner).run()
+        BenchSession(path, planner).run()

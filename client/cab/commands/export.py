@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from cab.commands.options import TABLE_SUFFIXES, CampaignPath, examples, require_suffix
-from cab.terminal import say
+from cab.terminal import say, warn
 from cab_shared.errors import InputError
 
 app = typer.Typer()
@@ -23,9 +23,9 @@ def export(
 ) -> None:
     """Write the tests as CSV or Parquet, or the spec as TOML."""
     from cab.campaign import Campaign
+    from cab.render.campaign import size
     from cab.spec_file import spec_to_toml
     from cab.tables.writing import write_tests
-    from cab.terminal.campaign import size
     from cab_shared.durable import peek, write_file
     from cab_shared.envelope import ARROW_MAGIC
 
@@ -39,5 +39,6 @@ def export(
         write_file(out, spec_to_toml(campaign.given_spec).encode())
         say(f"Wrote the spec to {out}.")
     else:
-        write_tests(out, campaign)
+        for message in write_tests(out, campaign):
+            warn(message)
         say(f"Wrote {size(campaign)} to {out}.")

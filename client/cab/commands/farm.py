@@ -9,7 +9,8 @@ import typer
 
 from cab.commands.farm_options import Farm, connected
 from cab.commands.options import AsJson, examples
-from cab.terminal import counted, say
+from cab.render.text import counted
+from cab.terminal import say
 from cab_shared.protocol import DEFAULT_PORT, Message
 
 app = typer.Typer(

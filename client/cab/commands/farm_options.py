@@ -17,7 +17,7 @@ Farm = Annotated[
 
 
 def connected(farm: str | None, job: str | None = None) -> "closing[Connection]":
-    """A mistyped `job` is refused without troubling the farm."""
+    """Connect to the farm. A mistyped `job` is refused without troubling the farm."""
     from cab.connection import Connection
 
     if job is not None:

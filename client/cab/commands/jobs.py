@@ -8,7 +8,8 @@ import typer
 from cab.commands.farm_options import Farm, connected
 from cab.commands.options import AsJson, examples
 from cab.commands.submit import Out, deliver_from_farm
-from cab.terminal import counted, say, tell
+from cab.render.text import counted
+from cab.terminal import say, tell
 from cab_shared.protocol import Message
 
 app = typer.Typer(

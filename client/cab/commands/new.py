@@ -21,7 +21,8 @@ def new(
     """Make a campaign from a spec and any tests already made."""
     from cab.campaign import Campaign
     from cab.locking import sole_writer
-    from cab.terminal.campaign import note_how_it_was_read, size
+    from cab.render.campaign import size
+    from cab.terminal.campaign import note_how_it_was_read
     from cab_shared.durable import write_file
 
     campaign = Campaign.create(spec, data)
@@ -30,4 +31,4 @@ def new(
             raise InputError(f"{path} already exists; `cab update` changes its spec, and --force replaces it")
         write_file(path, campaign.to_bytes())
     say(f"Made {path}: {campaign.spec.model}, {size(campaign)}.")
-    note_how_it_was_read(campaign)
+    note_how_it_was_read(campaign, campaign.reading)

@@ -6,7 +6,8 @@ from typing import Annotated
 import typer
 
 from cab.commands.options import CampaignPath, DataPath, examples
-from cab.terminal import counted, say, warn
+from cab.render.text import counted
+from cab.terminal import say, warn
 from cab_shared.errors import InputError
 
 app = typer.Typer()
@@ -27,8 +28,9 @@ def record(
 ) -> None:
     """Add a test, or a table of tests."""
     from cab.campaign import editing
+    from cab.render.campaign import assignments, size
     from cab.tables.codes import clashing_columns
-    from cab.terminal.campaign import assignments, note_how_it_was_read, size
+    from cab.terminal.campaign import note_how_it_was_read
 
     test = _parse(pairs or [])
     if (data is None) == (not test):
@@ -39,7 +41,7 @@ def record(
     added = new.table.slice(old.table.num_rows)
     what = assignments(added) if len(added) == 1 else f"{counted(len(added), 'row')} of {data}"
     say(f"Recorded {what}; {path} has {size(new)}.")
-    note_how_it_was_read(new, known=old.table.column_names)
+    note_how_it_was_read(new, new.reading, known=old.table.column_names)
     for name in clashing_columns(new.spec):
         if name.casefold() in map(str.casefold, test):
             warn(f"{name} was taken as Caboum's own value, not through [codes.{name}], which is for tables")

@@ -52,22 +52,22 @@ def report(
     farm: Farm = None,
 ) -> None:
     """Write one self-contained HTML page, with the estimates, the plots and the data."""
-    from cab.report.page import page, warnings_of
+    from cab.report.page import page, require_room_for_report, warnings_of
     from cab_shared.durable import write_file
 
-    _require_room(out)
+    require_room_for_report(out)
     saved, version = _saved_result(source)
     remarks: list[str] = []
     if saved and data:
         raise InputError(f"--data goes with a spec (.toml), and {source} is a result, which holds its tests")
     if saved and not job:
-        if islands or search != "auto" or seed not in (None, saved.document.get("seed")):
+        if islands or search != "auto" or seed not in (None, saved.answer.seed):
             raise InputError(
                 f"{source} is a result, so nothing is run; to run it with other options, add --job"
             )
         results = [saved]
     else:
-        seed = seed if seed is not None else saved.document.get("seed", 0) if saved else 0
+        seed = seed if seed is not None else saved.answer.seed if saved else 0
         options = {"seed": seed, "engine": engine, "islands": islands, "search": search, "farm": farm}
         campaign = saved.campaign if saved else open_campaign(source, data)
         (results, remarks), version = _run(campaign, job, options), VERSION
@@ -77,22 +77,11 @@ def report(
         warn_once(message)
 
 
-def _require_room(out: Path) -> None:
-    """Only an earlier report is replaced: any other file may be the only copy of somebody's tests."""
-    from cab.report.page import OPENING
-    from cab_shared.durable import explained, peek
-
-    with explained("write", out):
-        if not out.parent.is_dir():
-            raise InputError(f"cannot write {out}: its folder does not exist; create it")
-        if out.exists() and not (out.is_file() and peek(out, len(OPENING)) in (b"", OPENING.encode())):
-            raise InputError(
-                f"{out} exists and is not an earlier report, so it is left alone; choose another name"
-            )
-
-
 def _saved_result(source: Path) -> tuple["Result | None", str]:
-    """With the version that made it. What is wrong with any other file is said when it is opened."""
+    """The result in a file, if it is one, and the version that made it.
+
+    Other files are judged when opened.
+    """
     from cab_shared import envelope
     from cab_shared.durable import read_file
     from cab_shared.result import Result
@@ -114,7 +103,7 @@ def _run(
     def run(kind: "JobKind") -> "Result":
         return submit(kind, campaign, plots=True, **options)
 
-    if job or not _calls_for_a_plan(campaign):
+    if job or not campaign.spec.calls_for_a_plan:
         return [run(job or "fit")], []
     if not campaign.table.num_rows:
         return [run("plan")], []
@@ -126,11 +115,3 @@ def _run(
         return [fit, run("plan")], []
     except (InputError, NoAnswerError) as refusal:
         return [fit], [f"No plan is given: {refusal}."]
-
-
-def _calls_for_a_plan(campaign: "Campaign") -> bool:
-    """A `duration` alone only says when the tests were stopped."""
-    spec = campaign.given_spec
-    return bool(
-        spec["model"] == "one-shot" or spec.get("prior") or set(spec.get("plan") or ()) - {"duration"}
-    )

@@ -20,8 +20,8 @@ def show(
 ) -> None:
     """Print a campaign's tests and spec."""
     from cab.campaign import Campaign
+    from cab.render.campaign import numbered_rows, size
     from cab.spec_file import spec_to_toml
-    from cab.terminal.campaign import numbered_rows, size
     from cab.terminal.grid import grid
 
     campaign = Campaign.load(path)

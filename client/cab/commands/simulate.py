@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from cab.commands.options import TABLE_SUFFIXES, examples, require_suffix
-from cab.terminal import say
+from cab.terminal import say, warn
 from cab_shared.errors import InputError
 
 app = typer.Typer()
@@ -34,5 +34,6 @@ def simulate(
     require_suffix(out, TABLE_SUFFIXES)
     if out.exists() and not force:
         raise InputError(f"{out} already exists and may hold real tests; choose another name, or add --force")
-    write_tests(out, local.simulate(Campaign.create(spec), tests, seed))
+    for message in write_tests(out, local.simulate(Campaign.create(spec), tests, seed)):
+        warn(message)
     say(f"Wrote {tests:,} simulated tests to {out}.")

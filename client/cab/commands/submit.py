@@ -105,8 +105,8 @@ def deliver(result: "Result", as_json: bool, out: Path | None) -> None:
             from cab.terminal.result import print_result
 
             print_result(result)
-        for warning in result.document.get("warnings", ()):
-            warn_once(warning["message"])
+        for warning in result.answer.warnings:
+            warn_once(warning.message)
 
 
 def _packed(source: Path, data: Path | None) -> bytes:
@@ -139,7 +139,7 @@ def open_campaign(source: Path, data: Path | None) -> "Campaign":
         from cab.terminal.campaign import note_how_it_was_read
 
         campaign = Campaign.create(source, data)
-        note_how_it_was_read(campaign)
+        note_how_it_was_read(campaign, campaign.reading)
         return campaign
     if data:
         raise InputError(

@@ -5,7 +5,8 @@ import sys
 import typer
 
 from cab.commands.options import CampaignPath, examples
-from cab.terminal import counted, say, tell
+from cab.render.text import counted
+from cab.terminal import say, tell
 
 app = typer.Typer()
 
@@ -20,8 +21,8 @@ def undo(path: CampaignPath) -> None:
     are taken back one at a time.
     """
     from cab.campaign import editing, without_last_record
+    from cab.render.campaign import assignments, size
     from cab.tables.writing import to_csv
-    from cab.terminal.campaign import assignments, size
 
     with editing(path) as (old, save):
         new, removed = without_last_record(old, str(path))

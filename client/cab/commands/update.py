@@ -21,7 +21,7 @@ app = typer.Typer()
 def update(path: CampaignPath, spec: SpecPath) -> None:
     """Change a campaign's spec and keep its tests."""
     from cab.campaign import editing, with_spec
-    from cab.terminal.campaign import size
+    from cab.render.campaign import size
 
     with editing(path) as (old, save):
         new = with_spec(old, spec, str(path))

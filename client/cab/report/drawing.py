@@ -16,8 +16,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from cab.report.scales import Floats, Scale, Ticks
-from cab.terminal import printable
+from cab.render.text import printable
+from cab.report.scales import AxisScale, Floats, Ticks
 
 Json = Mapping[str, Any]
 
@@ -44,6 +44,15 @@ _TICK_CHARACTERS = 52  # that fit side by side under the narrowest plot
 _UPRIGHT_NAMES = 25
 
 
+class NotebookFigure(Figure):
+    """Shows itself in a notebook, whether pyplot has been imported or not."""
+
+    def _repr_png_(self) -> bytes:
+        image = io.BytesIO()
+        self.savefig(image, format="png", dpi=120)
+        return image.getvalue()
+
+
 def to_svg(figure: Json, key: str) -> str:
     """An element for an HTML page, whose ids no figure with another `key` shares."""
     text = io.StringIO()
@@ -57,10 +66,10 @@ def to_svg(figure: Json, key: str) -> str:
 
 @contextmanager
 def drawn(figure: Json, key: str = "") -> Iterator[Figure]:
-    """Under our settings, whatever the user's own. They last until the figure is saved."""
+    """Draw a figure under our settings, whatever the user's own. They last until it is saved."""
     with matplotlib.style.context(["default", {**_SETTINGS, "svg.hashsalt": key}]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")
-        canvas = Figure(_INCHES, layout="constrained")
+        canvas = NotebookFigure(_INCHES, layout="constrained")
         Plot(canvas.add_subplot(), figure).draw()
         yield canvas
 
@@ -68,7 +77,7 @@ def drawn(figure: Json, key: str = "") -> Iterator[Figure]:
 class Plot:
     def __init__(self, axes: Axes, figure: Json) -> None:
         self.axes = axes
-        self.scales = {name: Scale(figure[name]) for name in "xy"}
+        self.scales = {name: AxisScale(figure[name]) for name in "xy"}
         placed = (self._placed(layer) for layer in figure["layers"])
         self.layers = [layer for layer in placed if self._shows(layer)]
         self.limits = {name: self._limits(name) for name in "xy"}
@@ -211,7 +220,10 @@ class Plot:
 
 
 def _colour(style: int) -> str:
-    """Each round of the styles is shifted, so that a ninth series is not the first again."""
+    """The colour of a style.
+
+    Each round of the styles is shifted, so that a ninth series is not the first again.
+    """
     return _COLOURS[(style + style // len(_COLOURS)) % len(_COLOURS)]
 
 

@@ -1,19 +1,22 @@
 """The page: the answer, the warnings, the estimates, the plots, then what it takes to do the job again."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from html import escape
 from importlib.resources import files
-from typing import Any
+from pathlib import Path
 
+from cab.render.blocks import Block, Role
+from cab.render.campaign import numbered_rows, size
+from cab.render.result import convention, provenance, result_blocks
+from cab.render.text import counted, printable
 from cab.report.drawing import to_svg
 from cab.spec_file import spec_to_toml
-from cab.terminal import counted, printable
-from cab.terminal.campaign import numbered_rows, size
-from cab.terminal.records import Block
-from cab.terminal.result import result_blocks, summary
 from cab_shared import VERSION
 from cab_shared.campaign import Campaign
+from cab_shared.durable import explained, peek
+from cab_shared.errors import InputError
 from cab_shared.result import Result
+from cab_shared.results.figures import Figure
 
 # How every report starts, by which an earlier one is known and may be replaced.
 OPENING = '<!DOCTYPE html>\n<html lang="en" data-generator="caboum">'
@@ -27,15 +30,13 @@ _PAGE_WIDTH, _LONG_TEXT = 110, 45  # in characters
 def page(
     results: Sequence[Result], title: str | None = None, version: str = VERSION, remarks: Sequence[str] = ()
 ) -> str:
-    """For one or more jobs on the same campaign, which Caboum `version` ran."""
+    """The HTML page for one or more jobs on the same campaign, which Caboum `version` ran."""
     first = results[0]
-    jobs = " and ".join(_JOBS[result.document["job"]] for result in results)
-    title = title or f"{first.document['model'].capitalize()} {jobs}"
+    jobs = " and ".join(_JOBS[result.answer.job] for result in results)
+    title = title or f"{first.answer.model.capitalize()} {jobs}"
     blocks = _distinct(block for result in results for block in result_blocks(result))
-    answer = [block for block in blocks if _answers(block.title)] or blocks[:1]
-    # The search's engine and timing differ from run to run, and the rest does not.
-    lines = summary({**results[-1].document, "search": None})
-    *conventions, facts = (line for line in lines if not line.startswith("--json"))
+    answer = [block for block in blocks if block.role is Role.ANSWER] or blocks[:1]
+    conventions, facts = filter(None, [convention(results[-1].answer)]), provenance(results[-1].answer)
     versions = f"Caboum {version}" + (f" (this page by {VERSION})" if version != VERSION else "")
     parts = [
         OPENING,
@@ -50,7 +51,7 @@ def page(
         *_section("Warnings", _warnings(warnings_of(results, remarks))),
         *_section("Details", [_block(block) for block in blocks if block not in answer]),
         *_section("Plots", list(_plots(results))),
-        *_section("Data", _data(first.campaign, used=first.document["job"] != "evaluate")),
+        *_section("Data", _data(first.campaign, used=first.answer.job != "evaluate")),
         *_section("Spec", [_tag("pre", spec_to_toml(first.campaign.given_spec))]),
         "</body></html>\n",
     ]
@@ -58,18 +59,13 @@ def page(
 
 
 def warnings_of(results: Sequence[Result], remarks: Sequence[str]) -> list[str]:
-    messages = (warning["message"] for result in results for warning in result.document.get("warnings", ()))
+    messages = (warning.message for result in results for warning in result.answer.warnings)
     return list(dict.fromkeys([*messages, *remarks]))
 
 
 def _distinct(blocks: Iterable[Block]) -> list[Block]:
     """A plan repeats the fit's estimate."""
     return list({repr(block): block for block in blocks}.values())
-
-
-def _answers(title: str) -> bool:
-    """What the spec asked for, as against the parameters and the checks behind it."""
-    return title.startswith(("Next ", "Errors on the ")) or title.endswith((": quantiles", ": predictions"))
 
 
 def _section(title: str, parts: Sequence[str]) -> list[str]:
@@ -84,16 +80,16 @@ def _warnings(messages: Sequence[str]) -> list[str]:
 
 def _plots(results: Sequence[Result]) -> Iterator[str]:
     # A plan's version of a figure is the later one, and shows the next tests too.
-    figures = {each["name"]: each for result in results for each in result.details.get("figures", ())}
+    figures = {each["name"]: each for result in results for each in result.figures or ()}
     yield from (_figure(figure, str(number)) for number, figure in enumerate(figures.values(), 1))
-    if not any("figures" in result.details for result in results):
-        job = results[0].document["job"]
+    if not any(result.figures is not None for result in results):
+        job = results[0].answer.job
         yield _tag("p", f"This result was saved without plots. Add --job {job} to run it again, with them.")
     elif not figures:
         yield _tag("p", "There is nothing to plot yet.")
 
 
-def _figure(figure: Mapping[str, Any], number: str) -> str:
+def _figure(figure: Figure, number: str) -> str:
     drawing, caption = "", figure["caption"]
     try:
         drawing = to_svg(figure, number) if "layers" in figure else ""
@@ -119,8 +115,8 @@ def _data(campaign: Campaign, used: bool) -> list[str]:
         f"cells are cut at {_CHARACTERS} characters": any(len(c) > _CHARACTERS for row in rows for c in row),
     }
     said = "; ".join([size(campaign), *(text for text, made in cuts.items() if made)])
-    rows = [[cell[:_CHARACTERS] + "…" * (len(cell) > _CHARACTERS) for cell in row] for row in rows]
-    whole = " `cab export` writes a campaign's whole table." * any(cuts.values())
+    rows = [[cell[:_CHARACTERS] + ("…" if len(cell) > _CHARACTERS else "") for cell in row] for row in rows]
+    whole = " `cab export` writes a campaign's whole table." if any(cuts.values()) else ""
     narrow = len(rows) > 20 and 2 * _width(rows) < _PAGE_WIDTH
     return [
         _tag("p", f"{said}.{whole}"),
@@ -136,13 +132,15 @@ def _block(block: Block) -> str:
 
 
 def _table(rows: Sequence[Sequence[str]]) -> str:
-    """Only a long text may break within a word: a number must be whole to be read."""
+    """An HTML table. Only a long text may break within a word: a number must be whole to be read."""
     head, *body = (
-        "".join(_tag("td" if number else "th", cell, "long" * (len(cell) > _LONG_TEXT)) for cell in row)
+        "".join(
+            _tag("td" if number else "th", cell, ("long" if len(cell) > _LONG_TEXT else "")) for cell in row
+        )
         for number, row in enumerate(rows)
     )
     lines = "\n".join(f"<tr>{cells}</tr>" for cells in body)
-    dense = " class=dense" * (_width(rows) > _PAGE_WIDTH)
+    dense = " class=dense" if _width(rows) > _PAGE_WIDTH else ""
     return f"<table{dense}><thead><tr>{head}</tr></thead><tbody>\n{lines}</tbody></table>"
 
 
@@ -153,3 +151,18 @@ def _width(rows: Sequence[Sequence[str]]) -> int:
 def _tag(name: str, text: str, kind: str = "") -> str:
     """The only way by which text enters the page."""
     return f"<{name}{f' class={kind}' if kind else ''}>{escape(printable(text))}</{name}>"
+
+
+def require_room_for_report(out: Path) -> None:
+    """Refuse a path that holds anything but a report.
+
+    Only an earlier report is replaced: any other file may be the only copy of somebody's tests.
+    """
+
+    with explained("write", out):
+        if not out.parent.is_dir():
+            raise InputError(f"cannot write {out}: its folder does not exist; create it")
+        if out.exists() and not (out.is_file() and peek(out, len(OPENING)) in (b"", OPENING.encode())):
+            raise InputError(
+                f"{out} exists and is not an earlier report, so it is left alone; choose another name"
+            )

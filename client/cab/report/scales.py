@@ -29,7 +29,7 @@ def _probit(values: Floats) -> Floats:
 Transform = Callable[[Floats], Floats]
 
 _RULERS: dict[str, Transform] = {"linear": np.asarray, "count": np.asarray, "log": np.log10}
-_PAPERS: dict[str, Transform] = {
+_PROBABILITY_SCALES: dict[str, Transform] = {
     "normal": _probit,
     "logistic": lambda values: np.log(values) - np.log1p(-values),
     "weibull": lambda values: np.log(-np.log1p(-values)),
@@ -37,7 +37,7 @@ _PAPERS: dict[str, Transform] = {
 
 
 @dataclass(frozen=True)
-class Scale:
+class AxisScale:
     axis: Mapping[str, Any]  # as the result has it
 
     @property
@@ -46,12 +46,15 @@ class Scale:
 
     @np.errstate(all="ignore")
     def place(self, values: Any) -> Floats:
-        """Infinite at an end of the scale, such as 0 on a logarithmic one; NaN for a null."""
+        """Move values on to the plain axis.
+
+        Infinite at an end of the scale, such as 0 on a logarithmic one; NaN for a null.
+        """
         numbers = np.array(values, dtype=float)
         if self.name == "reciprocal":
             places: Floats = -1 / (numbers - self.axis.get("zero", 0))
             return places
-        return (_RULERS | _PAPERS)[self.name](numbers)
+        return (_RULERS | _PROBABILITY_SCALES)[self.name](numbers)
 
     def limits(self, places: Sequence[Floats], intervals: Sequence[Floats]) -> tuple[float, float]:
         """They hold all the `places`, and the `intervals` (2, n) but for the very widest."""
@@ -77,11 +80,11 @@ class Scale:
         for value, place in zip(values, self.place(values).tolist(), strict=True):
             if low <= place <= high and all(abs(place - other) > 0.7 * (high - low) / most for other in kept):
                 kept[place] = value
-        return dict(zip(kept, _texts(list(kept.values()), self.name in _PAPERS), strict=True))
+        return dict(zip(kept, _texts(list(kept.values()), self.name in _PROBABILITY_SCALES), strict=True))
 
     def _round_values(self, low: float, high: float, most: int) -> Sequence[float]:
         """The roundest first."""
-        if self.name in _PAPERS:
+        if self.name in _PROBABILITY_SCALES:
             places = self.place(_PROBABILITIES)
             if ((low <= places) & (places <= high)).sum() >= 4:
                 return _PROBABILITIES
@@ -111,7 +114,7 @@ def _finite(places: Iterable[Floats]) -> Floats:
 
 
 def _texts(values: Sequence[float], percent: bool) -> list[str]:
-    """With no common offset or factor, so that each can be read alone."""
+    """The ticks' labels, with no common offset or factor, so that each can be read alone."""
     numbers = [Decimal(f"{value:.13g}") for value in values]
     if percent:
         return [f"{(100 * number).normalize():f}%" for number in numbers]

@@ -61,7 +61,7 @@ def _scale(heading: str) -> str | None:
     """Wherever it stands in the heading: "Oven °F (set)"."""
     words = folded(unicodedata.normalize("NFKC", heading.replace("º", " ").replace("ø", " "))).split()
     scales = [_SCALES.get(known_unit(word) or "") for word in words if len(words) > 1 or word != heading]
-    scales += [_SCALES.get(known_unit(heading) or "")] * (len(heading) > 1)
+    scales += [_SCALES.get(known_unit(heading) or "")] if len(heading) > 1 else []
     if len(heading) > 1 and heading[-1] in "FKC" and heading[-2].islower():  # "TempF"
         scales.append(heading[-1])
     return next(filter(None, reversed(scales)), None)

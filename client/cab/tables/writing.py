@@ -9,7 +9,6 @@ import pyarrow as pa
 
 from cab.tables.cells import as_text
 from cab.tables.codes import NUMBER, clashing_columns
-from cab.terminal import warn
 from cab_shared.arrow_arrays import is_numeric
 from cab_shared.campaign import Campaign
 from cab_shared.durable import write_file
@@ -19,16 +18,18 @@ from cab_shared.durable import write_file
 _FORMULA_START = re.compile(r'^(?=[\s"]*[=+\-@]|[\t\r])|(?<=[;\t\r\n])(?="*[=+\-@])')
 
 
-def write_tests(path: Path, campaign: Campaign) -> None:
-    """As Parquet, TSV or CSV, by the ending of `path`."""
+def write_tests(path: Path, campaign: Campaign) -> list[str]:
+    """Write Parquet, TSV or CSV, by the ending of `path`, and return what to warn of."""
     if path.suffix.lower() == ".parquet":
         write_file(path, to_parquet(campaign.table))
     else:
         text = to_csv(campaign.table, "\t" if path.suffix.lower() == ".tsv" else ",")
         # Without a byte order mark, Excel garbles accents.
         write_file(path, text.encode("ascii" if text.isascii() else "utf-8-sig"))
-    for name in clashing_columns(campaign.spec):
-        warn(f"{path} holds Caboum's own values of {name}; to read it, remove [codes.{name}] from the spec")
+    return [
+        f"{path} holds Caboum's own values of {name}; to read it, remove [codes.{name}] from the spec"
+        for name in clashing_columns(campaign.spec)
+    ]
 
 
 def to_csv(table: pa.Table, separator: str = ",") -> str:

@@ -5,10 +5,10 @@ restyle or rewrite the screen.
 """
 
 import os
-import re
 import sys
 
-_CONTROLS = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
+from cab.render.text import printable
+
 warned: set[str] = set()  # during this command
 
 
@@ -26,18 +26,10 @@ def warn(text: str) -> None:
 
 
 def warn_once(text: str) -> None:
-    """For a doubt, which is told when the table is read and comes back in the result."""
+    """Warn, unless this command already has: a doubt is told at the reading, and again in the result."""
     if text not in warned:
         warned.add(text)
         warn(text)
-
-
-def printable(text: str) -> str:
-    return _CONTROLS.sub(lambda found: ascii(found[0])[1:-1], text)
-
-
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def _takes_styles() -> bool:

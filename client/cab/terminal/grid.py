@@ -3,7 +3,7 @@
 import unicodedata
 from collections.abc import Sequence
 
-from cab.terminal import printable
+from cab.render.text import printable
 
 INDENT = "  "
 

@@ -5,25 +5,18 @@ from pkgutil import resolve_name
 from typing import Any
 
 from cab_shared.errors import InputError, suggest
+from cab_shared.families import FAMILIES
 from cab_shared.spec.common import Spec
-
-# Named, not imported: a command pays only for the model that it uses.
-MODELS = {
-    "one-shot": "cab_shared.spec.one_shot:OneShotSpec",
-    "life": "cab_shared.spec.life:LifeSpec",
-    "curve": "cab_shared.spec.curve:CurveSpec",
-    "growth": "cab_shared.spec.growth:GrowthSpec",
-}
 
 
 def parse_spec(content: Mapping[str, Any], source: str = "spec") -> Spec:
     """Validate a spec; `source` names it in error messages."""
     model = content.get("model")
-    if not isinstance(model, str) or model not in MODELS:
+    if not isinstance(model, str) or model not in FAMILIES:
         fault = "'model' is missing" if model is None else f"model = {model!r:.80} is unknown"
-        raise InputError(f"{source}: {fault}; {suggest(str(model), MODELS)}")
-    kind: type[Spec] = resolve_name(MODELS[model])
+        raise InputError(f"{source}: {fault}; {suggest(str(model), FAMILIES)}")
+    kind: type[Spec] = resolve_name(FAMILIES[model].spec)
     return kind.parse(content, source)
 
 
-__all__ = ["MODELS", "Spec", "parse_spec"]
+__all__ = ["Spec", "parse_spec"]

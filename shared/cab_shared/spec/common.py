@@ -78,7 +78,7 @@ class Constraint(Section):
         return self
 
 
-class Plan(Section):
+class PlanSettings(Section):
     method: str | None = None
     batch: Whole = Field(default=1, ge=1, le=MAX_BATCH)
     criterion: Literal["D", "A", "quantile"] = "D"
@@ -110,13 +110,18 @@ class Spec(Section):
     constraint: Few[Constraint] = ()
     fixed: dict[str, Number] = Field(default_factory=dict)
     bounds: dict[str, Range] = Field(default_factory=dict)
-    plan: Plan = Field(default_factory=Plan)
+    plan: PlanSettings = Field(default_factory=PlanSettings)
     evaluate: Evaluate | None = None
     search: SearchSettings = Field(default_factory=SearchSettings)
     # How users' own tables are read: our column -> their heading; our column -> our value -> their codes.
     columns: dict[str, str] = Field(default_factory=dict)
     codes: dict[str, dict[str, Code | Few[Code]]] = Field(default_factory=dict)
     table: TableSettings = Field(default_factory=TableSettings)
+
+    @property
+    def tail(self) -> float:
+        """The probability left beyond each end of an interval."""
+        return (1 - self.confidence) / (1 if self.sided == "one" else 2)
 
     def with_headings(self, headings: Sequence[str]) -> Self:
         """This spec, for a table with these headings: a formula's variables depend on them."""
@@ -143,6 +148,11 @@ class Spec(Section):
     def row_rules(self, rows: Rows) -> Iterator[Rule]:
         """What the rows must obey, beyond their columns' kinds."""
 
+    @property
+    def calls_for_a_plan(self) -> bool:
+        """Whether a report should plan as well as fit. A `duration` only says when the tests were stopped."""
+        return bool(getattr(self, "prior", None) or self.plan.model_fields_set - {"duration"})
+
     def outcome_question(self, test: Mapping[str, Any]) -> dict[str, Any] | None:
         """The [[predict]] by which to judge a test's outcome, if it can be judged."""
         return None
@@ -160,13 +170,13 @@ class Spec(Section):
         require_known("columns", self.columns, columns)
         require_known("codes", self.codes, columns)
         require_known("table.fill", self.table.fill, columns)
-        for name in self.fixed.keys() & self.bounds.keys():
+        if (name := min(self.fixed.keys() & self.bounds.keys(), default=None)) is not None:
             raise ValueError(f"'{name}' is under both [fixed] and [bounds]; keep one")
-        for repeated in {name for name in columns if columns.count(name) > 1}:
+        if (repeated := min({name for name in columns if columns.count(name) > 1}, default=None)) is not None:
             raise ValueError(f"the column '{repeated}' is declared twice; rename or remove a factor")
         if self.sided == "one" and self.confidence == 0.5:
             raise ValueError("a one-sided bound at confidence = 0.5 is the estimate; raise the confidence")
-        for kind in set(self.intervals or ()) - set(self.interval_kinds):
+        if (kind := min(set(self.intervals or ()) - set(self.interval_kinds), default=None)) is not None:
             raise ValueError(
                 f"intervals: this model has no {kind!r:.80}; {suggest(kind, self.interval_kinds)}"
             )

@@ -10,7 +10,7 @@ from pydantic import Field, field_validator, model_validator
 from cab_shared.columns import Column, Rows, Rule
 from cab_shared.errors import InputError, suggest
 from cab_shared.formula import Formula, Indicator, leaves, parse_formula
-from cab_shared.spec.common import Factor, Plan, Spec, require_known
+from cab_shared.spec.common import Factor, PlanSettings, Spec, require_known
 from cab_shared.spec.section import Few, Number, Range, Section
 
 MAX_PARAMETERS = 100
@@ -20,7 +20,7 @@ Conditions = dict[str, Number | str]
 _parsed = lru_cache(maxsize=16)(parse_formula)
 
 
-class CurvePlan(Plan):
+class CurvePlan(PlanSettings):
     method: Literal["caboum", "optimal", "random"] | None = None
     criterion: Literal["D", "A"] = "D"
 
@@ -131,9 +131,13 @@ class CurveSpec(Spec):
     @model_validator(mode="after")
     def _suits_its_formula(self) -> Self:
         names, parameters = self._names(), self.parameter_names()
-        for name in set(names) & set(_RESERVED):
+        if (name := min(set(names) & set(_RESERVED), default=None)) is not None:
             raise ValueError(f"the formula may not use the name '{name}'; choose another")
-        for name in {*self.variables, *(factor.column for factor in self.factor)} - set(names):
+        if (
+            name := min(
+                {*self.variables, *(factor.column for factor in self.factor)} - set(names), default=None
+            )
+        ) is not None:
             raise ValueError(
                 f"'{name}' is declared as a variable, but is not in the formula; {suggest(name, names)}"
             )

@@ -26,7 +26,9 @@ class Evaluate(Section):
 
     @model_validator(mode="after")
     def _is_one_study(self) -> Self:
-        for name in {name for name in self.methods if self.methods.count(name) > 1}:
+        if (
+            name := min({name for name in self.methods if self.methods.count(name) > 1}, default=None)
+        ) is not None:
             raise ValueError(f"`methods` lists {name!r:.80} twice; remove one")
         if self.traces > self.campaigns:
             raise ValueError(f"traces = {self.traces} exceeds campaigns = {self.campaigns}; ask for fewer")

@@ -35,23 +35,29 @@ class Variant(NamedTuple):
         return self.law if self.repair == "minimal" else f"{self.law}+{self.repair}"
 
     @property
+    def has_likelihood(self) -> bool:
+        """Whether it is fitted by likelihood. Duane's is a line drawn by least squares."""
+        return self.law != "duane"
+
+    @property
     def pooled(self) -> bool:
         """Whether its clock is the test time of all the systems together, and not each one's age."""
         return self.law in ("duane", "crow-amsaa")
 
     @property
     def parameters(self) -> tuple[str, ...]:
-        return ("beta", "eta", *["theta"] * (self.law == "paw"), *["q"] * (self.repair != "minimal"))
+        wanted = {"beta": True, "eta": True, "theta": self.law == "paw", "q": self.repair != "minimal"}
+        return tuple(name for name, used in wanted.items() if used)
 
 
 VARIANTS = {
     variant.name: variant
     for variant in (Variant(law, repair) for law in LAWS for repair in get_args(Repair))
-    if variant.law != "duane" or variant.repair == "minimal"
+    if variant.has_likelihood or variant.repair == "minimal"
 }
 
 
-class Prediction(Section):
+class GrowthPrediction(Section):
     """A mission's reliability if it has a `duration`, else the MTBF; with a target, the test time to it."""
 
     duration: Positive | None = None
@@ -91,7 +97,7 @@ class GrowthSpec(Spec):
     repair: Annotated[Few[Repair], Field(min_length=1)] = ("minimal",)
     # None: those of the table's failures. Empty: the `mode` column is ignored.
     modes: Few[Mode] | None = None
-    predict: Few[Prediction] = ()
+    predict: Few[GrowthPrediction] = ()
     # How test time is pooled. None: in row order, with a warning where that is in doubt.
     clock: Clock | None = None
     # None: by bootstrap on a table of ordinary size or with bootstrap intervals, else by chi-square.
@@ -115,7 +121,7 @@ class GrowthSpec(Spec):
         return self.plan.method
 
     def parameter_names(self) -> tuple[str, ...]:
-        """With each mode's, since only the table says which modes there are."""
+        """The parameters' names, with each mode's, since only the table says which modes there are."""
         own = tuple(dict.fromkeys(name for variant in self.variants for name in variant.parameters))
         return (
             *own,
@@ -167,7 +173,7 @@ class GrowthSpec(Spec):
     @field_validator("law")
     @classmethod
     def _known(cls, laws: tuple[str, ...]) -> tuple[str, ...]:
-        for law in set(laws) - set(LAWS):
+        if (law := min(set(laws) - set(LAWS), default=None)) is not None:
             raise ValueError(f"there is no such growth law; {suggest(law, LAWS)}")
         return tuple(dict.fromkeys(laws))
 
@@ -176,7 +182,9 @@ class GrowthSpec(Spec):
         for key in ("quantiles", "factor", "constraint"):
             if getattr(self, key):
                 raise ValueError(f"a growth model has no `{key}`; remove it, and ask under [[predict]]")
-        if self.law == ("duane",) and (self.repair != ("minimal",) or self.fixed or self.bounds):
+        if not any(each.has_likelihood for each in self.variants) and (
+            self.repair != ("minimal",) or self.fixed or self.bounds
+        ):
             raise ValueError('duane is a plain line, with no `repair`, [fixed] or [bounds]; use "crow-amsaa"')
         if self.modes and all(variant.pooled for variant in self.variants):
             raise ValueError('`modes` compete on each system\'s age; use law = "paw" or "crow-amsaa-multi"')

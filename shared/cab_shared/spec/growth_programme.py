@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self, get_args
 
 from pydantic import Field, model_validator
 
-from cab_shared.spec.common import Plan
+from cab_shared.spec.common import PlanSettings
 from cab_shared.spec.section import Few, Number, Positive, Probability, Section, Whole
 
 # When the correction of a failure reaches the engines.
@@ -66,7 +66,7 @@ class Costs(Section):
     delayed: Amount = 0
 
 
-class ProgrammePlan(Plan):
+class ProgrammePlan(PlanSettings):
     method: Literal["programme"] = "programme"
     reliability: Probability | None = None  # of the first mission under [[predict]]
     assurance: Probability = 0.9  # the chance that the programme reaches it
@@ -79,7 +79,9 @@ class ProgrammePlan(Plan):
 
     @model_validator(mode="after")
     def _can_be_searched(self) -> Self:
-        for key in sorted(self.model_fields_set & Plan.model_fields.keys() - {"method"}):
+        if (
+            key := min((self.model_fields_set & PlanSettings.model_fields.keys() - {"method"}), default=None)
+        ) is not None:
             raise ValueError(f"a programme is not planned with `{key}`; remove it")
         for name, (low, high) in (("engines", self.engines), ("tests_per_engine", self.tests_per_engine)):
             if low > high:

@@ -9,8 +9,8 @@ from pydantic import Field, StrictBool, field_validator, model_validator
 
 from cab_shared.columns import COUNT, Column, Rows, Rule, count_rule
 from cab_shared.errors import suggest
-from cab_shared.spec.common import Plan, Spec, require_known
-from cab_shared.spec.life_stress import Prediction, Profile, Stress
+from cab_shared.spec.common import PlanSettings, Spec, require_known
+from cab_shared.spec.life_stress import LifePrediction, Profile, Stress
 from cab_shared.spec.section import Few, Number, Positive
 
 LAWS = {
@@ -24,10 +24,10 @@ LAWS = {
     "bathtub": ("eta1", "beta1", "eta0", "t1", "eta2", "beta2", "t2"),
 }
 STATUSES = ("failed", "right", "left", "interval")
-_RESERVED = ("units", "profile", *Prediction.model_fields)
+_RESERVED = ("units", "profile", *LifePrediction.model_fields)
 
 
-class LifePlan(Plan):
+class LifePlan(PlanSettings):
     method: Literal["caboum", "optimal", "random"] | None = None
     duration: Positive | None = None  # a test is stopped at this time
 
@@ -44,7 +44,7 @@ class LifeSpec(Spec):
     modes: Few[str] | None = None
     prior: dict[str, Number] | None = None
     plan: LifePlan = Field(default_factory=LifePlan)
-    predict: Few[Prediction] = ()
+    predict: Few[LifePrediction] = ()
     # None: whenever bootstrap intervals are asked for.
     goodness_of_fit: StrictBool | None = None
 
@@ -52,7 +52,9 @@ class LifeSpec(Spec):
         return self.plan.method or ("caboum" if self.prior else "optimal")
 
     def parameter_names(self) -> tuple[str, ...]:
-        """With those in use that only the table can confirm: a mode's, or a category's."""
+        """The parameters' names, with those in use that only the table can confirm: a mode's, or a
+        category's.
+        """
         own = [name for law in self.law for name in LAWS[law]]
         own += [name for factor in self.factor for name in factor.parameter_names(factor.categories)]
         patterns = [*map(re.escape, own)]
@@ -112,14 +114,14 @@ class LifeSpec(Spec):
     @field_validator("law")
     @classmethod
     def _known(cls, laws: tuple[str, ...]) -> tuple[str, ...]:
-        for law in set(laws) - set(LAWS):
+        if (law := min(set(laws) - set(LAWS), default=None)) is not None:
             raise ValueError(f"there is no such life law; {suggest(law, LAWS)}")
         return tuple(dict.fromkeys(laws))
 
     @model_validator(mode="after")
     def _suits_life_data(self) -> Self:
         factors = {factor.column: factor for factor in self.factor}
-        for name in factors.keys() & _RESERVED:
+        if (name := min(factors.keys() & _RESERVED, default=None)) is not None:
             raise ValueError(f"a factor may not be named '{name}'; rename it, and map it under [columns]")
         require_known("prior", self.prior or (), self.parameter_names())
         if self.plan.method == "caboum" and not self.prior:
@@ -138,7 +140,11 @@ class LifeSpec(Spec):
             _require_conditions("predict", prediction.conditions, factors)
             if prediction.profile is not None:
                 require_known("predict.profile", [prediction.profile], list(profiles))
-                for name in prediction.conditions.keys() & profiles[prediction.profile].columns:
+                if (
+                    name := min(
+                        prediction.conditions.keys() & profiles[prediction.profile].columns, default=None
+                    )
+                ) is not None:
                     raise ValueError(f"a [[predict]] gives {name}, which its profile sets; remove one")
         return self
 

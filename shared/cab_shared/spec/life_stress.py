@@ -26,7 +26,7 @@ _NEEDS: dict[Kind, set[str]] = {
 
 
 def category_name(value: float | str) -> str:
-    """Categories are words, even where they are written as numbers."""
+    """A category as a word, even where it is written as a number."""
     return value if isinstance(value, str) else f"{value:.15g}"
 
 
@@ -116,8 +116,8 @@ class Profile(Section):
         return self
 
 
-class Prediction(Section):
-    """Any other key is a factor's value; a factor left out is at its reference."""
+class LifePrediction(Section):
+    """One [[predict]]. Any other key is a factor's value; a factor left out is at its reference."""
 
     model_config = ConfigDict(extra="allow")
     __pydantic_extra__: dict[str, Number | str] = Field(init=False)

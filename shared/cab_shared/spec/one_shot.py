@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, StrictBool, model_validator
 
 from cab_shared.columns import COUNT, Column, Rows, Rule, count_rule
-from cab_shared.spec.common import Factor, Plan, Spec
+from cab_shared.spec.common import Factor, PlanSettings, Spec
 from cab_shared.spec.section import Few, Number, Positive, Probability, Range, Section, Whole
 
 # Half the width of the default `mu_range`, in sigmas.
@@ -17,7 +17,10 @@ Ratio = Annotated[Number, Field(gt=1)]
 
 
 class OneShotPrior(Section):
-    """Under a log law `mu`, `sigma` and `mu_range` are of ln level; `median` is always a level."""
+    """The expert's guess.
+
+    Under a log law `mu`, `sigma` and `mu_range` are of ln level; `median` is always a level.
+    """
 
     mu: Number | None = None
     mu_range: Range | None = None
@@ -39,7 +42,7 @@ class OneShotPrior(Section):
         return self
 
 
-class OneShotPlan(Plan):
+class OneShotPlan(PlanSettings):
     method: Literal["caboum", "neyer", "bayes", "bruceton", "langlie", "probit", "3pod", "optimal"] | None = (
         None
     )
@@ -85,6 +88,10 @@ class OneShotSpec(Spec):
     @property
     def log_law(self) -> bool:
         return self.law in ("lognormal", "loglogistic")
+
+    @property
+    def calls_for_a_plan(self) -> bool:
+        return True
 
     def method(self) -> str:
         return self.plan.method or ("caboum" if self.prior else "neyer")

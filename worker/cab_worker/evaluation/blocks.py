@@ -30,7 +30,7 @@ _CORES_A_BLOCK = 64
 
 
 @dataclass(frozen=True)
-class Block:
+class Replications:
     seed: int  # of the whole stage
     numbers: range  # of the replications
 
@@ -40,7 +40,7 @@ class Block:
         return streams.seeds(self.seed, np.array(self.numbers))
 
     def generator(self) -> np.random.Generator:
-        """For a task that would rather draw as it goes."""
+        """A random generator, for a task that would rather draw as it goes."""
         return np.random.default_rng([self.seed, self.numbers.start])
 
 
@@ -68,7 +68,12 @@ class Spans(Iterator[range]):
 
 
 def replicate(
-    run: Run, label: str, task: Callable[[Shared, Block], Findings], shared: Shared, total: int, size: int
+    run: Run,
+    label: str,
+    task: Callable[[Shared, Replications], Findings],
+    shared: Shared,
+    total: int,
+    size: int,
 ) -> Findings:
     """Run `total` replications, `size` to a block. The size must not depend on the engine or the clock."""
     seed = int(run.seed(label).generate_state(1, np.uint64)[0])
@@ -81,20 +86,24 @@ def replicate(
 
 
 @np.errstate(all="ignore")
-def _branch(stage: tuple[Callable[[Block], Findings], int, int, int], span: range) -> tuple[int, Findings]:
+def _branch(
+    stage: tuple[Callable[[Replications], Findings], int, int, int], span: range
+) -> tuple[int, Findings]:
     # Freeing one large array teaches glibc to keep its heap, where it would otherwise hand every temporary
     # back to the system and fault it in again, which takes two fifths of the time.
     np.empty(30_000_000, dtype=np.uint8)
     task, seed, total, size = stage
     branches: _Branches = ()
     for block in span:
-        branches = _grown(branches, 1, task(Block(seed, range(total)[block * size : (block + 1) * size])))
+        branches = _grown(
+            branches, 1, task(Replications(seed, range(total)[block * size : (block + 1) * size]))
+        )
     (whole,) = branches
     return whole
 
 
 def _grown(branches: _Branches, blocks: int, found: Findings) -> _Branches:
-    """With one more branch, which takes in its twin as a binary counter carries."""
+    """Add one more branch, which takes in its twin as a binary counter carries."""
     while branches and (blocks == branches[-1][0] or blocks >= _MOST_BLOCKS_A_TASK):
         (before, earlier), branches = branches[-1], branches[:-1]
         blocks, found = before + blocks, _merged(earlier, found)

@@ -5,14 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from cab_worker.arrays import Floats
-from cab_worker.models.interface import Experiment
-from cab_worker.models.observations import Tests, joined
+from cab_worker.model.plannable import Plannable
 from cab_worker.numerics import streams
 from cab_worker.planning.method import Method
+from cab_worker.stats.observations import Tests, joined
 
 
 def simulate(
-    method: Method, opening: Floats, truth: Experiment, points: Floats, seeds: Floats, length: int
+    method: Method, opening: Floats, truth: Plannable, points: Floats, seeds: Floats, length: int
 ) -> Iterator[tuple[Floats, Tests]]:
     """The method's state and the tests, after each test of the campaigns that have those `seeds`.
 

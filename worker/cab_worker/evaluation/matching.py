@@ -1,4 +1,4 @@
-"""How many tests a method needs to be as accurate as the baseline.
+"""Tests to match a baseline: how many a method needs to be as accurate, with a jackknife error.
 
 The two errors come from the same simulated parts, so their difference is far better known than either. To
 keep that, the Monte Carlo error is a jackknife over groups of campaigns.
@@ -26,7 +26,10 @@ class ErrorCurve:
 
     @classmethod
     def of(cls, errors: Floats, numbers: Ints) -> Self:
-        """`errors` (m, lengths, q) are NaN where the campaign with that number has no estimate."""
+        """Sum the errors by group.
+
+        `errors` (m, lengths, q) are NaN where the campaign with that number has no estimate.
+        """
         known, groups = ~np.isnan(errors), np.arange(_GROUPS)
         members = [numbers % _GROUPS == group for group in groups]
         errors = np.where(known, errors, 0)
@@ -50,7 +53,7 @@ class ErrorCurve:
 def tests_to_match(
     curve: ErrorCurve, baseline: ErrorCurve, ladder: Sequence[int], length: int, j: int
 ) -> tuple[float, float]:
-    """For quantity j, with its error: the length from which the curve stays under the baseline's at `length`.
+    """The length from which the curve of quantity j stays under the baseline's at `length`, and its error.
 
     NaN if that lies beyond the ladder. Between rungs, the error is taken to be a power of the length.
     """

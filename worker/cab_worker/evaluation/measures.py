@@ -1,27 +1,30 @@
 """One block of a study: every method on the same simulated parts, measured against the truth."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from cab_worker.arrays import Floats
-from cab_worker.evaluation.blocks import Block, Findings
+from cab_shared.errors import NoAnswerError
+from cab_shared.results.evaluation import Trace
+from cab_worker.arrays import Floats, Ints
+from cab_worker.evaluation.blocks import Findings, Replications
 from cab_worker.evaluation.campaigns import simulate
 from cab_worker.evaluation.matching import ErrorCurve
 from cab_worker.evaluation.study import Study
 from cab_worker.evaluation.summaries import Accuracy, Coverage
-from cab_worker.inference.fit import covariances
-from cab_worker.inference.profile import profile_intervals
-from cab_worker.inference.summary import tail_probability
-from cab_worker.inference.wald import standard_errors
-from cab_worker.models.interface import Quantity
-from cab_worker.models.observations import Tests, take_sets
-from cab_worker.planning.estimates import estimates
+from cab_worker.inference.intervals.interface import IntervalRequest
+from cab_worker.inference.maximum_likelihood import Fits, estimates, fit, fit_batch
+from cab_worker.model.interface import AnyModel, Model
+from cab_worker.model.quantity import Quantity
 from cab_worker.planning.method import Method
+from cab_worker.run import Run, own_run
+from cab_worker.stats.observations import Tests, take_sets
 
 
-def measure(study: Study, block: Block) -> Findings:
+def measure(study: Study, block: Replications) -> Findings:
     """Keyed by (what, method) or (what, method, length)."""
     found: dict[Any, Any] = {}
     for method, opening in zip(study.methods, study.openings, strict=True):
@@ -29,7 +32,7 @@ def measure(study: Study, block: Block) -> Findings:
     return found
 
 
-def _follow(study: Study, method: Method, opening: Floats, block: Block) -> Iterator[tuple[Any, Any]]:
+def _follow(study: Study, method: Method, opening: Floats, block: Replications) -> Iterator[tuple[Any, Any]]:
     model, seeds, name = method.model, block.seeds, method.name
     quantities, truths, ladder, lengths = study.quantities(), study.true_values(), study.ladder, study.lengths
     hint = _hint(study, truths)
@@ -39,15 +42,17 @@ def _follow(study: Study, method: Method, opening: Floats, block: Block) -> Iter
         if length not in ladder:
             continue
         with_intervals = length in lengths and bool(study.interval_kinds)
-        quote = method.quote(state, tests, quantities if with_intervals else ())
-        if quote is None or with_intervals:
-            fitted = estimates(model.likelihood(tests), model.parameters, hint)
-        quoted = fitted if quote is None else quote.points
-        exists = np.isfinite(quoted).all(axis=1)
+        own = method.estimates(state, tests, quantities if with_intervals else ())
+        if with_intervals:
+            fitted, intervals = _with_intervals(study, method, tests, seeds)
+        elif own is None:
+            fitted = estimates(model, tests, [hint])
+        reported = fitted if own is None else own.points
+        exists = np.isfinite(reported).all(axis=1)
         values = np.full((len(seeds), len(quantities)), np.nan)
         if exists.any():
             values[exists] = np.column_stack(
-                [q.scale.natural(q.function(quoted[exists])) for q in quantities]
+                [q.scale.natural(q.function(reported[exists])) for q in quantities]
             )
         errors.append(np.abs(values - truths))
         if length in lengths:
@@ -55,17 +60,16 @@ def _follow(study: Study, method: Method, opening: Floats, block: Block) -> Iter
             yield ("accuracy", name, length), Accuracy.of(values, truths)
         if with_intervals:
             yield ("no_interval", name, length), int(np.isnan(fitted[:, 0]).sum())
-            intervals = dict(_intervals(study, method, tests, fitted, seeds))
-            for kind, ends in {**intervals, **(quote.intervals if quote else {})}.items():
+            for kind, ends in {**intervals, **(own.intervals if own else {})}.items():
                 yield ("coverage", name, length, kind), _coverage(ends, quantities, truths)
     yield ("curve", name), ErrorCurve.of(np.stack(errors, axis=1), np.array(block.numbers))
     traces = (
-        {
-            "method": name,
-            "seed": int(seeds[row]),
-            "opening": len(opening),
-            "tests": model.records(take_sets(tests, row)),
-        }
+        Trace(
+            method=name,
+            seed=int(seeds[row]),
+            opening=len(opening),
+            tests=model.records(take_sets(tests, row)),
+        )
         for row, number in enumerate(block.numbers)
         if number < study.settings.traces
     )
@@ -78,31 +82,45 @@ def _hint(study: Study, truths: Floats) -> Floats:
     return np.array([scale.working(value) for scale, value in zip(parameters.scales, truths, strict=False)])
 
 
-def _intervals(
-    study: Study, method: Method, tests: Tests, fitted: Floats, seeds: Floats
-) -> Iterator[tuple[str, Floats]]:
-    """From the real tests alone, (m, q, 2). As in a result, an end that was not found is left open."""
-    model, quantities, rows = method.model, study.quantities(), np.flatnonzero(np.isfinite(fitted[:, 0]))
-    all_ends = {kind: np.full((len(fitted), len(quantities), 2), np.nan) for kind in study.interval_kinds}
-    if len(rows):
-        tests, points, box = take_sets(tests, rows), fitted[rows], model.parameters.box
-        likelihood, tail = model.likelihood(tests), tail_probability(model.spec)
-        spreads = covariances(likelihood, model.parameters, points)
-        errors = np.column_stack([standard_errors(each, points, spreads, box.stride) for each in quantities])
-        offered = (errors > 0) & np.isfinite(radius := likelihood.wald_radius(tail))
-        for kind in all_ends if offered.any() else ():
-            if kind == "wald":
-                values = np.column_stack([each.function(points) for each in quantities])
-                ends = values[..., None] + radius * errors[..., None] * np.array([-1, 1])
-            elif kind == "profile":
-                ends = profile_intervals(likelihood, box, points, quantities, errors, tail)
-            else:
-                from cab_worker.evaluation.calibration import calibrated_campaigns
+@dataclass(frozen=True)
+class SimulatedRequest(IntervalRequest[AnyModel]):
+    """A request for campaigns that `method` is known to have planned, which a calibrated interval reruns."""
 
-                ends = calibrated_campaigns(method, tests, points, quantities, errors, seeds[rows])
-            ends = np.where(np.isnan(ends), [-np.inf, np.inf], ends)
-            all_ends[kind][rows] = np.where(offered[..., None], ends, np.nan)
-    yield from all_ends.items()
+    method: Method
+    seeds: Floats
+
+
+def _with_intervals(
+    study: Study, method: Method, tests: Tests, seeds: Floats
+) -> tuple[Floats, dict[str, Floats]]:
+    """The fits to the real tests alone, and their intervals (m, q, 2) by kind. An end not found is open."""
+    points, quantities = np.full((len(seeds), len(method.model.parameters)), np.nan), study.quantities()
+    all_ends = {kind: np.full((len(seeds), len(quantities), 2), np.nan) for kind in study.interval_kinds}
+    for rows, fits, run in _fitted(study, method.model, tests, seeds):
+        points[rows] = fits.points
+        request = SimulatedRequest(
+            **vars(IntervalRequest.of(fits, quantities, run)), method=method, seeds=seeds[rows]
+        )
+        for kind in all_ends if (request.errors > 0).any() else ():
+            found = request.intervals(kind)
+            ends = np.where(np.isnan(found.ends), [-np.inf, np.inf], found.ends)
+            all_ends[kind][rows] = np.where(found.offered[..., None], ends, np.nan)
+    return points, all_ends
+
+
+def _fitted(
+    study: Study, model: Model, tests: Tests, seeds: Floats
+) -> Iterator[tuple[Ints, Fits[Model], Run]]:
+    """The campaigns that have an estimate. Under several maxima each is searched as `fit` does, by its seed."""
+    if not study.multimodal:
+        fits = fit_batch(model, tests)
+        if len(rows := np.flatnonzero(fits.regular)):
+            yield rows, fits.take(rows), own_run()
+        return
+    for row, seed in enumerate(seeds):
+        run = own_run(int(seed), model.spec.search)
+        with suppress(NoAnswerError):
+            yield np.array([row]), fit(model, take_sets(tests, row), run).batch, run
 
 
 def _coverage(ends: Floats, quantities: Sequence[Quantity], truths: Floats) -> Coverage:

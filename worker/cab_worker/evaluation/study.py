@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -11,13 +12,12 @@ from cab_shared.rows import Origin, checked_rows, empty_table
 from cab_shared.spec import Spec
 from cab_shared.spec.evaluate import Evaluate
 from cab_worker.arrays import Floats
-from cab_worker.models import build_model
-from cab_worker.models.interface import Experiment, Quantity
-from cab_worker.planning.method import Method
-from cab_worker.planning.methods import build_method
+from cab_worker.model.family import build_model
+from cab_worker.model.plannable import Plannable
+from cab_worker.model.quantity import Quantity
+from cab_worker.planning.design_space import DesignSpace
+from cab_worker.planning.method import Method, build_method
 from cab_worker.planning.optimal import fallback_point
-from cab_worker.planning.quoted import reported_quantities
-from cab_worker.planning.space import Space
 from cab_worker.run import Run
 
 MAX_SIMULATED_TESTS = 10**11
@@ -30,9 +30,9 @@ _BLOCK_TESTS = 100_000  # campaigns times tests, which bounds the memory
 
 @dataclass(frozen=True)
 class Study:
-    model: Experiment  # the one fitted
+    model: Plannable  # the one fitted
     settings: Evaluate
-    truth: Experiment
+    truth: Plannable
     true_point: Floats
     methods: Sequence[Method]
     openings: Sequence[Floats]
@@ -55,7 +55,7 @@ class Study:
         truth, point = truth_of(spec, settings)
         models = {name: _under(name, spec) for name in settings.methods or [spec.method()]}
         _require_within_limit(spec, settings, len(models))
-        Space.of(model, np.nan_to_num(fallback_point(model)[0])[None])
+        DesignSpace.of(model, np.nan_to_num(fallback_point(model)[0])[None])
         methods = [build_method(name, each, run) for name, each in models.items()]
         return cls(model, settings, truth, point, methods, [method.opening() for method in methods])
 
@@ -75,12 +75,24 @@ class Study:
     def interval_kinds(self) -> list[str]:
         return [kind for kind in _asked_intervals(self.model.spec) if kind in INTERVAL_COSTS]
 
+    @cached_property
+    def multimodal(self) -> bool:
+        """Whether the likelihood may have several maxima. That depends on the model, not on the outcomes."""
+        points = self.true_point[None]
+        space = DesignSpace.of(self.truth, points)
+        conditions = space.at(space.grid(1)[None])
+        return not self.model.solver(
+            self.truth.sample(points, conditions, np.full(conditions.shape[:2], 0.5))
+        ).unimodal
+
     def quantities(self) -> list[Quantity]:
-        return reported_quantities(self.model)
+        return self.model.quantities()
 
     def true_values(self) -> Floats:
-        """Of each quantity, in natural units; NaN for a parameter that the truth does not have."""
-        named, answers = self.truth.parameters.named(self.true_point), reported_quantities(self.truth)
+        """The true value of each quantity, in natural units; NaN for a parameter that the truth does not
+        have.
+        """
+        named, answers = self.truth.parameters.named(self.true_point), self.truth.quantities()
         named |= self.settings.truth
         values = [
             each.scale.natural(each.function(self.true_point[None]))[0] for each in answers[len(named) :]
@@ -96,6 +108,8 @@ class Study:
         )
         # With fewer campaigns, arrays no longer pay for their overhead; reruns are campaigns too.
         fewest = max(8_000 // self.model.spec.replicates, 1) if "calibrated" in kinds else 100
+        if kinds and self.multimodal:
+            return 1  # Each campaign has a search of its own.
         return int(min(max(_BLOCK_MICROSECONDS / cost, fewest), _BLOCK_TESTS // longest))
 
 
@@ -112,16 +126,16 @@ def _require_within_limit(spec: Spec, settings: Evaluate, methods: int) -> None:
         )
 
 
-def _variant(spec: Spec, changes: Mapping[str, Any], source: str) -> Experiment:
+def _variant(spec: Spec, changes: Mapping[str, Any], source: str) -> Plannable:
     """The model of `spec` with those keys changed, or removed by None."""
     content = {**spec.model_dump(exclude_unset=True), **changes}
     changed = type(spec).parse({key: value for key, value in content.items() if value is not None}, source)
     model = build_model(changed, checked_rows(changed, empty_table(changed), Origin(source)))
-    assert isinstance(model, Experiment)
+    assert isinstance(model, Plannable)
     return model
 
 
-def _under(method: str, spec: Spec) -> Experiment:
+def _under(method: str, spec: Spec) -> Plannable:
     plan = {**spec.plan.model_dump(exclude_unset=True), "method": method}
     source = f"evaluate.methods has {method!r:.80}, which does not suit this spec"
     model = _variant(spec, {"plan": plan}, source)
@@ -130,15 +144,18 @@ def _under(method: str, spec: Spec) -> Experiment:
     return model
 
 
-def truth_of(spec: Spec, settings: Evaluate) -> tuple[Experiment, Floats]:
-    """It owes nothing to what the experimenter believes, but takes [fixed] values that it does not give."""
+def truth_of(spec: Spec, settings: Evaluate) -> tuple[Plannable, Floats]:
+    """The true model and its point.
+
+    It owes nothing to what the experimenter believes, but takes [fixed] values that it does not give.
+    """
     own = settings.model_dump(include={"law", "formula"}, exclude_none=True)
-    for key in own.keys() - type(spec).model_fields.keys():
+    if (key := min(own.keys() - type(spec).model_fields.keys(), default=None)) is not None:
         raise InputError(f"evaluate.{key}: a {spec.model} model has no `{key}`; remove it")
     plan = spec.plan.model_dump(exclude_unset=True, exclude={"method"})
     changes = {**own, "plan": plan, "prior": None, "fixed": None, "bounds": None}
     truth = _variant(spec, changes, "the truth under [evaluate]")
     names = truth.parameters.names
-    for name in settings.truth.keys() - set(names):
+    if (name := min(settings.truth.keys() - set(names), default=None)) is not None:
         raise InputError(f"unknown key 'evaluate.truth.{name}'; {suggest(name, names)}")
     return truth, truth.point({**spec.fixed, **settings.truth}, "evaluate.truth")

@@ -1,4 +1,4 @@
-"""Summaries of simulated values: they merge with `+`, stay small, and know their Monte Carlo error.
+"""Mergeable summaries (Chan, Golub and LeVeque 1983) of simulated values, with their Monte Carlo errors.
 
 NaN stands for a replication that has no value, and is left out.
 """
@@ -15,7 +15,7 @@ _BINS_AN_E_FOLD = 1000
 
 @dataclass(frozen=True)
 class Mean:
-    """Of each column of values (m, ...)."""
+    """The mean of each column of values (m, ...)."""
 
     count: Floats
     total: Floats
@@ -49,7 +49,7 @@ class Mean:
 
 @dataclass(frozen=True)
 class Median:
-    """Of values (m,) from 0 to infinity, counted in bins a thousandth of their value wide."""
+    """The median of values (m,) from 0 to infinity, counted in bins a thousandth of their value wide."""
 
     bins: Floats
     counts: Ints
@@ -82,7 +82,7 @@ class Median:
 
 @dataclass(frozen=True)
 class Accuracy:
-    """Of estimates (m, q) of q quantities."""
+    """The bias and the errors of estimates (m, q) of q quantities."""
 
     signed: Mean
     absolute: Mean
@@ -92,7 +92,10 @@ class Accuracy:
     @classmethod
     @np.errstate(all="ignore")
     def of(cls, estimates: Floats, truths: Floats) -> Self:
-        """The `truths` are (q,), or (m, q) if each replication has its own."""
+        """Compare estimates with the truth.
+
+        The `truths` are (q,), or (m, q) if each replication has its own.
+        """
         errors = estimates - truths
         relative = np.abs(errors / np.where(truths != 0, truths, np.nan))
         return cls(*map(Mean.of, (errors, np.abs(errors), errors**2, relative)))
@@ -114,7 +117,7 @@ class Accuracy:
 
 @dataclass(frozen=True)
 class Coverage:
-    """Of one kind of interval on q quantities, among the replications that have one."""
+    """The coverage of one kind of interval on q quantities, among the replications that have one."""
 
     covered: Mean
     unbounded: Mean
@@ -122,7 +125,10 @@ class Coverage:
 
     @classmethod
     def of(cls, ends: Floats, truths: Floats, unbounded: Mask | None = None) -> Self:
-        """`ends` (m, q, 2) are NaN where there is no interval. An infinite end is `unbounded` by default."""
+        """Count the intervals that hold the truth.
+
+        `ends` (m, q, 2) are NaN where there is no interval. An infinite end is `unbounded` by default.
+        """
         lower, upper = ends[..., 0], ends[..., 1]
         unbounded = np.asarray(np.isinf(ends).any(axis=-1)) if unbounded is None else unbounded
         absent = np.where(np.isnan(ends).any(axis=-1), np.nan, 0)

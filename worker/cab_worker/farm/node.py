@@ -27,7 +27,7 @@ def serve(options: dict[str, Any]) -> None:
     parameters = RayParams(**options, include_dashboard=False, num_gpus=0)
     node = Node(parameters, head=parameters.gcs_address is None, shutdown_at_exit=False)
     print(node.gcs_address, file=parent, flush=True)
-    # Our input ends if the keeper dies, and then nobody else would end this node.
+    # Our input ends if the watchdog dies, and then nobody else would end this node.
     while not node.dead_processes() and not select.select([sys.stdin], [], [], LOOK_SECONDS)[0]:  # type: ignore[no-untyped-call]
         pass
     os.killpg(0, signal.SIGKILL)

@@ -22,7 +22,7 @@ import ray
 from ray.exceptions import GetTimeoutError, RayError
 
 from cab_shared.errors import CaboumError
-from cab_worker.farm.runner import Call, Outcome, Runner
+from cab_worker.farm.runner import Call, Runner, TaskOutcome
 from cab_worker.farm.versions import versions
 
 ATTEMPTS = 4  # a task that loses this many actors is what kills them
@@ -41,10 +41,10 @@ class _Ticket:
     arrival: int
     call: Call = field(compare=False)
     # Pending until it has its outcome, so that it can be cancelled in mid-call.
-    future: Future[Outcome] = field(compare=False, default_factory=Future)
+    future: Future[TaskOutcome] = field(compare=False, default_factory=Future)
     losses: int = field(compare=False, default=0)
 
-    def settle(self, outcome: Outcome | Exception) -> None:
+    def settle(self, outcome: TaskOutcome | Exception) -> None:
         with suppress(InvalidStateError):  # cancelled
             if isinstance(outcome, Exception):
                 self.future.set_exception(outcome)
@@ -99,7 +99,7 @@ class Pool:
         """A handle for `Call.shared`. Ray copies the bytes to a node when an actor there first needs them."""
         return ray.put(packed)
 
-    def submit(self, call: Call, priority: float = 0) -> Future[Outcome]:
+    def submit(self, call: Call, priority: float = 0) -> Future[TaskOutcome]:
         """Lower priorities run first. Cancelling the future withdraws the call, or ends it."""
         ticket = _Ticket(priority, next(self._arrivals), call)
         self._enqueue(ticket)
@@ -210,7 +210,7 @@ class Pool:
             return unwanted or node in self._lost_nodes or self._closed.is_set()
 
         sent = False
-        outcome: Outcome | Exception
+        outcome: TaskOutcome | Exception
         try:
             if ticket.losses:  # a dead node has many dead actors, and the task is not to blame for them
                 self._answer(actor.node.remote(), hopeless)
@@ -220,13 +220,13 @@ class Pool:
             outcome = error
         with self._changed:
             self._running -= 1
-            self.tasks_by_node[node] += isinstance(outcome, Outcome)
+            self.tasks_by_node[node] += isinstance(outcome, TaskOutcome)
         if isinstance(outcome, RayError):
             ticket.losses += sent
             self._retry(ticket, outcome)
         else:
             ticket.settle(outcome)
-        return isinstance(outcome, Outcome)
+        return isinstance(outcome, TaskOutcome)
 
     def _answer(self, reference: Any, give_up: Callable[[], bool]) -> Any:
         while True:

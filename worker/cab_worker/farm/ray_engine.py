@@ -8,7 +8,7 @@ from typing import Any, Protocol
 
 from cab_worker.engine import Engine, Item, Shared, Value, Watcher
 from cab_worker.farm.packing import pack
-from cab_worker.farm.runner import CACHED_SHARED_OBJECTS, Call, Outcome
+from cab_worker.farm.runner import CACHED_SHARED_OBJECTS, Call, TaskOutcome
 
 CALLS_PER_ACTOR = 4  # in flight; enough that one slow task at the front does not idle the others
 
@@ -20,7 +20,7 @@ class Actors(Protocol):
 
     def store(self, packed: bytes) -> Any: ...
 
-    def submit(self, call: Call) -> Future[Outcome]: ...
+    def submit(self, call: Call) -> Future[TaskOutcome]: ...
 
 
 class RayEngine(Engine):
@@ -56,7 +56,7 @@ class RayEngine(Engine):
 
     def _values(self, calls: Iterator[Call]) -> Iterator[Any]:
         """None once the first calls are sent, then the value of each."""
-        in_flight: deque[Future[Outcome]] = deque()
+        in_flight: deque[Future[TaskOutcome]] = deque()
 
         def send_more() -> None:
             room = max(0, CALLS_PER_ACTOR * self.cores - len(in_flight))

@@ -1,6 +1,6 @@
 """A Ray node of our own, which ends with this process: a private Ray on loopback, or a node of a farm.
 
-    this process ──pipe──▶ keeper.py ──▶ node.py ──▶ Ray's servers and workers
+    this process ──pipe──▶ watchdog.py ──▶ node.py ──▶ Ray's servers and workers
 
 Ray starts in another process, so its settings never touch the caller's environment, a Ctrl-C never
 reaches it half started, and a job can go on while it starts.
@@ -68,7 +68,7 @@ class RayNode:
         self._log = self._folder / "node.log"
         (self._folder / "ray_bootstrap_config.yaml").write_text("{}")  # in HOME, it stops the metadata probes
         here = Path(__file__).parent
-        keeper = [sys.executable, "-I", "-S", str(here / "keeper.py"), str(self._folder)]
+        watchdog = [sys.executable, "-I", "-S", str(here / "watchdog.py"), str(self._folder)]
         options = {
             "temp_dir": str(self._folder),
             "node_ip_address": ip,
@@ -77,8 +77,8 @@ class RayNode:
         }
         node = [sys.executable, "-P", str(here / "node.py"), json.dumps(options)]
         with self._log.open("wb") as log:
-            self._keeper = subprocess.Popen(
-                keeper + node,
+            self._watchdog = subprocess.Popen(
+                watchdog + node,
                 env=self._node_environment(),
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
@@ -93,17 +93,17 @@ class RayNode:
 
     def has_news(self, timeout: float = 0) -> bool:
         """Whether the start has ended, well or badly; and once `address` has returned, whether it died."""
-        assert self._keeper.stdout is not None
+        assert self._watchdog.stdout is not None
         with DefaultSelector() as selector:
-            selector.register(self._keeper.stdout, EVENT_READ)
+            selector.register(self._watchdog.stdout, EVENT_READ)
             return bool(selector.select(timeout))
 
     def address(self) -> str:
         """Wait for the start to end."""
         if not self.has_news(START_TIMEOUT_SECONDS):
             raise RayStartError(f"no answer in {START_TIMEOUT_SECONDS} s")
-        assert self._keeper.stdout is not None
-        if address := self._keeper.stdout.readline().decode().strip():
+        assert self._watchdog.stdout is not None
+        if address := self._watchdog.stdout.readline().decode().strip():
             return address
         last_words = self._log.read_text(errors="replace").strip().splitlines()
         raise RayStartError(last_words[-1] if last_words else "its process was killed")
@@ -139,8 +139,8 @@ class RayNode:
 
     def close(self) -> None:
         # A byte, since a child forked by the caller would keep a closed pipe open.
-        self._keeper.communicate(b"\n")
-        shutil.rmtree(self._folder, ignore_errors=True)  # in case the keeper was killed
+        self._watchdog.communicate(b"\n")
+        shutil.rmtree(self._folder, ignore_errors=True)  # in case the watchdog was killed
 
     def _settings(self) -> dict[str, str | None]:
         """Ours in place of the caller's, which may point to another Ray."""
@@ -157,7 +157,7 @@ class RayNode:
             "RAY_TMPDIR": str(self._folder),
             "PYTHONUSERBASE": site.getuserbase(),  # or the new HOME would hide `pip install --user`
             "PYTHONPATH": os.pathsep.join(str(Path(entry).absolute()) for entry in sys.path),
-            "RAY_process_group_cleanup_enabled": "0",  # workers stay in the group that the keeper kills
+            "RAY_process_group_cleanup_enabled": "0",  # workers stay in the group that the watchdog kills
             "RAY_enable_metrics_collection": "0",
         }
         return {name: value for name, value in variables.items() if value is not None}

@@ -27,7 +27,7 @@ class Call:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class TaskOutcome:
     node: str
     packed: bytes
     seconds: float = 0.0
@@ -56,15 +56,15 @@ class Runner:
         self._blas.__enter__()
 
     def node(self) -> str:
-        """Returns once Ray has placed this actor."""
+        """The node's id, once Ray has placed this actor."""
         return self._node
 
-    def run(self, call: Call) -> Outcome:
+    def run(self, call: Call) -> TaskOutcome:
         began = time.perf_counter()
         try:
             value = unpack(call.task)(self._shared(call.shared), unpack(call.item))
-            return Outcome(self._node, pack(value), time.perf_counter() - began)
+            return TaskOutcome(self._node, pack(value), time.perf_counter() - began)
         except RayError:  # the shared object did not arrive, which is no fault of the task
             raise
         except (Exception, SystemExit) as error:
-            return Outcome(self._node, pack_error(error), failure=traceback.format_exc())
+            return TaskOutcome(self._node, pack_error(error), failure=traceback.format_exc())

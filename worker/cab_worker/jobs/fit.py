@@ -1,82 +1,101 @@
 """The fit job: the estimate from the real tests, and with the prior where the method has one."""
 
+from functools import partial
+
 import numpy as np
 
 from cab_shared.errors import InputError, NoAnswerError
+from cab_shared.notice import Notice
 from cab_worker.arrays import Floats
-from cab_worker.diagnostics import assess, assess_without_estimate
-from cab_worker.diagnostics.omitted import omitted_covariates
-from cab_worker.inference.fit import Fit, extended_fit
-from cab_worker.inference.summary import summarize, summarize_bracket, tail_probability
-from cab_worker.jobs.intervals import INTERVALS
+from cab_worker.inference.checks.adequacy import Adequacy
+from cab_worker.inference.checks.omitted_covariates import omitted_covariates
+from cab_worker.inference.estimate import answer_cautions
+from cab_worker.inference.maximum_likelihood import Fit, ModelType, extended_fit
+from cab_worker.inference.ranking import aicc_score, rank
+from cab_worker.inference.summary import exact_bounds, summarize
 from cab_worker.jobs.job import Job
-from cab_worker.jobs.ranking import best_law
-from cab_worker.models.interface import Experiment, Model, Notice
-from cab_worker.models.observations import as_sets
-from cab_worker.planning.method import Method
-from cab_worker.planning.methods import build_method
+from cab_worker.model.family import family_of
+from cab_worker.model.interface import Model
+from cab_worker.model.plannable import Plannable
+from cab_worker.planning.method import Method, build_method
+from cab_worker.stats.observations import as_sets
 
 
-def fit_job(job: Job) -> None:
+def fit_job(job: Job[ModelType]) -> None:
     found = add_estimate(job)
     if isinstance(found, Fit):
-        job.answers["optima"] = found.optima()
-    elif bracket := job.model.bracket(job.tests, tail_probability(job.model.spec)):
-        job.answers["estimate"], notices = summarize_bracket(job.model, job.tests, bracket)
-        job.notices[:1] = [
-            Notice(found.code, f"The tests have no estimate, only {bracket.name} bounds."),
-            *notices,
-        ]
+        job.document.optima = found.optima()
+    elif bounds := exact_bounds(job.model, job.tests):
+        job.document.estimate = bounds
+        only_bounds = Notice(found.code, f"The tests have no estimate, only {bounds.solver} bounds.")
+        job.notices[:1] = [only_bounds, *answer_cautions(job.model, bounds)]
     else:
         job.model = next(filter(suits_prior, (job.model, *job.rivals)), job.model)
     try:
-        if isinstance(job.model, Experiment) and job.model.has_informed_estimate():
+        if isinstance(job.model, Plannable) and job.model.has_method_estimate():
             method = build_method(job.model.spec.method(), job.model, job.run)
-            add_informed_estimate(job, method, replay(job, method, job.fit))
+            add_method_estimate(job, method, replay(job, method, job.fit))
     except NoAnswerError as refusal:
         job.notices.append(Notice(refusal.code, f"No estimate with the prior: {refusal}."))
     except InputError as error:
-        if not job.answers.get("estimate"):
+        if not job.document.estimate:
             raise
-        message = (
-            f"No estimate with the prior{f' under the {job.model.law} law' * bool(job.rivals)}: {error}."
-        )
+        under = f" under {job.model.name}" if job.rivals else ""
+        message = f"No estimate with the prior{under}: {error}."
         job.notices.append(Notice("prior_unused", message))
     if isinstance(found, Fit):
         add_adequacy(job, found)
-    elif not (job.answers.get("estimate") or job.answers.get("with_prior")):
+    elif not (job.document.estimate or job.document.with_prior):
         raise found
 
 
 def suits_prior(model: Model) -> bool:
     """Whether the spec has a prior, which gives each parameter of that model a value."""
     try:
-        return isinstance(model, Experiment) and model.prior() is not None
+        return isinstance(model, Plannable) and model.prior() is not None
     except InputError:
         return False
     except NoAnswerError:  # It is whole, and whoever uses it will hear what is wrong with it.
         return True
 
 
-def add_estimate(job: Job) -> Fit | NoAnswerError:
-    """The fit, or why there is none: a job may have other answers to give."""
+def add_estimate(job: Job[ModelType]) -> Fit[ModelType] | NoAnswerError:
+    """Fit the real tests. Where there is no estimate, return why: a job may have other answers to give."""
     try:
-        found = best_law(job) if job.rivals else extended_fit(job.model, job.tests, job.run)
+        found = _best_law(job) if job.rivals else extended_fit(job.model, job.tests, job.run, job.known)
     except NoAnswerError as refusal:
         job.notices.append(Notice(refusal.code, f"No estimate from the real tests: {refusal}."))
-        if outliers := assess_without_estimate(job.model, job.tests, job.campaign.row_numbers).notices:
-            job.notices += outliers
-            return NoAnswerError(f"{refusal}. {outliers[0].message.removesuffix('.')}", refusal.code)
+        family = family_of(job.model.spec)
+        if family.checks_without_estimate:
+            adequacy = family.load(family.checks_without_estimate)(
+                job.model, job.tests, job.campaign.row_numbers
+            )
+            job.notices += adequacy.notices
+            if adequacy.notices:
+                return NoAnswerError(
+                    f"{refusal}. {adequacy.notices[0].message.removesuffix('.')}", refusal.code
+                )
         return refusal
     job.fit = None if found.limit else found
-    job.answers["estimate"], notices = summarize(found, job.run, INTERVALS)
+    job.document.estimate, notices = summarize(found, job.run)
     job.notices += notices
     job.details["covariance"] = {"parameters": found.source.parameters.names, "matrix": _covariance(found)}
+    job.details["maxima"] = {"of": job.model.name, "points": [maximum.point for maximum in found.maxima]}
     return found
 
 
-def _covariance(found: Fit) -> Floats:
-    """Of the natural parameters; NaN for those that are infinite."""
+def _best_law(job: Job[ModelType]) -> Fit[ModelType]:
+    models = (job.model, *job.rivals)
+    ranking = rank(models, partial(aicc_score, job.tests, job.run), "aicc", lambda model: {"law": model.law})
+    job.model, job.ranked = ranking.scores[0].model, [each.fit for each in ranking.scores if each.fit]
+    job.rivals = [model for model in models if model is not job.model]
+    job.document.ranking = ranking.rows
+    job.notices += ranking.notices
+    return job.ranked[0]
+
+
+def _covariance(found: Fit[ModelType]) -> Floats:
+    """The covariance of the natural parameters; NaN for those that are infinite."""
     parameters = found.model.parameters
     slopes = parameters.slopes(found.point)
     if found.limit:
@@ -86,29 +105,29 @@ def _covariance(found: Fit) -> Floats:
     return (found.covariance * np.outer(slopes, slopes))[np.ix_(places, places)]
 
 
-def add_adequacy(job: Job, found: Fit) -> None:
-    adequacy = assess(found, job.run, job.campaign.row_numbers)
-    if adequacy.checks:
-        job.answers["adequacy"] = adequacy.checks
+def add_adequacy(job: Job[ModelType], found: Fit[ModelType]) -> None:
+    """Run the family's checks of the fit, and the one that all families share."""
+    if not job.checked:
+        return
+    family = family_of(job.model.spec)
+    adequacy: Adequacy = family.load(family.checks)(found, job.run, job.campaign.row_numbers)
+    job.document.adequacy = adequacy.checks or None
     job.series |= adequacy.series
     job.notices += adequacy.notices
     add_omitted_covariates(job, found.model, found.point)
 
 
-def add_omitted_covariates(job: Job, model: Model, point: Floats) -> None:
+def add_omitted_covariates(job: Job[ModelType], model: Model, point: Floats) -> None:
     if job.campaign.ignored_columns:
         job.notices += omitted_covariates(job.campaign, model.outcomes(job.tests, point))
 
 
-def replay(job: Job, method: Method, found: Fit | None) -> Floats:
+def replay(job: Job[ModelType], method: Method, found: Fit[ModelType] | None) -> Floats:
     return method.replay(as_sets(job.tests), found.point if found else None)
 
 
-def add_informed_estimate(job: Job, method: Method, state: Floats) -> None:
-    informed = method.informed(state, as_sets(job.tests), job.run)
-    job.answers |= {
-        "method": method.name,
-        "with_prior": informed.estimate,
-        "virtual_tests": informed.virtual_tests,
-    }
-    job.notices += informed.notices
+def add_method_estimate(job: Job[ModelType], method: Method, state: Floats) -> None:
+    report = method.report(state, as_sets(job.tests), job.run)
+    job.document.method, job.document.with_prior = method.name, report.estimate
+    job.document.virtual_tests = report.virtual_tests
+    job.notices += report.notices

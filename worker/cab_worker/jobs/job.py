@@ -2,28 +2,33 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Generic
 
 from cab_shared.campaign import Campaign
-from cab_worker.inference.fit import Fit
-from cab_worker.models.interface import Model, Notice
-from cab_worker.models.observations import Tests
+from cab_shared.notice import Notice
+from cab_shared.results.document import Document
+from cab_worker.arrays import Floats
+from cab_worker.inference.maximum_likelihood import Fit, ModelType
 from cab_worker.planning.plan import Plan
 from cab_worker.run import Run
+from cab_worker.stats.observations import Tests
 
 
 @dataclass
-class Job:
+class Job(Generic[ModelType]):
     campaign: Campaign
-    model: Model
+    model: ModelType
     tests: Tests
     run: Run
-    rivals: Sequence[Model] = ()  # under the other laws that the spec lists
-    ranked: Sequence[Fit] = ()  # the fits under those laws and the model's, best first
-    answers: dict[str, Any] = field(default_factory=dict)  # keys of the result
+    document: Document
+    rivals: Sequence[ModelType] = ()  # under the other laws that the spec lists
+    # An earlier job's maxima (m, p), when only a further question or its plots are wanted.
+    known: Floats | None = None
+    checked: bool = True
     details: dict[str, Any] = field(default_factory=dict)  # kept in result.arrow only
     notices: list[Notice] = field(default_factory=list)
     # What the answers came from, for the plots.
     series: dict[str, Any] = field(default_factory=dict)
-    fit: Fit | None = None  # only if every parameter is finite
+    fit: Fit[ModelType] | None = None
+    ranked: Sequence[Fit[ModelType]] = ()  # the fits of the laws listed, the best first
     plan: Plan | None = None

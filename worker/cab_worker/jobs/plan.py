@@ -6,19 +6,19 @@ from copy import copy
 import numpy as np
 
 from cab_shared.errors import InputError, NoAnswerError
-from cab_worker.inference.fit import Fit
-from cab_worker.jobs.fit import add_adequacy, add_estimate, add_informed_estimate, replay, suits_prior
+from cab_shared.notice import Notice
+from cab_worker.inference.maximum_likelihood import Fit
+from cab_worker.jobs.fit import add_adequacy, add_estimate, add_method_estimate, replay, suits_prior
 from cab_worker.jobs.job import Job
-from cab_worker.models.interface import Experiment, Model, Notice
-from cab_worker.models.observations import as_sets, length
-from cab_worker.planning.account import account, cautions
-from cab_worker.planning.methods import build_method
+from cab_worker.model.plannable import Plannable
+from cab_worker.planning.design_summary import cautions, design_summary, optima
+from cab_worker.planning.method import build_method
 from cab_worker.planning.plan import make_plan
+from cab_worker.stats.observations import as_sets, length
 
 
-def plan_job(job: Job) -> None:
-    """Of several laws, under the best one for which there is a plan."""
-    assert isinstance(job.model, Experiment)
+def plan_job(job: Job[Plannable]) -> None:
+    """Plan the next tests. Of several laws, it takes the best one for which there is a plan."""
     if not job.model.axes:
         raise InputError("there is nothing to plan: add a [[factor]], with the `range` that a test may take")
     found = add_estimate(job)
@@ -26,7 +26,6 @@ def plan_job(job: Job) -> None:
         add_adequacy(job, job.fit)
     refusals = []
     for model, estimate in _candidates(job):
-        assert isinstance(model, Experiment)
         if isinstance(found, NoAnswerError):
             job.model = model
         try:
@@ -41,10 +40,10 @@ def plan_job(job: Job) -> None:
     raise refusals[0]
 
 
-def _candidates(job: Job) -> list[tuple[Model, Fit | None]]:
+def _candidates(job: Job[Plannable]) -> list[tuple[Plannable, Fit[Plannable] | None]]:
     """The laws to plan under, with their estimates: the ranked ones, then those that have only the prior."""
     with_prior = [model for model in (job.model, *job.rivals) if job.rivals and suits_prior(model)]
-    candidates: list[tuple[Model, Fit | None]] = [
+    candidates: list[tuple[Plannable, Fit[Plannable] | None]] = [
         (_without_prior(each.model) if with_prior and each.model not in with_prior else each.model, each)
         for each in job.ranked
         if not each.limit
@@ -52,7 +51,7 @@ def _candidates(job: Job) -> list[tuple[Model, Fit | None]]:
     return [*candidates, *((model, None) for model in with_prior)] or [(job.model, job.fit)]
 
 
-def _without_prior(model: Model) -> Model:
+def _without_prior(model: Plannable) -> Plannable:
     plan, bare = model.spec.plan, copy(model)
     method = "optimal" if model.spec.method() == "caboum" else model.spec.method()
     bare.spec = model.spec.model_copy(
@@ -61,7 +60,7 @@ def _without_prior(model: Model) -> Model:
     return bare
 
 
-def _departures(job: Job, model: Model, refusals: list[NoAnswerError]) -> Iterator[Notice]:
+def _departures(job: Job[Plannable], model: Plannable, refusals: list[NoAnswerError]) -> Iterator[Notice]:
     """How a plan under that model differs from what the spec and the result's `law` suggest."""
     if model.law != job.model.law:
         cause = refusals[0] if refusals else "that has no finite estimate, and the [prior] is not for it"
@@ -75,16 +74,21 @@ def _departures(job: Job, model: Model, refusals: list[NoAnswerError]) -> Iterat
         yield Notice("prior_unused", message)
 
 
-def _add_plan(job: Job, model: Experiment, estimate: Fit | None, found: Fit | NoAnswerError) -> None:
+def _add_plan(
+    job: Job[Plannable],
+    model: Plannable,
+    estimate: Fit[Plannable] | None,
+    found: Fit[Plannable] | NoAnswerError,
+) -> None:
     tests = as_sets(job.tests)
     method = build_method(model.spec.method(), model, job.run)
     state = replay(job, method, estimate)
-    add_informed_estimate(job, method, state)
+    add_method_estimate(job, method, state)
     proposal = method.propose_batch(state, tests)
-    if np.isnan(proposal.aim.points).any():
+    if np.isnan(proposal.criterion.points).any():
         if proposal.imposed is not None and np.isfinite(proposal.imposed).all() and not model.spec.plan.given:
-            # The tests need no value of the parameters; only the account of what they buy would.
-            job.answers["next_tests"] = model.named(proposal.imposed)
+            # The tests need no value of the parameters; only the summary of what they buy would.
+            job.document.next_tests = model.named(proposal.imposed)
             return
         remedy = "add a [prior] to the spec (`cab template` shows one), then run `cab update`"
         if not length(tests):
@@ -92,5 +96,6 @@ def _add_plan(job: Job, model: Experiment, estimate: Fit | None, found: Fit | No
         cause = found.limit.cause if isinstance(found, Fit) and found.limit else found
         raise NoAnswerError(f"{cause}. To plan before there is an estimate, {remedy}")
     job.plan = plan = make_plan(proposal, job.run)
-    job.answers |= account(plan, tests)
+    job.document.next_tests, job.document.design = model.named(plan.units()), design_summary(plan, tests)
+    job.document.optima = list(optima(plan))
     job.notices += cautions(plan)

@@ -13,14 +13,14 @@ class Box:
 
     lower: Floats
     upper: Floats
-    stride: Floats  # (p,): the longest step of a local search
+    max_step: Floats  # (p,): the longest step of a local search
 
     def holding(self, held: Mask, points: Floats) -> "Box":
-        return Box(np.where(held, points, self.lower), np.where(held, points, self.upper), self.stride)
+        return Box(np.where(held, points, self.lower), np.where(held, points, self.upper), self.max_step)
 
     def around(self, points: Floats, radius: Floats) -> "Box":
         lower, upper = np.maximum(self.lower, points - radius), np.minimum(self.upper, points + radius)
-        return Box(lower, upper, self.stride)
+        return Box(lower, upper, self.max_step)
 
     def clip(self, points: Floats) -> Floats:
         clipped: Floats = np.clip(points, self.lower, self.upper)

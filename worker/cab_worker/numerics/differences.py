@@ -19,11 +19,12 @@ class Derivatives(NamedTuple):
 
 
 def gradient(function: Function, points: Floats, steps: Floats) -> Floats:
-    """The gradient (m, p) at `points` (m, p). A coordinate whose step is 0 is held, and gets 0."""
+    """The gradient (m, p, ...) at `points` (m, p). A coordinate whose step is 0 is held, and gets 0."""
     moves = np.eye(points.shape[-1]) * steps[..., None]
     rise = function(points[:, None] + moves) - function(points[:, None] - moves)
     # The steps as really taken: beside a large coordinate they are rounded.
     run = (points + steps) - (points - steps)
+    run = run.reshape(run.shape + (1,) * (rise.ndim - run.ndim))
     slope: Floats = np.divide(rise, run, out=np.zeros(rise.shape), where=run != 0)
     return slope
 
@@ -36,10 +37,10 @@ def derivatives(function: Function, points: Floats, steps: Floats) -> Derivative
     values = function(points[:, None] + stencil * steps[:, None])
     values, centre = values[:, 1:] - values[:, :1], values[:, 0]
     up, down, both_up, both_down = np.split(values, [size, 2 * size, 2 * size + len(first)], axis=1)
-    bend = up + down
+    curvature = up + down
     hessian = np.zeros((*points.shape, size))
-    hessian[:, first, second] = (both_up + both_down - bend[:, first] - bend[:, second]) / 2
-    hessian += hessian.swapaxes(1, 2) + bend[..., None] * np.eye(size)
+    hessian[:, first, second] = (both_up + both_down - curvature[:, first] - curvature[:, second]) / 2
+    hessian += hessian.swapaxes(1, 2) + curvature[..., None] * np.eye(size)
     per_step = np.divide(1, steps, out=np.zeros(steps.shape), where=steps != 0)
     return Derivatives(centre, (up - down) / 2 * per_step, hessian * per_step[:, None] * per_step[..., None])
 

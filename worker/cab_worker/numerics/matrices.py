@@ -47,7 +47,10 @@ def inverse(matrices: Floats, kept: Mask | bool = True, floor: float | None = No
 
 @np.errstate(all="ignore")
 def _invert_pairs(matrices: Floats, least: float) -> tuple[Floats, Mask]:
-    """In closed form, twenty times faster than LAPACK; with whether both scaled eigenvalues pass `least`."""
+    """Invert 2 by 2 matrices.
+
+    In closed form, twenty times faster than LAPACK; with whether both scaled eigenvalues pass `least`.
+    """
     first, cross, second = matrices[..., 0, 0], matrices[..., 1, 0], matrices[..., 1, 1]
     slack = 1 - (cross / first) * (cross / second)
     inverses = np.empty(matrices.shape)
@@ -67,7 +70,7 @@ def _invert(matrices: Floats, kept: Mask | bool, floor: float | None) -> Floats:
 
 
 def log_determinant(matrices: Floats, kept: Mask | bool = True) -> Floats:
-    """On the rows `kept`; minus infinity where not positive definite."""
+    """The log determinant on the rows `kept`; minus infinity where not positive definite."""
     scaled, scale = equilibrate(matrices, kept)
     values = np.linalg.eigvalsh(scaled)
     total = np.log(np.maximum(values, SINGULAR)).sum(-1) - 2 * np.log(np.where(kept, scale, 1)).sum(-1)

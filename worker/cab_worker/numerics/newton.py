@@ -1,4 +1,4 @@
-"""Newton's ascent within a box, for many problems at once.
+"""Projected Newton ascent within a box (Bertsekas 1982), for many problems at once.
 
 Each row of `points` is its own problem and stops on its own, so a row's answer does not depend on the
 company it is computed in. Where the function is not concave, curvatures are taken by their size, which
@@ -57,7 +57,7 @@ def maximize(function: Smooth, start: Floats, box: Box, iterations: int = 200) -
         if not len(active):
             break
         part, at = function.select(active), points[active]
-        limits = Box(lower[active], upper[active], box.stride)
+        limits = Box(lower[active], upper[active], box.max_step)
         local = part.derivatives(at)
         step = _direction(local, at, limits)
         promise = np.einsum("mp,mp->m", np.where(step != 0, local.gradient, 0), step)
@@ -110,7 +110,7 @@ def _advance(
     """Go along `step` as far as the box allows, and shorten until the value is above `floor`."""
     wall = np.where(step > 0, box.upper, box.lower)
     to_wall = np.where(step != 0, (wall - at) / step, np.inf)
-    share = np.minimum(np.minimum(to_wall, box.stride / np.abs(step)).min(axis=1), 1)
+    share = np.minimum(np.minimum(to_wall, box.max_step / np.abs(step)).min(axis=1), 1)
     points, values, moved = at.copy(), values.copy(), np.zeros(len(at), dtype=bool)
     trying = np.flatnonzero(np.isfinite(step).all(axis=1))
     for _ in range(_SHORTENINGS):

@@ -33,7 +33,7 @@ class Tabulated:
         return values
 
     def within(self, x: Floats) -> Floats:
-        """For values known to lie in the table."""
+        """The function, at values known to lie in the table."""
         if x.size > 2 * _CACHED:
             parts = np.array_split(x.ravel(), x.size // _CACHED)
             return np.concatenate([self.within(part) for part in parts]).reshape(x.shape)

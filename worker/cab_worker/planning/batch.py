@@ -1,6 +1,6 @@
 """The best batch of tests, searched by the islands with the exchange as their local search.
 
-The genes are the shares of each slot along each axis. A small batch has a slot a unit. A large one needs
+The genes are the coded coordinates of each slot along each axis. A small batch has a slot a unit. A large one needs
 few distinct conditions, so it has fewer slots, each with one more gene for its part of the units: the cost
 of a plan then hardly grows with its size.
 """
@@ -10,14 +10,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cab_worker.arrays import Floats
-from cab_worker.models.information import total_information
-from cab_worker.planning.aim import Aim
+from cab_worker.planning.criterion import Criterion
 from cab_worker.planning.design import Design
+from cab_worker.planning.design_space import DesignSpace
 from cab_worker.planning.exchange import Exchange
-from cab_worker.planning.slide import Slide
-from cab_worker.planning.space import Space
+from cab_worker.planning.support_refinement import SupportRefinement
 from cab_worker.run import Run
 from cab_worker.search import Problem, Real
+from cab_worker.stats.information import total_information
 
 _FEWEST_SLOTS = 12
 _EXCHANGE_COST = 200  # evaluations
@@ -28,15 +28,17 @@ _CONTENDERS = 3
 _SAME_SCORE = 1e-7
 
 
-def best_batches(aim: Aim, size: int, run: Run) -> list[Design]:
+def best_batches(criterion: Criterion, size: int, run: Run) -> list[Design]:
     """The distinct local optima that were found, best first; none if every plan is singular."""
-    free = int(aim.model.planned.sum())
+    free = int(criterion.model.planned.sum())
     # An optimal design needs no more conditions than its information matrix has distinct entries.
     slots = min(size, max(_FEWEST_SLOTS, free * (free + 1) // 2))
-    genome = _Genome(Exchange(aim, Space.of(aim.model, aim.points), slots, _ROUGH), size)
+    genome = _Genome(
+        Exchange(criterion, DesignSpace.of(criterion.model, criterion.points), slots, _ROUGH), size
+    )
     genes = [Real(0, 1)] * (slots * genome.width)
     problem = Problem(genome.loss, genes, genome.sorted, improve=genome.improve, improve_cost=_EXCHANGE_COST)
-    exchanges = max(8, slots * len(aim.model.axes) // 2)
+    exchanges = max(8, slots * len(criterion.model.axes) // 2)
     outcome = run.search(problem, exchanges * _EXCHANGE_COST * 5 // 4, "batch")
     # The search only tells the optima apart; the contenders among them are now taken to full precision.
     exchange, rng = replace(genome.exchange, precision=_FINE), np.random.default_rng(0)
@@ -62,7 +64,7 @@ def _ranked(designs: list[Design], exchange: Exchange) -> list[Design]:
             ties.append((score, [design]))
 
     def height(design: Design) -> list[float]:
-        centre = np.average(exchange.space.shares(design.conditions[None])[0], axis=0, weights=design.counts)
+        centre = np.average(exchange.space.coded(design.conditions[None])[0], axis=0, weights=design.counts)
         return [*np.round(centre, 4), -len(design.counts)]
 
     return [max(tied, key=height) for _, tied in ties]
@@ -82,11 +84,11 @@ class _Genome:
         return len(self.exchange.space.axes) + self.weighted
 
     def loss(self, genes: Floats) -> Floats:
-        aim = self.exchange.aim
+        criterion = self.exchange.criterion
         conditions, counts = self._decode(genes)
-        roots = aim.roots(conditions.reshape(1, counts.size, -1))[0]
+        roots = criterion.roots(conditions.reshape(1, counts.size, -1))[0]
         roots = roots.reshape(*counts.shape, *roots.shape[1:])
-        return -aim.score(aim.information + total_information(roots, counts))
+        return -criterion.score(criterion.information + total_information(roots, counts))
 
     def sorted(self, genes: Floats) -> Floats:
         slots = genes.reshape(len(genes), -1, self.width)
@@ -96,9 +98,9 @@ class _Genome:
     def improve(self, genes: Floats, rng: np.random.Generator) -> Floats:
         design = self.exchange.improve(self.design(self._best_variant(genes, rng)), rng)
         if not self.weighted:
-            return self.exchange.space.shares(design.units[None]).ravel()
+            return self.exchange.space.coded(design.units[None]).ravel()
         slots = np.zeros((self.exchange.slots, self.width))
-        slots[: len(design.counts), :-1] = self.exchange.space.shares(design.conditions[None])[0]
+        slots[: len(design.counts), :-1] = self.exchange.space.coded(design.conditions[None])[0]
         slots[: len(design.counts), -1] = design.counts / design.counts.max()
         return slots.ravel()
 
@@ -107,20 +109,22 @@ class _Genome:
         return Design.of(conditions[0], counts[0])
 
     def _best_variant(self, genes: Floats, rng: np.random.Generator) -> Floats:
-        """Redraw some slots, from none to all, slide each variant uphill, and keep the best.
+        """Redraw some slots, from none to all, refine each variant, and keep the best.
 
-        Which optimum is best only shows once the conditions have slid, and a rough slide is far cheaper than
+        Which optimum is best only shows once the conditions are refined, and doing so roughly is far cheaper than
         an exchange.
         """
         space = self.exchange.space
         slots = np.tile(genes.reshape(-1, self.width), (_VARIANTS, 1, 1))
-        shares = slots[..., : len(space.axes)]
+        coded = slots[..., : len(space.axes)]
         redrawn = rng.random(slots.shape[:2]) < np.linspace(0, 1, _VARIANTS)[:, None]
-        shares[redrawn] = rng.random((redrawn.sum(), len(space.axes)))
-        shares[:] = space.shares(
+        coded[redrawn] = rng.random((redrawn.sum(), len(space.axes)))
+        coded[:] = space.coded(
             self._decode(slots.reshape(_VARIANTS, -1))[0].reshape(1, -1, len(space.axes))
-        ).reshape(shares.shape)
-        shares[:] = Slide(self.exchange.aim, space).roughly(shares, self._decode(genes[None])[1][0])
+        ).reshape(coded.shape)
+        coded[:] = SupportRefinement(self.exchange.criterion, space).roughly(
+            coded, self._decode(genes[None])[1][0]
+        )
         variants = slots.reshape(_VARIANTS, -1)
         best: Floats = variants[self.loss(variants).argmin()]
         return best
@@ -128,8 +132,8 @@ class _Genome:
     def _decode(self, genes: Floats) -> tuple[Floats, Floats]:
         space = self.exchange.space
         slots = genes.reshape(len(genes), -1, self.width)
-        shares = slots[..., : len(space.axes)]
-        conditions = space.at(shares.reshape(1, slots[..., 0].size, -1)).reshape(shares.shape)
+        coded = slots[..., : len(space.axes)]
+        conditions = space.at(coded.reshape(1, slots[..., 0].size, -1)).reshape(coded.shape)
         if not self.weighted:
             return conditions, np.ones(slots.shape[:2])
         # Rounding the running total keeps the sum exact.

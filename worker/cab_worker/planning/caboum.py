@@ -1,4 +1,4 @@
-"""Caboum: plan on the real tests together with virtual ones that stand for the prior.
+"""The Caboum method: plan on the real tests together with virtual ones that stand for the prior.
 
 After each real test, the working point is refitted on both kinds and the virtual tests are rebuilt there,
 so the prior fades. The state is that working point.
@@ -10,23 +10,23 @@ from functools import partial
 import numpy as np
 
 from cab_shared.errors import NoAnswerError
+from cab_shared.notice import Notice
 from cab_worker.arrays import Floats
-from cab_worker.inference.fit import fit
+from cab_worker.inference.maximum_likelihood import estimates, fit
 from cab_worker.inference.summary import summarize
-from cab_worker.models.interface import Experiment, Notice, Quantity
-from cab_worker.models.likelihood import Likelihood
-from cab_worker.models.observations import Tests, joined, take_sets
+from cab_worker.model.likelihood import Likelihood
+from cab_worker.model.plannable import Plannable, VirtuallyTestable
+from cab_worker.model.quantity import Quantity
 from cab_worker.numerics.box import Box
 from cab_worker.numerics.newton import maximize
-from cab_worker.planning.aim import Aim
-from cab_worker.planning.estimates import estimates
-from cab_worker.planning.method import Informed, Method, Proposal, Quote, units_done
-from cab_worker.planning.optimal import first_batch, own_run, remembered
-from cab_worker.planning.quoted import flag_extrapolations
-from cab_worker.planning.virtual import VirtualTests
-from cab_worker.run import Run
+from cab_worker.planning.criterion import Criterion
+from cab_worker.planning.method import Method, MethodEstimates, MethodReport, Proposal, units_done
+from cab_worker.planning.optimal import first_batch, remembered
+from cab_worker.planning.virtual_tests import VirtualTests
+from cab_worker.run import Run, own_run
+from cab_worker.stats.observations import Tests, joined, take_sets
 
-_NOT_EVIDENCE = Notice(
+_TOO_NARROW = Notice(
     "prior_intervals",
     "The estimate with the prior counts virtual tests, which are not evidence: its intervals are too narrow. "
     "Quote those of the real tests alone, as soon as they exist.",
@@ -36,8 +36,9 @@ _NOT_EVIDENCE = Notice(
 class Caboum(Method):
     name = "caboum"
     memory = 200  # by then the start has left no trace
+    model: VirtuallyTestable
 
-    def __init__(self, model: Experiment, run: Run) -> None:
+    def __init__(self, model: VirtuallyTestable, run: Run) -> None:
         super().__init__(model, run)
         prior = model.prior()
         assert prior is not None
@@ -55,7 +56,7 @@ class Caboum(Method):
 
     def limits(self, state: Floats, tests: Tests, both: Likelihood, fresh: float) -> Box:
         """Where the working point may go, after `fresh` more tests. `both` counts the virtual ones too."""
-        return self.model.parameters.box.around(state, fresh * self.model.restraint())
+        return self.model.parameters.box.around(state, fresh * self.model.trust_region())
 
     def observe(self, state: Floats, tests: Tests, fresh: float = 1) -> Floats:
         both = self.model.likelihood(joined(self._virtual.at(state, int(units_done(tests) - fresh)), tests))
@@ -63,25 +64,24 @@ class Caboum(Method):
 
     def propose(self, state: Floats, tests: Tests) -> Proposal:
         both = joined(self._virtual.at(state, units_done(tests)), tests)
-        aim = Aim.of(self.model, state, self.model.information(state, both))
-        return Proposal(aim, np.full(len(state), "virtual"))
+        criterion = Criterion.of(self.model, state, self.model.information(state, both))
+        return Proposal(criterion, np.full(len(state), "virtual"))
 
-    def quote(self, state: Floats, tests: Tests, quantities: Sequence[Quantity] = ()) -> Quote:
+    def estimates(self, state: Floats, tests: Tests, quantities: Sequence[Quantity] = ()) -> MethodEstimates:
         both = joined(self._virtual.at(state, units_done(tests)), tests)
-        return Quote(estimates(self.model.likelihood(both), self.model.parameters, state))
+        return MethodEstimates(estimates(self.model, both, [state]))
 
-    def informed(self, state: Floats, tests: Tests, run: Run) -> Informed:
+    def report(self, state: Floats, tests: Tests, run: Run) -> MethodReport:
         virtual = self._virtual.at(state, units_done(tests))
         records = self.model.records(take_sets(virtual, 0))
         try:
             found = fit(self.model, take_sets(joined(virtual, tests), 0), run)
-            estimate, _ = summarize(found, run)
+            estimate, _ = summarize(found, run, real=take_sets(tests, 0))
         except NoAnswerError as error:
             message = f"The tests contradict the prior. Even with the virtual tests, {error}."
-            return Informed(None, records, [Notice("prior_contradicted", message)])
-        flag_extrapolations(self.model, tests, found.point, estimate)
-        return Informed(estimate, records, [_NOT_EVIDENCE])
+            return MethodReport(None, records, [Notice("prior_contradicted", message)])
+        return MethodReport(estimate, records, [_TOO_NARROW])
 
 
-def _optimal_conditions(model: Experiment, prior: Floats, size: int) -> Floats:
-    return first_batch(Aim(model, prior[None], np.zeros((1, len(prior), len(prior)))), size)
+def _optimal_conditions(model: Plannable, prior: Floats, size: int) -> Floats:
+    return first_batch(Criterion(model, prior[None], np.zeros((1, len(prior), len(prior)))), size)

@@ -8,7 +8,7 @@ import numpy as np
 
 from cab_shared.spec.common import Constraint
 from cab_worker.arrays import Floats, Mask
-from cab_worker.models.axes import Axis
+from cab_worker.stats.axes import Axis
 
 _SLACK = 1e-10  # of the terms' sizes: 0.1 + 0.2 is at most 0.3
 _PASSES = 100

@@ -1,4 +1,4 @@
-"""Local search on a design: move units between conditions, then slide the conditions themselves."""
+"""Fedorov's (1972) exchange algorithm: move units between conditions, then refine the conditions."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -6,11 +6,11 @@ from functools import cached_property
 import numpy as np
 
 from cab_worker.arrays import Floats
-from cab_worker.models.information import Gain, total_information
-from cab_worker.planning.aim import Aim
+from cab_worker.planning.criterion import Criterion
 from cab_worker.planning.design import Design
-from cab_worker.planning.slide import Slide
-from cab_worker.planning.space import Space
+from cab_worker.planning.design_space import DesignSpace
+from cab_worker.planning.support_refinement import SupportRefinement
+from cab_worker.stats.information import Gain, total_information
 
 _CANDIDATES = 250
 _ROUNDS = 40
@@ -21,31 +21,33 @@ _TWINS = 2e-3  # conditions this close, in shares of the range, are tried as one
 
 @dataclass(frozen=True)
 class Exchange:
-    """For one campaign. A design never grows past `slots` distinct conditions."""
+    """The exchange algorithm, for one campaign. A design never grows past `slots` distinct conditions."""
 
-    aim: Aim
-    space: Space
+    criterion: Criterion
+    space: DesignSpace
     slots: int
     precision: float  # on the score
 
     def score(self, design: Design) -> float:
-        return float(self.aim.score(self._information(self._roots(design.conditions), design.counts))[0])
+        return float(
+            self.criterion.score(self._information(self._roots(design.conditions), design.counts))[0]
+        )
 
     def improve(self, design: Design, rng: np.random.Generator) -> Design:
         design = self._reallocate(design, rng)
         for _ in range(_ROUNDS):
-            slid = self._merge_twins(self._slide(design))
-            design = self._reallocate(slid, rng)
-            if design is slid:
+            refined = self._merge_twins(self._refine(design))
+            design = self._reallocate(refined, rng)
+            if design is refined:
                 break
         return design
 
-    def _slide(self, design: Design) -> Design:
+    def _refine(self, design: Design) -> Design:
         score = self.score(design)
         if not self.space.continuous.any() or score == -np.inf:
             return design
-        slid = Slide(self.aim, self.space).precisely(design, self.precision)
-        return slid if self.score(slid) >= score else design
+        refined = SupportRefinement(self.criterion, self.space).precisely(design, self.precision)
+        return refined if self.score(refined) >= score else design
 
     def _reallocate(self, design: Design, rng: np.random.Generator) -> Design:
         """Move units among its conditions, their neighbours and the grid; itself if no move gains."""
@@ -60,12 +62,12 @@ class Exchange:
             while self._sweep(roots, counts, rng):
                 # Rounding can send units back and forth between equal places, so the score has the last word.
                 used = np.flatnonzero(counts)
-                reached = float(self.aim.score(self._information(roots[used], counts[used]))[0])
+                reached = float(self.criterion.score(self._information(roots[used], counts[used]))[0])
                 if reached > score + _WORTHWHILE:
                     design, score = Design.of(places, counts), reached
                 else:
                     break
-            if score == before or self.space.continuous.all():  # sliding does the rest
+            if score == before or self.space.continuous.all():  # refinement does the rest
                 break
         return design
 
@@ -73,11 +75,11 @@ class Exchange:
         """From each place in turn, move all its units, or half, or a quarter... to the best place."""
         used = np.flatnonzero(counts)
         information = self._information(roots[used], counts[used])
-        covariance, moved = self.aim.gain(information).covariance[0], False
+        covariance, moved = self.criterion.gain(information).covariance[0], False
         for source in rng.permutation(used):
             units = 2 * int(counts[source])
             while units := min(units // 2, int(counts[source])):
-                gains = _without(covariance, units, roots[source], self.aim.targets)(roots[None])[0]
+                gains = _without(covariance, units, roots[source], self.criterion.targets)(roots[None])[0]
                 if units < counts[source] and np.count_nonzero(counts) >= self.slots:
                     gains[counts == 0] = -np.inf
                 target = gains.argmax()
@@ -85,16 +87,16 @@ class Exchange:
                     counts[source] -= units
                     counts[target] += units
                     information += units * (roots[target] @ roots[target].T - roots[source] @ roots[source].T)
-                    covariance, moved = self.aim.gain(information).covariance[0], True
+                    covariance, moved = self.criterion.gain(information).covariance[0], True
         return moved
 
     def _merge_twins(self, design: Design) -> Design:
-        shares = self.space.shares(design.conditions[None])[0]
-        elder = (np.abs(shares[:, None] - shares).max(-1) < _TWINS).argmax(axis=1)
+        coded = self.space.coded(design.conditions[None])[0]
+        elder = (np.abs(coded[:, None] - coded).max(-1) < _TWINS).argmax(axis=1)
         merged = Design.of(design.conditions[elder], design.counts)
         if len(merged.counts) == len(design.counts):
             return design
-        merged = self._slide(merged)
+        merged = self._refine(merged)
         return merged if self.score(merged) > self.score(design) - self.precision else design
 
     @cached_property
@@ -104,7 +106,10 @@ class Exchange:
 
     @cached_property
     def _moves(self) -> Floats:
-        """Along one axis at a time: long ones that the grid may lack, and short ones where nothing slides."""
+        """The moves to try.
+
+        Along one axis at a time: long ones that the grid may lack, and short ones where nothing is refined.
+        """
         moves = [
             sign * 0.5**halvings * direction
             for direction, axis in zip(np.eye(len(self.space.axes)), self.space.axes, strict=True)
@@ -114,11 +119,11 @@ class Exchange:
         return np.array(moves).reshape(-1, len(self.space.axes))
 
     def _roots(self, conditions: Floats) -> Floats:
-        roots: Floats = self.aim.roots(conditions[None])[0]
+        roots: Floats = self.criterion.roots(conditions[None])[0]
         return roots
 
     def _information(self, roots: Floats, counts: Floats) -> Floats:
-        return self.aim.information + total_information(roots, counts)
+        return self.criterion.information + total_information(roots, counts)
 
 
 def _without(covariance: Floats, units: float, root: Floats, targets: Floats | None) -> Gain:

@@ -7,40 +7,54 @@ a function of the recorded tests, rebuilt by `replay`, so nothing but the tests 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
 
+from cab_shared.notice import Notice
+from cab_shared.results.estimate import Estimate
+from cab_shared.results.records import Row
 from cab_shared.spec.evaluate import MAX_TESTS
 from cab_worker.arrays import Floats
-from cab_worker.models.interface import Experiment, Notice, Quantity
-from cab_worker.models.observations import Tests, length, take_rows
-from cab_worker.planning.aim import Aim
+from cab_worker.inference.estimate import entries_at, estimate_of
+from cab_worker.model.family import family_of
+from cab_worker.model.interface import Model
+from cab_worker.model.plannable import Plannable
+from cab_worker.model.quantity import Quantity
+from cab_worker.planning.criterion import Criterion
 from cab_worker.planning.next_test import NextTest
 from cab_worker.run import Run
+from cab_worker.stats.observations import Tests, length, take_rows, take_sets
 
 _REPLAYED_ROWS = 1_000_000
+_COMMON = {name: f"cab_worker.planning.{name}:{name.title()}" for name in ("caboum", "optimal", "random")}
 
 
 @dataclass(frozen=True)
 class Proposal:
     """One row a campaign."""
 
-    aim: Aim
+    criterion: Criterion
     rule: NDArray[np.str_]  # the step of the method that applies
-    imposed: Floats | None = None  # (m, k): conditions that the rule dictates; NaN where the aim decides
+    imposed: Floats | None = (
+        None  # (m, k): conditions that the rule dictates; NaN where the criterion decides
+    )
 
     def conditions(self) -> Floats:
         """The next test (m, k) of each campaign."""
         if self.imposed is None:
-            return NextTest(self.aim).quick()[:, 0]
+            return NextTest(self.criterion).quick()[:, 0]
         free = np.isnan(self.imposed)
-        return np.where(free, NextTest(self.aim).quick()[:, 0], self.imposed) if free.any() else self.imposed
+        return (
+            np.where(free, NextTest(self.criterion).quick()[:, 0], self.imposed)
+            if free.any()
+            else self.imposed
+        )
 
 
 @dataclass(frozen=True)
-class Quote:
+class MethodEstimates:
     """A method's own estimate, one row a campaign; NaN where it has none."""
 
     points: Floats
@@ -48,28 +62,31 @@ class Quote:
 
 
 @dataclass(frozen=True)
-class Informed:
+class MethodReport:
     """A method's own estimate for one campaign, as the result gives it."""
 
-    estimate: dict[str, Any] | None
-    virtual_tests: list[dict[str, Any]]
+    estimate: Estimate | None
+    virtual_tests: list[Row]
     notices: list[Notice]
 
 
 class Method(ABC):
-    """`tests` are (m, n): all the tests so far of m campaigns. A state has one row a campaign."""
+    """A sequential method.
+
+    `tests` are (m, n): all the tests so far of m campaigns. A state has one row a campaign.
+    """
 
     name: ClassVar[str]
     # A longer history is replayed test by test over its end only.
     memory: ClassVar[int] = MAX_TESTS
 
-    def __init__(self, model: Experiment, run: Run) -> None:
+    def __init__(self, model: Plannable, run: Run) -> None:
         self.model = model
 
     @property
     def microseconds(self) -> float:
         """Roughly what one simulated test costs. It sizes the tasks, so it may depend on the spec alone."""
-        return 300 if type(self.model).peaks is Experiment.peaks else 4
+        return 300 if type(self.model).peaks is Plannable.peaks else 4
 
     @abstractmethod
     def begin(self, seeds: Floats) -> Floats:
@@ -87,16 +104,18 @@ class Method(ABC):
     def propose(self, state: Floats, tests: Tests) -> Proposal: ...
 
     def propose_batch(self, state: Floats, tests: Tests) -> Proposal:
-        """For one campaign. A method that dictates a whole batch imposes one row a test."""
+        """Propose one campaign's batch. A method that dictates a whole batch imposes one row a test."""
         return self.propose(state, tests)
 
-    def quote(self, state: Floats, tests: Tests, quantities: Sequence[Quantity] = ()) -> Quote | None:
-        """The estimate that the method's user would quote, if it is not the fit to the real tests."""
+    def estimates(
+        self, state: Floats, tests: Tests, quantities: Sequence[Quantity] = ()
+    ) -> MethodEstimates | None:
+        """The estimate that the method's user would report, if it is not the fit to the real tests."""
         return None
 
-    def informed(self, state: Floats, tests: Tests, run: Run) -> Informed:
+    def report(self, state: Floats, tests: Tests, run: Run) -> MethodReport:
         """That estimate in full, for one campaign."""
-        return Informed(None, [], [])
+        return MethodReport(None, [], [])
 
     def replay(self, tests: Tests, estimate: Floats | None) -> Floats:
         """The state of one campaign, whose thorough fit gave `estimate`."""
@@ -121,3 +140,19 @@ class Method(ABC):
 def units_done(tests: Tests) -> int:
     """Campaigns that advance together have all done as many."""
     return int(tests["count"][0].sum())
+
+
+def build_method(name: str, model: Plannable, run: Run) -> Method:
+    """The method of that name: the family's own, or a common one. Each spec says which of them suit it."""
+    family = family_of(model.spec)
+    method: Method = family.load({**_COMMON, **family.methods}[name])(model, run)
+    return method
+
+
+def method_estimate(model: Model, tests: Tests, own: MethodEstimates, solver: str) -> Estimate:
+    """A method's own estimate of one campaign, whose intervals are those of `model.quantities()`."""
+    point = own.points[0]
+    entries = entries_at(point, model.quantities(), {kind: ends[0] for kind, ends in own.intervals.items()})
+    estimate = estimate_of(model, take_sets(tests, 0), point, entries, solver)
+    estimate.log_likelihood = float(model.likelihood(tests).value(own.points)[0])
+    return estimate

@@ -1,4 +1,4 @@
-"""The best single test.
+"""The best single test: the maximum of the criterion's gain, as in Wynn's (1970) sequential design.
 
 A simulation asks this for thousands of campaigns at once, by a quick search. A real plan also asks the
 islands, and keeps the quick answer unless they beat it, so the method simulated is the method run.
@@ -10,11 +10,11 @@ from functools import cached_property
 import numpy as np
 
 from cab_worker.arrays import Floats
-from cab_worker.models.information import Gain
-from cab_worker.planning.aim import Aim
-from cab_worker.planning.space import Space
+from cab_worker.planning.criterion import Criterion
+from cab_worker.planning.design_space import DesignSpace
 from cab_worker.run import Run
 from cab_worker.search import Problem, Real
+from cab_worker.stats.information import Gain
 
 _GRID = 125
 _STARTS = 3
@@ -25,23 +25,23 @@ _EVALUATIONS_A_FACTOR = 1_600
 
 @dataclass(frozen=True)
 class NextTest:
-    aim: Aim
+    criterion: Criterion
 
     @cached_property
-    def space(self) -> Space:
-        return Space.of(self.aim.model, self.aim.points)
+    def space(self) -> DesignSpace:
+        return DesignSpace.of(self.criterion.model, self.criterion.points)
 
     @cached_property
     def _gain(self) -> Gain:
-        return self.aim.gain(self.aim.information)
+        return self.criterion.gain(self.criterion.information)
 
     def log_gain(self, conditions: Floats) -> Floats:
         """(m, n, k) -> (m, n)."""
-        return self._gain(self.aim.roots(conditions))
+        return self._gain(self.criterion.roots(conditions))
 
     def quick(self) -> Floats:
         """A few peaks (m, peaks, k) for each campaign, best first."""
-        shortcut = self.aim.model.peaks(self.aim.points, self._gain)
+        shortcut = self.criterion.model.peaks(self.criterion.points, self._gain)
         if shortcut is not None:
             return shortcut
         grid = self.space.at(self.space.grid(_GRID)[None])
@@ -49,7 +49,7 @@ class NextTest:
         return _best_first(peaks, self.log_gain(peaks))
 
     def thorough(self, run: Run) -> Floats:
-        """For one campaign, its distinct peaks (peaks, k), best first."""
+        """Search one campaign's distinct peaks (peaks, k), best first."""
         genes = [Real(0, 1)] * len(self.space.axes)
         outcome = run.search(Problem(self._loss, genes), _EVALUATIONS_A_FACTOR * len(genes), "next test")
         found = self.space.at(np.array([outcome.x, *(optimum.x for optimum in outcome.optima)])[None])
@@ -57,16 +57,16 @@ class NextTest:
         climbed = self.space.climb(starts, self.log_gain)
         improved = self.log_gain(climbed) > self.log_gain(starts) + _SAME_GAIN
         peaks = np.where(improved[..., None], climbed, starts)
-        shares = self.space.shares(peaks)[0]
-        repeats = np.tril(np.abs(shares[:, None] - shares).max(-1) < _SAME_PLACE, -1).any(axis=1)
+        coded = self.space.coded(peaks)[0]
+        repeats = np.tril(np.abs(coded[:, None] - coded).max(-1) < _SAME_PLACE, -1).any(axis=1)
         gains = self.log_gain(peaks)
         # Far in a tail the gain underflows, and every point passes for a peak.
         kept = ~repeats & (gains[0] > gains[0, ~repeats].max() - 30)
         distinct: Floats = _best_first(peaks[:, kept], gains[:, kept])[0]
         return distinct
 
-    def _loss(self, shares: Floats) -> Floats:
-        loss: Floats = -self.log_gain(self.space.at(shares[None]))[0]
+    def _loss(self, coded: Floats) -> Floats:
+        loss: Floats = -self.log_gain(self.space.at(coded[None]))[0]
         return loss
 
 

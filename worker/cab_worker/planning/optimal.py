@@ -1,22 +1,19 @@
-"""Plan at the current estimate, or at the prior while there is none. The state is that estimate."""
+"""Locally optimal design (Chernoff 1953), at the estimate or else at the prior. The state is that estimate."""
 
 from collections.abc import Callable, Hashable, Iterable
 
 import numpy as np
 
 from cab_shared.errors import NoAnswerError
-from cab_shared.request import Request
-from cab_shared.spec.search import SearchSettings
 from cab_worker.arrays import Floats
-from cab_worker.engine import InlineEngine
-from cab_worker.models.interface import Experiment
-from cab_worker.models.observations import Tests
-from cab_worker.planning.aim import Aim
+from cab_worker.inference.maximum_likelihood import estimates
+from cab_worker.model.plannable import Plannable
 from cab_worker.planning.batch import best_batches
-from cab_worker.planning.estimates import estimates
+from cab_worker.planning.criterion import Criterion
+from cab_worker.planning.design_space import DesignSpace
 from cab_worker.planning.method import Method, Proposal
-from cab_worker.planning.space import Space
-from cab_worker.run import Run
+from cab_worker.run import own_run
+from cab_worker.stats.observations import Tests
 
 _PROBES = 30
 _MOST_REMEMBERED = 64
@@ -30,13 +27,16 @@ class Optimal(Method):
         return np.full((len(seeds), len(self.model.parameters)), np.nan)
 
     def opening(self) -> Floats:
-        """With no virtual tests, a plan needs a test a parameter to have a criterion at all."""
+        """The first batch.
+
+        With no virtual tests, a plan needs a test a parameter to have a criterion at all.
+        """
         model, points = self.model, fallback_point(self.model)[0][None]
-        aim = Aim.of(model, points, np.zeros((*points.shape, points.size)))
-        return first_batch(aim, size) if (size := int(model.planned.sum())) > 1 else super().opening()
+        criterion = Criterion.of(model, points, np.zeros((*points.shape, points.size)))
+        return first_batch(criterion, size) if (size := int(model.planned.sum())) > 1 else super().opening()
 
     def observe(self, state: Floats, tests: Tests, fresh: float = 1) -> Floats:
-        return estimates(self.model.likelihood(tests), self.model.parameters, state)
+        return estimates(self.model, tests, [state])
 
     def replay(self, tests: Tests, estimate: Floats | None) -> Floats:
         return self.begin(np.zeros(1)) if estimate is None else estimate[None]
@@ -46,11 +46,11 @@ class Optimal(Method):
         fitted = np.isfinite(state.sum(axis=1))
         points = np.where(fitted[:, None], state, fallback)
         return Proposal(
-            Aim.of(model, points, model.information(points, tests)), np.where(fitted, "estimate", rule)
+            Criterion.of(model, points, model.information(points, tests)), np.where(fitted, "estimate", rule)
         )
 
 
-def fallback_point(model: Experiment) -> tuple[Floats, str]:
+def fallback_point(model: Plannable) -> tuple[Floats, str]:
     """Where to plan while there is no estimate, NaN if nowhere; and the name of that rule."""
     if (prior := model.prior()) is not None:
         return prior, "prior"
@@ -59,12 +59,7 @@ def fallback_point(model: Experiment) -> tuple[Floats, str]:
     return np.full(len(model.parameters), np.nan), "none"
 
 
-def own_run() -> Run:
-    """With a seed and settings of its own, since a method must not change with the user's."""
-    return Run(Request(job="plan"), SearchSettings(), InlineEngine())
-
-
-def remembered(model: Experiment, clues: Iterable[Floats], compute: Callable[[], Floats]) -> Floats:
+def remembered(model: Plannable, clues: Iterable[Floats], compute: Callable[[], Floats]) -> Floats:
     """What `compute` gave in this process for the same spec, and the same `clues` to all else that it reads.
 
     At the bench, a campaign is planned again after each test, and its start does not change.
@@ -78,17 +73,17 @@ def remembered(model: Experiment, clues: Iterable[Floats], compute: Callable[[],
     return known.copy()
 
 
-def first_batch(aim: Aim, size: int) -> Floats:
-    space = Space.of(aim.model, aim.points)
+def first_batch(criterion: Criterion, size: int) -> Floats:
+    space = DesignSpace.of(criterion.model, criterion.points)
     # Earlier tests may have set the ranges, the categories or the law: the information shows them all.
     probes = space.at(space.grid(_PROBES)[None])
-    clues = [np.array(size), aim.points, aim.information, probes, aim.roots(probes)]
-    clues += [] if aim.targets is None else [aim.targets]
-    return remembered(aim.model, clues, lambda: _searched_batch(aim, size))
+    clues = [np.array(size), criterion.points, criterion.information, probes, criterion.roots(probes)]
+    clues += [] if criterion.targets is None else [criterion.targets]
+    return remembered(criterion.model, clues, lambda: _searched_batch(criterion, size))
 
 
-def _searched_batch(aim: Aim, size: int) -> Floats:
-    designs = best_batches(aim, size, own_run())
+def _searched_batch(criterion: Criterion, size: int) -> Floats:
+    designs = best_batches(criterion, size, own_run())
     if not designs:
         raise NoAnswerError("no tests within the factors' ranges determine every parameter; widen the ranges")
     return designs[0].units

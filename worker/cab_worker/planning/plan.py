@@ -6,8 +6,8 @@ import numpy as np
 
 from cab_shared.errors import NoAnswerError
 from cab_worker.arrays import Floats
-from cab_worker.planning.aim import Aim
 from cab_worker.planning.batch import best_batches
+from cab_worker.planning.criterion import Criterion
 from cab_worker.planning.design import Design
 from cab_worker.planning.method import Proposal
 from cab_worker.planning.next_test import NextTest
@@ -16,7 +16,7 @@ from cab_worker.run import Run
 
 @dataclass(frozen=True)
 class Plan:
-    aim: Aim
+    criterion: Criterion
     rule: str
     imposed: Floats  # (n, k): the tests that a rule, or the user, dictates
     designs: list[Design]  # rival choices for the other tests, best first
@@ -26,38 +26,40 @@ class Plan:
         return np.vstack([self.imposed, *(design.units for design in self.designs[rank : rank + 1])])
 
     def information(self, rank: int = 0) -> Floats:
-        """Of all that the method counts, once the plan is run."""
+        """The information of all that the method counts, once the plan is run."""
         design = Design.of(self.units(rank))
-        return self.aim.after(design.conditions[None], design.counts).information
+        return self.criterion.after(design.conditions[None], design.counts).information
 
 
 def make_plan(proposal: Proposal, run: Run) -> Plan:
-    """For one campaign: the spec's batch, or the plan that the spec gives."""
-    aim, model = proposal.aim, proposal.aim.model
+    """Plan one campaign's batch, or score the plan that the spec gives."""
+    criterion, model = proposal.criterion, proposal.criterion.model
     if model.spec.plan.given:
         units = model.given_units()
-        return _regular(Plan(aim, "given", units, []), "the plan under [[plan.given]] does not determine")
+        return _regular(
+            Plan(criterion, "given", units, []), "the plan under [[plan.given]] does not determine"
+        )
     imposed: Floats = np.empty((0, len(model.axes)))
     if proposal.imposed is not None and not np.isnan(proposal.imposed).any():
         imposed = proposal.imposed
     size = model.spec.plan.batch
     left = size - len(imposed)
-    rest = aim.after(imposed[None], np.ones(1)) if len(imposed) else aim
+    rest = criterion.after(imposed[None], np.ones(1)) if len(imposed) else criterion
     designs = []
     if left == 1:
         designs = [Design.of(peak[None]) for peak in NextTest(rest).thorough(run)]
     elif left:
         designs = best_batches(rest, left, run)
-    plan = Plan(aim, str(proposal.rule[0]), imposed, designs)
+    plan = Plan(criterion, str(proposal.rule[0]), imposed, designs)
     # The opening tests of a rule-based method cannot be expected to determine anything yet.
     if proposal.imposed is not None and len(plan.units()) == size:
         return plan
-    return _regular(plan, f"no plan of {size} more test{'s' * (size > 1)} determines", bool(designs))
+    return _regular(plan, f"no plan of {size} more test{'s' if size > 1 else ''} determines", bool(designs))
 
 
 def _regular(plan: Plan, complaint: str, complete: bool = True) -> Plan:
-    model = plan.aim.model
-    if not complete or plan.aim.score(plan.information())[0] == -np.inf:
+    model = plan.criterion.model
+    if not complete or plan.criterion.score(plan.information())[0] == -np.inf:
         names = ", ".join(np.array(model.parameters.names)[model.planned])
         raise NoAnswerError(
             f"{complaint} all of {names}; raise `batch` under [plan], let every factor vary more, "

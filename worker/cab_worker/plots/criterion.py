@@ -6,17 +6,18 @@ from typing import Self
 
 import numpy as np
 
+from cab_shared.results.figures import Figure
 from cab_worker.arrays import Floats
-from cab_worker.models.information import total_information
-from cab_worker.planning.aim import Aim
+from cab_worker.model.interface import Model
+from cab_worker.planning.criterion import Criterion
 from cab_worker.planning.design import Design
+from cab_worker.planning.design_space import DesignSpace
 from cab_worker.planning.plan import Plan
-from cab_worker.planning.space import Space
+from cab_worker.plots.context import PlotContext
 from cab_worker.plots.figure import (
     MAX_FACTORS,
     MESH,
     SMOOTH,
-    Figure,
     factor_ruler,
     figure,
     first_factors,
@@ -25,7 +26,7 @@ from cab_worker.plots.figure import (
     ruler,
     spread,
 )
-from cab_worker.plots.subject import Subject
+from cab_worker.stats.information import total_information
 
 _DEPTH = 8.0  # under the best score: near a singular plan the criterion falls without end
 
@@ -33,17 +34,17 @@ _DEPTH = 8.0  # under the best score: near a singular plan the criterion falls w
 @dataclass(frozen=True)
 class Landscape:
     plan: Plan
-    rest: Aim  # with every planned test but the one that moves
-    space: Space
+    rest: Criterion  # with every planned test but the one that moves
+    space: DesignSpace
     moving: Floats  # (1, k); empty if no test is planned
 
     @classmethod
     def of(cls, plan: Plan) -> Self:
-        design, aim = Design.of(plan.units()), plan.aim
+        design, criterion = Design.of(plan.units()), plan.criterion
         # One of the largest group, so that the others are the likeliest to determine every parameter.
         moves = np.arange(len(design.counts)) == (design.counts.argmax() if len(design.counts) else 0)
-        rest = aim.after(design.conditions[None], design.counts - moves) if moves.any() else aim
-        return cls(plan, rest, Space.of(aim.model, aim.points), design.conditions[moves])
+        rest = criterion.after(design.conditions[None], design.counts - moves) if moves.any() else criterion
+        return cls(plan, rest, DesignSpace.of(criterion.model, criterion.points), design.conditions[moves])
 
     def height(self, conditions: Floats) -> Floats:
         """(n, k) -> (n,); NaN where a constraint forbids the test."""
@@ -90,21 +91,21 @@ class Landscape:
         )
 
 
-def criterion(subject: Subject) -> Iterator[Figure]:
-    if not subject.plan:
+def criterion_plots(context: PlotContext[Model]) -> Iterator[Figure]:
+    if not context.plan:
         return
-    land = Landscape.of(subject.plan)
+    land = Landscape.of(context.plan)
     axes = land.space.axes
     wide = [j for j in range(len(axes)) if land.space.lower[0, 0, j] < land.space.upper[0, 0, j]]
     mapped = [j for j in wide if not axes[j].levels][:2]
-    maps = list(_map(subject, land, *mapped)) if len(mapped) == 2 else []
+    maps = list(_map(context, land, *mapped)) if len(mapped) == 2 else []
     yield from maps
     for j in wide[:MAX_FACTORS]:
         if not maps or j not in mapped:
-            yield from _section(subject, land, j)
+            yield from _section(context, land, j)
 
 
-def _section(subject: Subject, land: Landscape, j: int) -> Iterator[Figure]:
+def _section(context: PlotContext[Model], land: Landscape, j: int) -> Iterator[Figure]:
     axis, peaks = land.space.axes[j], land.peaks()
     peaks = peaks if len(land.space.axes) == 1 else peaks[:0]
     values = np.union1d(land.along(j, 2 * SMOOTH - 1), np.append(peaks[:, j], land.moving[:, j]))
@@ -118,12 +119,12 @@ def _section(subject: Subject, land: Landscape, j: int) -> Iterator[Figure]:
         layers.append(layer("markers", "planned", x=land.moving[:, j], y=land.height(land.moving)))
     top = np.nanmax(heights)
     y = ruler(land.name, **({"range": (top - _DEPTH, top)} if np.nanmin(heights) < top - _DEPTH else {}))
-    x, title = factor_ruler(axis, subject.heading(axis.name)), f"The planning criterion along {axis.name}"
+    x, title = factor_ruler(axis, context.heading(axis.name)), f"The planning criterion along {axis.name}"
     sentences = land.caption([j]), first_factors(len(land.space.axes))
     yield figure(f"criterion.{axis.name}", title, x, y, layers, *sentences)
 
 
-def _map(subject: Subject, land: Landscape, i: int, j: int) -> Iterator[Figure]:
+def _map(context: PlotContext[Model], land: Landscape, i: int, j: int) -> Iterator[Figure]:
     x, y = land.along(i, MESH), land.along(j, MESH)
     across, up = np.meshgrid(x, y)
     heights = land.height(land.through({i: across.ravel(), j: up.ravel()})).reshape(across.shape)
@@ -138,7 +139,7 @@ def _map(subject: Subject, land: Landscape, i: int, j: int) -> Iterator[Figure]:
         layer("markers", "planned", x=land.moving[:, i], y=land.moving[:, j]),
     ]
     first, second = (
-        factor_ruler(land.space.axes[k], subject.heading(land.space.axes[k].name)) for k in (i, j)
+        factor_ruler(land.space.axes[k], context.heading(land.space.axes[k].name)) for k in (i, j)
     )
-    blank = "Blank areas are forbidden, or leave a parameter undetermined." * bool(np.isnan(heights).any())
+    blank = "Blank areas are forbidden, or leave a parameter undetermined." if np.isnan(heights).any() else ""
     yield figure("criterion", "The planning criterion", first, second, layers, land.caption([i, j]), blank)

@@ -1,18 +1,18 @@
-"""A figure as result.arrow keeps it. Users store this format (see docs/report.md), so only add to it."""
+"""The builders of a figure's axes and layers."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from typing import Any, Literal
 
 import numpy as np
 
+from cab_shared.results.evaluation import as_text
+from cab_shared.results.figures import Figure, Layer, Ruler
+from cab_shared.results.records import Row
 from cab_worker.arrays import Ints
-from cab_worker.models.axes import Axis
+from cab_worker.stats.axes import Axis
 
-Figure = dict[str, Any]
-Layer = dict[str, Any]
-Ruler = dict[str, Any]  # an axis of a figure, where an Axis is one of a plan
 Kind = Literal["points", "markers", "line", "steps", "band", "bars", "rule", "contour"]
-Scale = Literal["linear", "count", "log", "reciprocal", "normal", "logistic", "weibull"]
+ScaleName = Literal["linear", "count", "log", "reciprocal", "normal", "logistic", "weibull"]
 
 MAX_POINTS = 400  # of one layer
 MAX_FACTORS = 6  # that have a figure each
@@ -25,7 +25,7 @@ def figure(name: str, title: str, x: Ruler, y: Ruler, layers: Iterable[Layer], *
     return {"name": name, "title": title, "caption": caption, "x": x, "y": y, "layers": list(layers)}
 
 
-def ruler(label: str, scale: Scale = "linear", /, **more: Any) -> Ruler:
+def ruler(label: str, scale: ScaleName = "linear", /, **more: Any) -> Ruler:
     return {"label": label, "scale": scale, **more}
 
 
@@ -58,8 +58,6 @@ def first_factors(size: int) -> str:
     return f"Only the first {MAX_FACTORS} factors have such a plot." if size > MAX_FACTORS else ""
 
 
-def listed(values: Mapping[str, Any]) -> str:
+def listed(values: Row) -> str:
     """Conditions, for a label or a caption."""
-    return ", ".join(
-        f"{name} = {v if isinstance(v, str) else format(v, '.6g')}" for name, v in values.items()
-    )
+    return ", ".join(f"{name} = {as_text(value)}" for name, value in values.items())

@@ -1,4 +1,4 @@
-"""CMA-ES: a Gaussian cloud that learns the shape of the valley it is in.
+"""CMA-ES (Hansen and Ostermeier 2001): a Gaussian cloud that learns the shape of the valley it is in.
 
 The mean follows the better half of each sample; the covariance stretches towards good steps and shrinks
 from bad ones; the scale grows while successive steps agree. The constants are those of Hansen's tutorial
@@ -12,7 +12,7 @@ import numpy as np
 from cab_worker.arrays import Floats
 from cab_worker.search.cube import fold, unfold
 from cab_worker.search.evaluator import Evaluator, Find
-from cab_worker.search.run import SMALLEST_SPREAD, Run
+from cab_worker.search.run import SMALLEST_SPREAD, SearchRun
 
 
 class _Rates:
@@ -40,7 +40,7 @@ class _Rates:
         self.patience = 30 + 300 * size // count
 
 
-class CovarianceAdaptation(Run):
+class CovarianceAdaptation(SearchRun):
     def __init__(self, centre: Floats, scale: float, count: int, independent: bool) -> None:
         size = len(centre)
         self.best, self.independent = Find(centre, np.inf), independent

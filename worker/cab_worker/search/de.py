@@ -1,4 +1,4 @@
-"""Differential evolution with success history and a shrinking population (L-SHADE).
+"""L-SHADE (Tanabe and Fukunaga 2014): differential evolution with success history and a shrinking population.
 
 Each member moves towards one of the best, plus the difference of two others. The step lengths and
 crossover rates that gave gains are remembered and tried again. The population shrinks as its allowance
@@ -10,7 +10,7 @@ import numpy as np
 from cab_worker.arrays import Floats
 from cab_worker.search.cube import latin_hypercube
 from cab_worker.search.evaluator import Evaluator, Find
-from cab_worker.search.run import SMALLEST_SPREAD, Run
+from cab_worker.search.run import SMALLEST_SPREAD, SearchRun
 
 _MEMORY = 6
 _SMALLEST_POPULATION = 12
@@ -19,7 +19,7 @@ _LANDING_RATE = 0.1  # of the moves that leave the cube, those that stop on its 
 _PATIENCE = 150
 
 
-class DifferentialEvolution(Run):
+class DifferentialEvolution(SearchRun):
     def __init__(self, allowance: int, evaluate: Evaluator, rng: np.random.Generator) -> None:
         size = evaluate.space.size
         self._allowance, self._spent = allowance, 0

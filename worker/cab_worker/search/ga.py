@@ -10,7 +10,7 @@ from cab_worker.arrays import Floats
 from cab_worker.search.cube import latin_hypercube
 from cab_worker.search.evaluator import Evaluator, Find
 from cab_worker.search.genes import Space
-from cab_worker.search.run import Run
+from cab_worker.search.run import SearchRun
 
 _POPULATION = 32
 _CHILDREN = 64
@@ -19,7 +19,7 @@ _DECADES = 3  # mutations range from the whole axis down to 10**-_DECADES of it
 _PATIENCE = 15
 
 
-class GeneticAlgorithm(Run):
+class GeneticAlgorithm(SearchRun):
     def __init__(
         self, allowance: int, elites: list[Find], evaluate: Evaluator, rng: np.random.Generator
     ) -> None:

@@ -15,7 +15,7 @@ from cab_worker.search.evaluator import Evaluator, Find
 from cab_worker.search.optima import coincide
 from cab_worker.search.problem import Problem
 from cab_worker.search.restarts import begin, descend_from_guesses, descend_from_run
-from cab_worker.search.run import Run
+from cab_worker.search.run import SearchRun
 
 _ELITES = 8
 _LAST_POLISH = 40  # evaluations a gene: a run is cut short to leave this much for its descent
@@ -38,7 +38,7 @@ class Island:
     starts: Floats  # guesses that it has yet to try, in the cube
     best: Find  # the best point that it has evaluated itself
     elites: list[Find] = field(default_factory=list)  # its optima and its migrants, best first
-    run: Run | None = None
+    run: SearchRun | None = None
     descent: Descent | None = None
     runs: int = 0
     epochs: int = 0
@@ -111,6 +111,6 @@ def _advance(
     else:
         lap, turn = divmod(island.runs, len(island.mix))
         begun = begin(island.mix[turn], lap, island.elites, settings, evaluate, rng)
-        island.run, island.descent = (begun, None) if isinstance(begun, Run) else (None, begun)
+        island.run, island.descent = (begun, None) if isinstance(begun, SearchRun) else (None, begun)
         island.runs += 1
     return []

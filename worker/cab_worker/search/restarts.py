@@ -10,7 +10,7 @@ from cab_worker.search.de import DifferentialEvolution
 from cab_worker.search.descent import Descent, basin_leaders
 from cab_worker.search.evaluator import Evaluator, Find
 from cab_worker.search.ga import GeneticAlgorithm, offspring
-from cab_worker.search.run import Run
+from cab_worker.search.run import SearchRun
 
 # Allowances, in evaluations a gene.
 _DE_ALLOWANCE = 2500
@@ -31,7 +31,7 @@ def begin(
     settings: SearchSettings,
     evaluate: Evaluator,
     rng: np.random.Generator,
-) -> Run | Descent:
+) -> SearchRun | Descent:
     """Start `method` on an island that has been through its mix `lap` times."""
     size, left = evaluate.space.size, evaluate.left
     growth = 1 << min(lap, 3)  # what a small population has missed, a larger one may find
@@ -57,7 +57,7 @@ def begin(
             return _descend_from_sample(evaluate, rng)
 
 
-def descend_from_run(run: Run, settings: SearchSettings, evaluate: Evaluator) -> Descent:
+def descend_from_run(run: SearchRun, settings: SearchSettings, evaluate: Evaluator) -> Descent:
     edge = min(max(run.spread, 1e-10), _WIDEST_EDGE)
     allowance = _POLISH_ALLOWANCE * evaluate.space.size
     return Descent([run.best], edge, allowance, evaluate.space, settings.simplex, run.independent)

@@ -9,7 +9,7 @@ from cab_worker.search.evaluator import Evaluator, Find
 SMALLEST_SPREAD = 1e-13  # in the cube: points this close together differ by rounding
 
 
-class Run(ABC):
+class SearchRun(ABC):
     """One population's life, from its first sample to convergence. It is plain data, so it can travel."""
 
     best: Find

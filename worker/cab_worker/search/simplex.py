@@ -1,4 +1,4 @@
-"""Nelder-Mead on several simplexes in step, so that the objective is called on batches.
+"""Nelder and Mead's (1965) method on several simplexes in step, so that the objective is called on batches.
 
 The coefficients adapt to the dimension, after Gao and Han (2012). Only the chosen axes move.
 """

@@ -1,4 +1,4 @@
-"""Estimates of a distribution that assume no law, from censored and truncated values.
+"""The estimators of Kaplan and Meier (1958) and Turnbull (1976), for censored and truncated values.
 
 Each value lies in (lower, upper], or is exact where the two are equal, and was seen only because it
 exceeded its entry. An estimate is the values at which it steps, and the probability reached at each.
@@ -13,7 +13,7 @@ _TOLERANCE = 1e-8
 
 
 def kaplan_meier(lower: Floats, upper: Floats, entry: Floats, count: Floats) -> tuple[Floats, Floats]:
-    """For values that are exact, or have no upper end."""
+    """The Kaplan-Meier estimate, for values that are exact or have no upper end."""
     exact = lower == upper
     values, group = np.unique(lower[exact], return_inverse=True)
     at_risk = _count_under(entry, count, values) - _count_under(lower, count, values)
@@ -22,7 +22,10 @@ def kaplan_meier(lower: Floats, upper: Floats, entry: Floats, count: Floats) -> 
 
 
 def turnbull(lower: Floats, upper: Floats, entry: Floats, count: Floats) -> tuple[Floats, Floats]:
-    """By self-consistency. Mass can only lie in the cells between a lower end and the very next upper end."""
+    """Turnbull's estimate.
+
+    By self-consistency. Mass can only lie in the cells between a lower end and the very next upper end.
+    """
     lower = np.where(lower == upper, np.nextafter(lower, -np.inf), lower)
     ends = np.unique(np.concatenate([lower, upper, entry]))
     # An entry closes a cell too: mass just before it costs the units that entered there nothing.
@@ -37,8 +40,8 @@ def turnbull(lower: Floats, upper: Floats, entry: Floats, count: Floats) -> tupl
         share = count / np.maximum(reached[last] - reached[first], 1e-300)
         cohort = count / np.maximum(1 - reached[seen], 1e-300)
         # Each unit spreads over its cells, and stands for others that failed before it entered.
-        pull = from_each(first, share) - from_each(last, share) + cohort.sum() - from_each(seen, cohort)
-        mass = np.cumsum(np.diff(reached) * np.maximum(pull, 0))
+        expected = from_each(first, share) - from_each(last, share) + cohort.sum() - from_each(seen, cohort)
+        mass = np.cumsum(np.diff(reached) * np.maximum(expected, 0))
         reached, before = np.append(0, mass / mass[-1]), reached
         if np.abs(reached - before).max() < _TOLERANCE:
             break

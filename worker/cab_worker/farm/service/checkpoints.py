@@ -39,10 +39,12 @@ def code_digest() -> bytes:
 
 
 class Checkpoints(Watcher):
-    """Stages are kept by their place in a stack, which is the number that a resumed run gives them.
+    """A job's checkpoints on disk.
 
-    When a stage advances, those opened after it were nested in that step. They are over, and a resumed
-    run will never open them.
+    Stages are kept by their place in a stack, which is the number that a resumed run gives them.
+
+    When a stage advances, those opened after it were nested in that step. They are over, and a resumed run
+    will never open them.
     """
 
     def __init__(self, path: Path, job: str) -> None:

@@ -59,7 +59,7 @@ def ray_settings(farm_token: str, own_cluster: bool) -> dict[str, str]:
 
 
 def require_reachable(head: Address, remedy: str) -> None:
-    """Ray would try for minutes."""
+    """Refuse at once an address that does not answer: Ray would try for minutes."""
     try:
         socket.create_connection((head.host, head.port), _CONNECT_SECONDS).close()
     except OSError as error:

@@ -19,7 +19,7 @@ _log = logging.getLogger(__name__)
 
 @contextmanager
 def until_stopped() -> Iterator[ExitStack]:
-    """SIGTERM is the ordinary end of the block."""
+    """Run a block until the process is stopped. SIGTERM is the ordinary end of the block."""
     log_to_standard_error()
     cleanup = ExitStack()
     with unwinding_on_sigterm():

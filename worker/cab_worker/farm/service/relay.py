@@ -1,7 +1,7 @@
-"""The line between a job's host and the gateway, which holds the farm's one pool.
+"""The line between a job process and the gateway, which holds the farm's one pool.
 
-    host ──▶ gateway    store · release · call · cancel · progress · end
-    gateway ──▶ host    job · outcome · give way
+    process ──▶ gateway    store · release · call · cancel · progress · end
+    gateway ──▶ process    job · outcome · give way
 
 Both ends are the farm's own processes, joined by a socket pair that nothing else can reach.
 """
@@ -21,7 +21,7 @@ from typing import Any
 
 from cab_shared.errors import CaboumError
 from cab_worker.farm.pool import Pool
-from cab_worker.farm.runner import Call, Outcome
+from cab_worker.farm.runner import Call, TaskOutcome
 from cab_worker.farm.service.store import Files, Record
 
 # The job that has had the least of the actors' time goes first. Past this much, jobs take turns.
@@ -42,7 +42,7 @@ class Line:
             self._connection.send(message)
 
     def receive(self, timeout: float | None = None) -> tuple[Any, ...] | None:
-        """None if nothing came in time. Raises EOFError once the other end is gone."""
+        """The next message. None if nothing came in time. Raises EOFError once the other end is gone."""
         try:
             return self._connection.recv() if self._connection.poll(timeout) else None
         except OSError:
@@ -66,14 +66,14 @@ class _Handle:
 
 
 class DistantPool:
-    """The pool as a host sees it. The host ends with the line, even in mid-job."""
+    """The pool as a job process sees it. The job process ends with the line, even in mid-job."""
 
     def __init__(self, line: Line) -> None:
         self.size = 0
         self.jobs: SimpleQueue[Assignment] = SimpleQueue()
         self._line = line
         self._numbers = count()
-        self._futures: dict[int, Future[Outcome]] = {}
+        self._futures: dict[int, Future[TaskOutcome]] = {}
         self._dropped: deque[int] = deque()  # a finalizer may run in the middle of a send
         threading.Thread(target=self._listen, daemon=True).start()
 
@@ -85,14 +85,14 @@ class DistantPool:
         self._line.send("store", handle.number, packed)
         return handle
 
-    def submit(self, call: Call) -> Future[Outcome]:
+    def submit(self, call: Call) -> Future[TaskOutcome]:
         number = next(self._numbers)
         future = self._futures[number] = Future()
         future.add_done_callback(partial(self._forget, number))
         self._line.send("call", number, call.task, call.shared.number, call.item)
         return future
 
-    def _forget(self, number: int, future: Future[Outcome]) -> None:
+    def _forget(self, number: int, future: Future[TaskOutcome]) -> None:
         del self._futures[number]
         if future.cancelled():
             self._line.send("cancel", number)
@@ -112,7 +112,7 @@ class DistantPool:
         finally:
             os._exit(0)
 
-    def _settle(self, number: int, outcome: Outcome | str) -> None:
+    def _settle(self, number: int, outcome: TaskOutcome | str) -> None:
         with suppress(KeyError, InvalidStateError):  # cancelled
             if isinstance(outcome, str):
                 self._futures[number].set_exception(CaboumError(outcome))
@@ -126,7 +126,7 @@ class Relay:
     def __init__(self, line: Line, pool: Pool, patient: bool) -> None:
         self._line, self._pool = line, pool
         self._stored: dict[int, Any] = {}
-        self._futures: dict[int, Future[Outcome]] = {}
+        self._futures: dict[int, Future[TaskOutcome]] = {}
         self._seconds_had = _HEAD_START_SECONDS if patient else 0.0
 
     def obey(self, message: tuple[Any, ...]) -> None:
@@ -148,7 +148,7 @@ class Relay:
             future.cancel()
         self._stored.clear()
 
-    def _answer(self, number: int, future: Future[Outcome]) -> None:
+    def _answer(self, number: int, future: Future[TaskOutcome]) -> None:
         del self._futures[number]
         if future.cancelled():
             return

@@ -17,14 +17,14 @@ from cab_shared import limits
 from cab_shared.errors import CaboumError, FarmError, InputError
 from cab_shared.protocol import Message, error_from_message
 from cab_worker.farm.pool import Pool
-from cab_worker.farm.service.hosts import Host, Hosts
+from cab_worker.farm.service.job_processes import JobProcess, JobProcesses
 from cab_worker.farm.service.relay import Assignment, Relay
 from cab_worker.farm.service.store import Record, Store
 
 QUICK_SECONDS = 5.0
 QUICK_JOBS = 8
 LONG_JOBS_OF_A_KIND = 4
-CRASHES = 3  # a job that loses this many hosts is what kills them
+CRASHES = 3  # a job that loses this many job processes is what kills them
 _QUICK = "quick"
 
 _log = logging.getLogger(__name__)
@@ -42,7 +42,7 @@ class _Job:
     record: Record
     lane: str
     thread: threading.Thread | None = None  # while it runs
-    host: Host | None = None
+    job_process: JobProcess | None = None
     progress: Message | None = None
     crashes: int = 0
     cancelled: bool = False
@@ -50,8 +50,8 @@ class _Job:
 
 
 class Scheduler:
-    def __init__(self, store: Store, pool: Pool, hosts: Hosts) -> None:
-        self._store, self._pool, self._hosts = store, pool, hosts
+    def __init__(self, store: Store, pool: Pool, processes: JobProcesses) -> None:
+        self._store, self._pool, self._processes = store, pool, processes
         self._lock = threading.RLock()
         self._jobs: dict[str, _Job] = {}  # oldest first
         self._running: Counter[str] = Counter()  # by lane
@@ -64,7 +64,7 @@ class Scheduler:
             self._dispatch()
 
     def submit(self, record: Record, campaign: bytes) -> None:
-        """Returns once the job is on disk. Submitting it again changes nothing."""
+        """Queue a job. Returns once the job is on disk. Submitting it again changes nothing."""
         with self._arrived:
             self._arrived.wait_for(lambda: record.id not in self._arriving)
             if known := self._store.get(record.id):
@@ -104,13 +104,13 @@ class Scheduler:
             return self._running.total()
 
     def cancel(self, job_id: str) -> None:
-        """Returns once the job has ended, in this way or another."""
+        """Cancel a job. Returns once the job has ended, in this way or another."""
         with self._lock:
             if (job := self._jobs.get(job_id)) is None:
                 return
             job.cancelled = True
-            if job.host:
-                job.host.kill()
+            if job.job_process:
+                job.job_process.kill()
             if job.thread is None:
                 self._end(job, _Ending("cancelled"))
         job.ended.wait()
@@ -122,8 +122,8 @@ class Scheduler:
             jobs = list(self._jobs.values())
             threads = [job.thread for job in jobs if job.thread]
             for job in jobs:
-                if job.host:
-                    job.host.kill()
+                if job.job_process:
+                    job.job_process.kill()
         for thread in threads:
             thread.join()
 
@@ -155,30 +155,30 @@ class Scheduler:
                     "failed", FarmError(f"{fault}: it crashes, or needs more memory than there is")
                 )
         with self._lock:
-            if job.host:
+            if job.job_process:
                 if ending is None or job.crashes >= CRASHES:  # it may be in mid-job
-                    job.host.kill()
-                self._hosts.give_back(job.host)
+                    job.job_process.kill()
+                self._processes.give_back(job.job_process)
             if ending := ending or (_Ending("cancelled") if job.cancelled else None):
                 self._end(job, ending)
             self._running[job.lane] -= 1
-            job.thread = job.host = None
+            job.thread = job.job_process = None
             self._dispatch()
 
     def _attend(self, job: _Job) -> _Ending | None:
-        """Serve the job's host to the end, or until the job must wait its turn."""
+        """Serve the job process to the end, or until the job must wait its turn."""
         with self._lock:
             if job.cancelled or self._closed:
                 return None
-            host = job.host = self._hosts.take()
+            job_process = job.job_process = self._processes.take()
         if job.lane != _QUICK:
-            host.give_way()
+            job_process.give_way()
         assignment = Assignment(job.record, self._store.files(job.record.id), self._pool.busy)
-        host.line.send("job", self._pool.size, assignment)
+        job_process.line.send("job", self._pool.size, assignment)
         long_from = time.monotonic() + QUICK_SECONDS
-        with closing(Relay(host.line, self._pool, patient=job.record.is_evaluation)) as relay:
+        with closing(Relay(job_process.line, self._pool, patient=job.record.is_evaluation)) as relay:
             while job.lane != _QUICK or time.monotonic() < long_from or self._move_to_long_lane(job):
-                match host.line.receive(timeout=QUICK_SECONDS / 10):
+                match job_process.line.receive(timeout=QUICK_SECONDS / 10):
                     case ("end", error):
                         return _Ending("failed", error_from_message(error)) if error else _Ending("done")
                     case ("progress", progress):
@@ -189,8 +189,8 @@ class Scheduler:
 
     def _move_to_long_lane(self, job: _Job) -> bool:
         with self._lock:
-            assert job.host is not None
-            job.host.give_way()
+            assert job.job_process is not None
+            job.job_process.give_way()
             self._running[job.lane] -= 1
             job.lane = job.record.request["job"]
             has_room = self._has_room(job.lane)

@@ -20,7 +20,7 @@ from cab_worker.farm.service.cluster import (
     require_reachable,
 )
 from cab_worker.farm.service.gateway import Desk, Gateway
-from cab_worker.farm.service.hosts import Hosts
+from cab_worker.farm.service.job_processes import JobProcesses
 from cab_worker.farm.service.lifetime import until_stopped
 from cab_worker.farm.service.scheduler import QUICK_JOBS, Scheduler
 from cab_worker.farm.service.store import Store
@@ -57,14 +57,14 @@ def serve(options: Options) -> None:
             _log.info("The token is in %s; clients and nodes need it in CAB_TOKEN", path)
         with uninterrupted():
             node = cleanup.enter_context(closing(_start_node(options, address, token)))
-            hosts = cleanup.enter_context(closing(Hosts(most_idle=QUICK_JOBS)))
+            processes = cleanup.enter_context(closing(JobProcesses(most_idle=QUICK_JOBS)))
         pool, cluster = _connect(node, options.ray_address is None, cleanup)
         try:
-            hosts.give_back(hosts.take())
+            processes.give_back(processes.take())
         except EOFError:
             raise FarmError("the process that runs jobs did not start; its message is above") from None
         with uninterrupted():
-            scheduler = cleanup.enter_context(closing(Scheduler(store, pool, hosts)))
+            scheduler = cleanup.enter_context(closing(Scheduler(store, pool, processes)))
             gateway = Gateway(address, token, tls, Desk(store, scheduler, cluster))
             cleanup.callback(gateway.shutdown)
         _log.info("Jobs are kept in %s", options.state.absolute())

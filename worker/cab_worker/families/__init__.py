@@ -1,0 +1,1 @@
+"""The model families, a folder each. `cab_shared.families` lists them, and nothing else names one."""

@@ -1,0 +1,10 @@
+"""Response curves: a formula of the test conditions, observed with Gaussian noise."""
+
+from cab_worker.model.family import CRITERION_PLOTS, Family
+
+FAMILY = Family(
+    folder=__name__,
+    model="model:Curve",
+    checks="checks:assess",
+    plots=("plots:surface", "plots:sections", "plots:residuals", CRITERION_PLOTS),
+)

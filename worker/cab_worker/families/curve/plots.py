@@ -1,0 +1,162 @@
+"""The plots of a fitted curve or surface."""
+
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy.special import ndtr
+
+from cab_shared.results.figures import Figure
+from cab_worker.arrays import Floats
+from cab_worker.families.curve.model import Curve
+from cab_worker.plots.context import PlotContext
+from cab_worker.plots.figure import (
+    MAX_FACTORS,
+    MESH,
+    SMOOTH,
+    factor_ruler,
+    figure,
+    first_factors,
+    layer,
+    listed,
+    ruler,
+    sampled,
+    spread,
+    thinning,
+)
+from cab_worker.stats.observations import length
+
+
+@dataclass(frozen=True)
+class Fitted:
+    model: Curve
+    point: Floats
+    conditions: Floats  # (n, k), of the tests
+    means: Floats
+    residuals: Floats
+
+    @classmethod
+    def of(cls, context: PlotContext[Curve]) -> Self | None:
+        model, point = context.model, context.point
+        if point is None or not length(context.tests):
+            return None
+        conditions = model.conditions(context.tests)
+        means = model.surface(point, conditions)
+        return cls(model, point, conditions, means, context.tests["response"] - means)
+
+    @property
+    def centre(self) -> Floats:
+        """A tested value of each variable, so that a category's is a category."""
+        centre: Floats = np.quantile(self.conditions, 0.5, axis=0, method="lower")
+        return centre
+
+    def along(self, j: int, size: int) -> Floats:
+        axis = self.model.axes[j]
+        if axis.categories:
+            return np.arange(len(axis.categories), dtype=float)
+        known = np.append(self.conditions[:, j], [axis.lower, axis.upper])
+        return np.linspace(known[np.isfinite(known)].min(), known[np.isfinite(known)].max(), size)
+
+    def through(self, values: dict[int, Floats]) -> Floats:
+        """The centre, with those variables set."""
+        conditions = np.tile(self.centre, (len(next(iter(values.values()))), 1))
+        for j, column in values.items():
+            conditions[:, j] = column
+        return conditions
+
+    def held(self, free: Collection[int]) -> str:
+        named = enumerate(self.model.named(self.centre[None])[0].items())
+        held = dict(item for j, item in named if j not in free)
+        return f"At {listed(held)}." if held else ""
+
+
+def surface(context: PlotContext[Curve]) -> Iterator[Figure]:
+    if not (found := Fitted.of(context)):
+        return
+    axes = found.model.axes
+    wide = [j for j, axis in enumerate(axes) if not axis.categories and np.ptp(found.along(j, 2))]
+    if len(wide) < 2:
+        return
+    (i, j), rows = wide[:2], sampled(len(found.means))
+    x, y = found.along(i, MESH), found.along(j, MESH)
+    across, up = np.meshgrid(x, y)
+    heights = found.model.surface(found.point, found.through({i: across.ravel(), j: up.ravel()}))
+    layers = [
+        layer("contour", context.heading("response"), x=x, y=y, z=heights.reshape(across.shape)),
+        layer("points", "tests", 1, x=found.conditions[rows, i], y=found.conditions[rows, j]),
+    ]
+    first, second = (factor_ruler(axes[k], context.heading(axes[k].name)) for k in (i, j))
+    sentences = found.held([i, j]), context.basis, thinning(len(rows), len(found.means))
+    yield figure("surface", "The fitted surface", first, second, layers, *sentences)
+
+
+def sections(context: PlotContext[Curve]) -> Iterator[Figure]:
+    if found := Fitted.of(context):
+        yield from (_section(context, found, j) for j in range(min(len(found.model.axes), MAX_FACTORS)))
+
+
+def residuals(context: PlotContext[Curve]) -> Iterator[Figure]:
+    if not (found := Fitted.of(context)):
+        return
+    size, label = len(found.means), "residual"
+    rows = np.union1d(sampled(size), [found.residuals.argmin(), found.residuals.argmax()])
+    yield figure(
+        "residuals",
+        "Residuals",
+        ruler(f"fitted {context.heading('response')}"),
+        ruler(label),
+        [layer("rule", y=[0]), layer("points", x=found.means[rows], y=found.residuals[rows])],
+        "A bend suggests another formula, and a funnel a noise that is not constant.",
+        context.basis,
+        thinning(len(rows), size),
+    )
+    if not (
+        context.fit and context.document.estimate and context.document.estimate.parameters["noise"].estimate
+    ):
+        return
+    ranks = spread(size)
+    shares, ordered = (ranks + 0.5) / size, np.sort(found.residuals)[ranks]
+    z = np.array([-1, 1]) * np.sqrt(2 * np.log(max(size, 3)))
+    layers = [
+        layer("line", "Gaussian noise, as fitted", x=z * np.exp(found.point[-1]), y=ndtr(z)),
+        layer("points", "residuals", 1, x=ordered, y=shares),
+    ]
+    y = ruler("share of the residuals (normal paper)", "normal")
+    sentences = (
+        "The intervals take the noise to be Gaussian: the points then follow the line.",
+        thinning(len(ranks), size),
+    )
+    yield figure("normality", "Residuals on normal paper", ruler(label), y, layers, *sentences)
+
+
+def _section(context: PlotContext[Curve], found: Fitted, j: int) -> Figure:
+    model, axis, rows = found.model, found.model.axes[j], sampled(len(found.means))
+    values, tested = found.along(j, 2 * SMOOTH - 1), found.conditions[rows, j]
+    conditions = found.through({j: values})
+    moved = model.surface(found.point, found.through({j: tested})) + found.residuals[rows]
+    layers = [
+        *context.wald(
+            "bars" if axis.categories else "band", lambda at: model.surface(at, conditions), x=values
+        ),
+        layer(
+            "markers" if axis.categories else "line",
+            "fit",
+            x=values,
+            y=model.surface(found.point, conditions),
+        ),
+        layer("points", "tests" + (", moved there" if len(model.axes) > 1 else ""), 1, x=tested, y=moved),
+    ]
+    return figure(
+        f"fit.{axis.name}",
+        f"The response against {axis.name}",
+        factor_ruler(axis, context.heading(axis.name)),
+        ruler(context.heading("response")),
+        layers,
+        found.held([j]),
+        ("Each test is drawn at its own residual from this section." if len(model.axes) > 1 else ""),
+        ("The interval is that of the mean response, not of one more test." if context.fit else ""),
+        context.basis,
+        thinning(len(rows), len(found.means)),
+        first_factors(len(model.axes)),
+    )

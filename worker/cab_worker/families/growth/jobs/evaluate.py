@@ -1,0 +1,74 @@
+"""The evaluation of growth laws on programmes simulated from a known truth. Recorded tests play no part."""
+
+from dataclasses import replace
+from typing import Any
+
+from numpy.typing import NDArray
+
+from cab_shared.errors import InputError
+from cab_shared.notice import Notice
+from cab_shared.results.evaluation import Trace
+from cab_shared.results.records import Row
+from cab_shared.spec.growth import VARIANTS, GrowthSpec
+from cab_worker.evaluation.blocks import replicate
+from cab_worker.evaluation.findings import often_missing
+from cab_worker.evaluation.study import MAX_SIMULATED_TESTS
+from cab_worker.families.growth.evaluation import ProgrammeStudy, entry, measure
+from cab_worker.families.growth.model import Growth
+from cab_worker.jobs.job import Job
+
+_BLOCK_TESTS = 120_000  # programmes times tests, which bounds the memory
+
+
+def evaluate_job(job: Job[Growth]) -> None:
+    spec = job.model.spec
+    study, settings = _study(spec), spec.evaluate
+    assert settings
+    entries, traces = [], []
+    for tests in sorted(set(settings.tests)):
+        each = replace(study, tests=tests)
+        found = replicate(job.run, "programmes", measure, each, settings.campaigns, _BLOCK_TESTS // tests)
+        entries += [entry(each, found, model, settings.campaigns) for model in study.models]
+        traces = [Trace(method="programme", tests=_records(table)) for table in found["traces"]]
+    job.document.evaluation, job.document.traces = entries, traces
+    if missing := often_missing(entries, "no_estimate"):
+        message = f"Some programmes gave no estimate: {missing}. The errors are those of the others."
+        job.notices.append(Notice("no_estimate", message))
+    for kind in sorted(set(spec.intervals or ()) - {"wald"}):
+        job.notices.append(
+            Notice("interval_not_evaluated", f"The coverage of {kind} intervals is not evaluated.")
+        )
+
+
+def _study(spec: GrowthSpec) -> ProgrammeStudy:
+    """Every refusal comes from here, before any programme is simulated."""
+    settings = spec.evaluate
+    if not (settings and settings.truth):
+        raise InputError(
+            "there is nothing to simulate from: give beta, eta and any theta under [evaluate.truth]"
+        )
+    if min(settings.tests) < spec.programme.engines:
+        raise InputError(
+            f"evaluate.tests has {min(settings.tests)}, under programme.engines = {spec.programme.engines}; "
+            "it counts the tests of all the engines together"
+        )
+    variants = [VARIANTS[name] for name in settings.methods] or spec.variants
+    if (size := len(variants) * settings.campaigns * sum(set(settings.tests))) > MAX_SIMULATED_TESTS:
+        raise InputError(
+            f"this evaluation would fit {size:.2g} tests, and the limit is {MAX_SIMULATED_TESTS:.0e}; lower "
+            "`campaigns` or `tests` under [evaluate]"
+        )
+    truth = Growth.of_values(spec, settings.truth, settings.law, settings.repair)
+    point = truth.point(settings.truth, "evaluate.truth")
+    models = [Growth.supposed(spec, variant, truth.modes) for variant in variants]
+    missions = [asked for asked in spec.predict if asked.duration and not asked.has_target]
+    study = ProgrammeStudy(truth, point, models, 0, missions, settings.traces)
+    truth.simulator(point[None])
+    for asked in missions:
+        study.flown(asked)
+    return study
+
+
+def _records(table: dict[str, NDArray[Any]]) -> list[Row]:
+    rows = zip(*(column.tolist() for column in table.values()), strict=True)
+    return [dict(zip(table, row, strict=True)) for row in rows]

@@ -1,0 +1,65 @@
+"""The fit of a growth model: its answers, their history over the programme, and the laws side by side."""
+
+from functools import partial
+
+import numpy as np
+
+from cab_shared.results.estimate import BriefEntry
+from cab_worker.families.growth.histories import has_gaps
+from cab_worker.families.growth.jobs.duane import add_line, line
+from cab_worker.families.growth.model import Growth
+from cab_worker.inference.estimate import entries_at, entry_of, interval_of
+from cab_worker.inference.intervals.interface import IntervalRequest
+from cab_worker.inference.intervals.wald import wald
+from cab_worker.inference.maximum_likelihood import Fit, fit
+from cab_worker.inference.ranking import Score, aic_row, rank
+from cab_worker.jobs.fit import add_adequacy, add_estimate
+from cab_worker.jobs.job import Job
+
+
+def fit_job(job: Job[Growth]) -> None:
+    if job.rivals:
+        ranking = rank(
+            (job.model, *job.rivals), partial(_score, job), "aic", lambda model: model.variant._asdict()
+        )
+        job.model, job.rivals, job.document.ranking = ranking.scores[0].model, (), ranking.rows
+        job.notices += ranking.notices
+    model = job.model
+    if not model.variant.has_likelihood:
+        add_line(job)
+        return
+    found = add_estimate(job)
+    if not isinstance(found, Fit):
+        raise found
+    job.document.optima, job.document.history = found.optima(), []
+    request = IntervalRequest.of(found.batch, model.answers.history(model.headline()), job.run)
+    intervals = wald(request)
+    for j, quantity in enumerate(request.quantities):
+        entry = BriefEntry(**vars(entry_of(quantity, request.values[0, j])))
+        entry.intervals["wald"] = (
+            interval_of(quantity, intervals.ends[0, j]) if intervals.offered[0, j] else None
+        )
+        job.document.history.append(entry)
+    add_adequacy(job, found)
+
+
+def _score(job: Job[Growth], model: Growth) -> Score[Growth]:
+    """A law's AIC, and its answer to the first question."""
+    if model.variant.has_likelihood:
+        found = fit(model, job.tests, job.run)
+        # A lone system's age is the pooled time, if it was always watched.
+        lone = len(model.answers.systems) == 1 and not has_gaps(job.tests)
+        point, log_likelihood, basis = (
+            found.point,
+            found.log_likelihood,
+            (lone or model.variant.pooled, *model.modes),
+        )
+    else:
+        point, log_likelihood, basis = line(model, job.tests), np.nan, None
+    row, answer = aic_row(model, log_likelihood), next(model.answers.quantities(model.headline()))
+    row |= {
+        "delta_aic": None,
+        answer.label["quantity"]: entries_at(point, [answer], {})[0].estimate,
+        "remark": None,
+    }
+    return Score(model, row, 2 * int(model.parameters.free.sum()) - 2 * log_likelihood, basis=basis)

@@ -1,0 +1,16 @@
+"""Life data: a life law, sped up or slowed down by the conditions of use."""
+
+from cab_worker.model.family import CRITERION_PLOTS, Family
+
+FAMILY = Family(
+    folder=__name__,
+    model="model:Life",
+    checks="checks.assessment:assess",
+    plots=(
+        "probability_plot:probability",
+        "plots:life_stress",
+        "plots:hazard",
+        "plots:residuals",
+        CRITERION_PLOTS,
+    ),
+)

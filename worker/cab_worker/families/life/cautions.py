@@ -1,0 +1,60 @@
+"""What the user of a life estimate or plan should be told."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from cab_shared.notice import Notice
+from cab_worker.arrays import Floats
+from cab_worker.families.life.censoring import FAILED, INTERVAL, RIGHT
+from cab_worker.families.life.information import irregular
+from cab_worker.families.life.lifetime import Lifetime
+from cab_worker.families.life.stresses import Exposure, Stresses
+from cab_worker.stats.observations import Tests
+from cab_worker.stats.parameters import Parameters
+
+_FAILURES_A_PARAMETER = 10
+_ABSURDLY_LONG = 1e4  # a median life, over the longest time on test
+
+
+def fit_cautions(lifetime: Lifetime, parameters: Parameters, tests: Tests, point: Floats) -> Iterator[Notice]:
+    for name, value in parameters.named(point).items():
+        if name.endswith(".Ea") and value < 0:
+            yield Notice(
+                "negative_activation_energy",
+                f"{name} = {value:.3g} eV is negative: heat would lengthen life. Check the temperatures, "
+                "and whether one failure mechanism acts at all of them.",
+            )
+    failures = tests["count"] @ (tests["status"] != RIGHT)
+    if irregular(lifetime, point, parameters.free):
+        yield Notice(
+            "non_regular",
+            "The hazard jumps or starts abruptly at a threshold, where the theory behind standard errors, "
+            'Wald and profile intervals fails. Use intervals = ["bootstrap"].',
+        )
+    elif failures < _FAILURES_A_PARAMETER * parameters.free.sum():
+        yield Notice(
+            "few_failures",
+            f"With {failures:.0f} failed, Wald intervals are likely to be too narrow. "
+            "Prefer the profile or the bootstrap.",
+        )
+
+
+def subpopulation_caution(
+    lifetime: Lifetime, stresses: Stresses, tests: Tests, point: Floats
+) -> Iterator[Notice]:
+    """Failures that dry up early can only be fitted by a life that is absurdly long, even where they came."""
+    failed = np.flatnonzero((tests["status"] == FAILED) | (tests["status"] == INTERVAL))[:1000]
+    if not len(failed) or stresses.profiles:
+        return
+    covariates = stresses.covariates({name: tests[name][failed] for name in stresses.reference}, failed.shape)
+    median = np.exp(lifetime.log_time_at(point, Exposure(covariates), np.log([2.0])).min())
+    slope = lifetime.hazards(point, Exposure(covariates[:, :1]), np.log(tests["time"][failed[:1]]))
+    falling = np.exp(slope.log_slope().value[0]) < 0.7 * slope.cumulative.value[0]
+    if falling and median > _ABSURDLY_LONG * tests["time"].max():
+        yield Notice(
+            "defective_subpopulation",
+            f"A few units failed early and the rest did not, so the fitted median life is {median:.2g}, far "
+            "beyond any time on test. That suggests a defective subpopulation, which this law does not "
+            "describe: do not use the fit beyond the ages tested.",
+        )

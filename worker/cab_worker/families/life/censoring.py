@@ -1,0 +1,138 @@
+"""Censoring groups: the rows that add the same kind of term to the likelihood."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from cab_worker.arrays import Floats, Mask
+from cab_worker.families.life.stresses import Exposure, Steps, Stresses
+from cab_worker.stats.observations import Tests
+
+# The codes of the column "status", in the order of the spec's words.
+FAILED, RIGHT, LEFT, INTERVAL = range(4)
+# The code of the columns "mode" and "profile" where a row has none.
+NONE = -1
+# Past this cumulative hazard at a unit's entry, what it met afterwards is lost in rounding.
+_DEEPEST_ENTRY = 1e7
+_MANY_POINTS = 4  # with more, one matrix product is worth a copy of the rows
+
+
+@dataclass(frozen=True)
+class Group:
+    """Rows of one kind of censoring.
+
+    Arrays are (sets, n). A row that is of another kind in some data set has no weight there.
+
+    Surviving to an entry age is a condition, so it counts as a survivor of negative weight.
+    """
+
+    status: int
+    mode: int
+    steps: Steps | None
+    weight: Floats
+    log_time: Floats
+    log_upper: Floats  # the same as `log_time`, but for intervals
+    covariates: Floats  # (sets, c, n)
+
+    @property
+    def exposure(self) -> Exposure:
+        return Exposure(self.covariates[0] if len(self.covariates) == 1 else self.covariates, self.steps)
+
+    @property
+    def plain(self) -> bool:
+        """Exact failures or survivors, under constant stresses."""
+        return self.status in (FAILED, RIGHT) and not self.steps
+
+    @property
+    def size(self) -> int:
+        return int(self.weight.shape[-1])
+
+    @property
+    def is_entry(self) -> bool:
+        return bool(self.status == RIGHT and self.weight.min() < 0)
+
+    def total(self, rows: Floats) -> Floats:
+        """The weighted sum (m,) of the rows' terms (m, n)."""
+        if len(self.weight) > 1:  # a row of no weight adds nothing, even where its term is infinite
+            rows = np.where(self.weight != 0, rows, 0)
+        if self.is_entry:
+            rows = np.where(rows < -_DEEPEST_ENTRY, np.nan, rows)
+        summed: Floats = np.vecdot(rows, self.weight)
+        return summed
+
+    def scaled_ages(self, effects: Floats, location: Floats, shape: Floats | float) -> Floats:
+        """shape × (ln age - location), (m, n), under constant acceleration by `effects` (m, c)."""
+        if len(self.weight) == 1 and len(effects) > _MANY_POINTS:
+            slopes = shape * np.concatenate([effects, np.ones_like(location), -location], axis=1)
+            z: Floats = slopes @ self._regressors
+            return z
+        z = self.log_time - location
+        if effects.shape[1]:
+            z += (effects[:, None] @ self.covariates)[:, 0]
+        z *= shape
+        return z
+
+    @cached_property
+    def _regressors(self) -> Floats:
+        return np.concatenate([self.covariates[0], self.log_time, np.ones_like(self.log_time)])
+
+    def take(self, sets: Any = slice(None), rows: Any = slice(None)) -> Self:
+        arrays = (self.weight, self.log_time, self.log_upper, self.covariates)
+        return type(self)(self.status, self.mode, self.steps, *(each[sets][..., rows] for each in arrays))
+
+    def blocks(self, size: int) -> Iterator[Self]:
+        if self.size <= size:
+            yield self
+        else:
+            yield from (self.take(rows=slice(start, start + size)) for start in range(0, self.size, size))
+
+    def thinned(self, size: int, ages: Floats | None) -> Self:
+        """A stratified sample of the group.
+
+        So many rows, one from each slice of the table, that weigh as much as all. For a single data set.
+
+        With `ages`, the slices are of those, and thinner towards both ends: a few early or late rows decide
+        where a term may start, and how steep it may be.
+        """
+        if self.size <= size:
+            return self
+        order, cuts = np.arange(self.size), np.linspace(0, 1, size + 1)
+        if ages is not None:
+            order, cuts = ages.argsort(kind="stable"), np.sin(cuts * np.pi / 2) ** 2
+        weight, widths = np.cumsum(np.abs(self.weight[0, order])), np.diff(cuts)
+        marks = (cuts[:-1] + widths * np.random.default_rng(0).random(size)) * weight[-1]
+        rows, slices = np.unique(order[np.searchsorted(weight, marks)], return_inverse=True)
+        return replace(self.take(rows=rows), weight=np.bincount(slices, widths)[None] * self.weight.sum())
+
+
+def grouped(tests: Tests, stresses: Stresses, modes: int) -> tuple[Group, ...]:
+    """Sort `tests` (sets, n) into censoring groups."""
+    groups = []
+    for profile, steps in [(NONE, None), *enumerate(stresses.profiles)]:
+        present = tests["count"] > 0
+        if stresses.profiles:
+            present &= tests["profile"] == profile
+        for status, mode, chosen, column, sign in _kinds(tests, present, modes):
+            if not (rows := np.flatnonzero(chosen.any(axis=0))).size:
+                continue
+            part = {name: tests[name].take(rows, axis=1) for name in ("count", column, *stresses.reference)}
+            chosen = chosen.take(rows, axis=1)
+            log_time = log_upper = np.log(np.where(chosen, part[column], 1))
+            if status == INTERVAL:
+                log_upper = np.log(np.where(chosen, tests["time_upper"][:, rows], 2))
+            covariates = stresses.covariates(part, chosen.shape).swapaxes(0, 1)
+            weight = part["count"] * chosen * sign
+            groups.append(Group(status, mode, steps, weight, log_time, log_upper, covariates))
+    return tuple(groups)
+
+
+def _kinds(tests: Tests, present: Mask, modes: int) -> Iterator[tuple[int, int, Mask, str, int]]:
+    for status in (FAILED, LEFT, INTERVAL):
+        failed = present & (tests["status"] == status)
+        for mode in range(NONE, modes if modes > 1 else 0):
+            yield status, mode, failed & (tests["mode"] == mode) if modes > 1 else failed, "time", 1
+    yield RIGHT, NONE, present & (tests["status"] == RIGHT) & (tests["time"] > 0), "time", 1
+    yield RIGHT, NONE, present & (tests["entry"] > 0), "entry", -1

@@ -1,0 +1,151 @@
+"""The life law against the data: Neyman's smooth test of each mode's residuals, allowing for rounding."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cab_shared.notice import Notice
+from cab_worker.arrays import Floats, Mask
+from cab_worker.families.life.analysis import LifeAnalysis
+from cab_worker.families.life.censoring import FAILED, INTERVAL, NONE, RIGHT
+from cab_worker.families.life.checks.likelihood_ratio import judged
+from cab_worker.families.life.checks.smooth_test import SmoothTest, least_likely, smooth_test
+from cab_worker.families.life.lifetime import Lifetime, total
+from cab_worker.families.life.residuals import Residuals
+from cab_worker.families.life.stresses import Exposure, Stresses
+from cab_worker.inference.checks.adequacy import ALARM, Adequacy
+from cab_worker.inference.maximum_likelihood import Fit
+from cab_worker.stats.observations import Tests, length
+
+# The share of a rounding step that lies before the time written: rounded up, to the nearest, or down.
+_ROUNDINGS = (1.0, 0.5, 0.0)
+_AT_RISK = 10
+
+
+@dataclass(frozen=True)
+class _Cause:
+    """One failure mode, the others counting as censoring; or all of them together."""
+
+    name: str | None
+    lifetime: Lifetime
+    stresses: Stresses
+    point: Floats
+    estimated: Mask
+    tests: Tests
+    residuals: Residuals  # pooled
+
+    def test(self) -> SmoothTest:
+        """The law is rejected only if no way of rounding the times accounts for the gap."""
+        typical, readings = self._typical(), _roundings(self.tests)
+        outcome = smooth_test(self.residuals, lambda at: self._scores(typical, at))
+        while outcome.p_value < ALARM and (tests := next(readings, None)):
+            residuals = Residuals.of(self.lifetime, self.stresses, self.point, tests).pooled()
+            rounded = smooth_test(residuals, lambda at: self._scores(typical, at))
+            # With no p-value, the spans are too few to show any gap.
+            if np.isnan(rounded.p_value) or (rounded.p_value, -rounded.ratio) > (
+                outcome.p_value,
+                -outcome.ratio,
+            ):
+                outcome = rounded
+        return outcome
+
+    def parting(self) -> str:
+        """Where the nonparametric estimate is furthest from the law, in words."""
+        steps, observed, fitted = self.residuals.nonparametric
+        inspected = self.residuals.spanned.any()
+        if not inspected:  # the estimate is flat until its next step, while the law goes on
+            steps = np.concatenate([steps, steps, [self.residuals.lower.max()]])
+            observed = np.concatenate([observed, [0], observed])
+            fitted = -np.expm1(self.residuals.entry.min() - steps)
+        # The estimate's last steps rest on a few units.
+        order = self.residuals.lower.argsort()[::-1]
+        steady = self.residuals.lower[order][np.argmax(self.residuals.units[order].cumsum() >= _AT_RISK)]
+        worst = (np.abs(observed - fitted) * np.where(steps <= steady, 1, 1 / _AT_RISK)).argmax()
+        where = "on the residuals"
+        if not self.lifetime.covariates:
+            age = np.exp(self.lifetime.log_time_at(self.point, self._typical(), steps[[worst]]))[0]
+            where = f"by time {age:.4g}"
+        estimator = "Turnbull's" if inspected else "the Kaplan-Meier"
+        return (
+            f"{where}, the law has {100 * fitted[worst]:.3g}% failed and {estimator} estimate "
+            f"{100 * observed[worst]:.3g}%"
+        )
+
+    def _typical(self) -> Exposure:
+        """The mean conditions: only under Cox's link do the scores depend on them."""
+        covariates = self.stresses.covariates(self.tests, (length(self.tests),))
+        return Exposure(np.average(covariates, axis=1, weights=self.tests["count"])[:, None])
+
+    def _scores(self, exposure: Exposure, residuals: Floats) -> Floats:
+        log_time = self.lifetime.log_time_at(self.point, exposure, residuals)
+        slopes = total(self.lifetime.by_mode(self.point, exposure, log_time, vary=True)).log_slope().first
+        scores = np.zeros((len(residuals), len(self.point)))
+        for place in np.flatnonzero(self.estimated).tolist():
+            scores[:, place] = slopes.get(place, 0)
+        return np.nan_to_num(scores)
+
+
+def add_life_law(
+    adequacy: Adequacy, model: LifeAnalysis, fit: Fit[LifeAnalysis], tests: Tests, residuals: Residuals
+) -> None:
+    """Test the life law. `residuals` are those of `tests`, pooled."""
+    causes = list(_causes(model, fit, tests, residuals))
+    outcomes = [cause.test() for cause in causes]
+    outcome = least_likely(outcomes)
+    cause = next(
+        (c for c, each in zip(causes, outcomes, strict=True) if each.ratio == outcome.ratio), causes[0]
+    )
+    check = adequacy.checks["life_law"] = judged(*outcome, cause.residuals.failures, ALARM)
+    if check["verdict"] == "rejected":
+        context = f"the failures by '{cause.name}'" if cause.name else "the data"
+        suspects = "another law (list several under `law` to rank them)"
+        if model.stresses.factors:
+            suspects += " or another law for a factor"
+        message = (
+            f"The {model.law} law does not fit {context} (p = {outcome.p_value:.2g}): {cause.parting()}. "
+            f"Its answers and their intervals may be far off. Try {suspects}, and look for mixed lots, "
+            "several failure modes, or a defective share whose failures dry up."
+        )
+        adequacy.notices.append(Notice("poor_fit", message))
+
+
+def _causes(
+    model: LifeAnalysis, fit: Fit[LifeAnalysis], tests: Tests, residuals: Residuals
+) -> Iterator[_Cause]:
+    """Modes are taken apart if every failure is exact and has its mode."""
+    stresses, failed = model.stresses, tests["status"] != RIGHT
+    if not model.modes or residuals.spanned.any() or (tests["mode"][failed] == NONE).any():
+        yield _Cause(None, model.lifetime, stresses, fit.point, ~fit.held, tests, residuals)
+        return
+    alone = replace(model.lifetime, modes=1)
+    points, held = (each.reshape(len(model.modes), -1) for each in (fit.point, fit.held))
+    for mode, name in enumerate(model.modes):
+        own = {**tests, "status": np.where(tests["mode"] == mode, tests["status"], RIGHT)}
+        residuals = Residuals.of(alone, stresses, points[mode], own).pooled()
+        yield _Cause(name, alone, stresses, points[mode], ~held[mode], own, residuals)
+
+
+def _roundings(tests: Tests) -> Iterator[Tests]:
+    """If failure times are tied, the same tests with each such time read as a span, in each way."""
+    time, exact = tests["time"], tests["status"] == FAILED
+    values, place = np.unique(time[exact], return_inverse=True)
+    tied = np.flatnonzero(np.bincount(place, tests["count"][exact]) > 1)
+    if not len(tied):
+        return
+    # Steps may widen with time, as significant digits and inspections do, but only as far as ties show it.
+    steps = np.minimum.accumulate(np.diff(values, prepend=0)[::-1])[::-1]
+    step = np.zeros(len(time))
+    step[exact] = np.minimum(steps, steps[tied[-1]])[place]
+    # A test that was stopped saw no failure past its end.
+    end = time.max() if (tests["status"][time == time.max()] == RIGHT).any() else np.inf
+    for before in _ROUNDINGS:
+        # No failure is written at time 0, so the first step reaches back to it.
+        opens = np.maximum(np.where(time < 1.5 * step, 0, time - before * step), tests["entry"])
+        closes = np.minimum(time + (1 - before) * step, end)
+        yield {
+            **tests,
+            "status": np.where(exact, INTERVAL, tests["status"]),
+            "time": opens,
+            "time_upper": np.where(exact, closes, tests["time_upper"]),
+        }

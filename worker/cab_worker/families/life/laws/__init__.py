@@ -1,0 +1,1 @@
+"""The life laws, each with any fast path of its own."""

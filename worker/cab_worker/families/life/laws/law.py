@@ -1,0 +1,107 @@
+"""What a life law is: its cumulative hazard, as a jet.
+
+A law sees only logarithms: of the age at the reference conditions, and of its positive parameters. A change
+of unit or of conditions is then a shift.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import reduce
+from operator import add
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from cab_worker.arrays import Floats
+from cab_worker.families.life.censoring import Group
+from cab_worker.numerics.autodiff import Jet
+from cab_worker.numerics.differences import Derivatives
+from cab_worker.stats.scales import LINEAR, LOG, Scale
+
+# The working value of a threshold at 0: finite, though its exponential is exactly 0.
+NO_THRESHOLD = -750.0
+MAX_SHAPE = 200.0
+SMOOTHING_REACH = 30  # a smoothed term starts so many bandwidths before its threshold
+
+
+def _log_threshold(values: Floats) -> Floats:
+    return np.maximum(np.log(values), NO_THRESHOLD)
+
+
+@dataclass(frozen=True)
+class ParameterRole:
+    """What a parameter is to its law, which tells the search where to look for it."""
+
+    scale: Scale
+    age_power: int = 0  # its working value moves by this times the log of a change of time unit
+    lower: float = -np.inf
+    upper: float = np.inf
+
+
+LIFE = ParameterRole(LOG, 1)
+LOG_LIFE = ParameterRole(LINEAR, 1)
+RATE = ParameterRole(LOG, -1)
+THRESHOLD = ParameterRole(replace(LOG, name="threshold", working=_log_threshold), 1)
+SHAPE = ParameterRole(LOG)
+CAPPED_SHAPE = replace(SHAPE, upper=MAX_SHAPE)
+WEAR_SHAPE = replace(CAPPED_SHAPE, lower=1)
+EARLY_SHAPE = replace(SHAPE, upper=1)
+
+
+class Hazards(NamedTuple):
+    cumulative: Jet
+    # ln(age × hazard), the slope of the cumulative hazard in ln age. A call: survivors do not need it.
+    log_slope: Callable[[], Jet]
+
+
+class Term(NamedTuple):
+    """((age - threshold)₊ / life)^shape, by the places of its parameters. With no shape, that is 1."""
+
+    life: int
+    shape: int | None = None
+    threshold: int | None = None
+
+
+class FastPath(Protocol):
+    """A group's terms of the log-likelihood, by formulas that are faster than jets and give the same."""
+
+    def value(self) -> Floats: ...
+
+    def add_derivatives(self, sums: Derivatives) -> None: ...
+
+
+class Law(ABC):
+    """A life law. `roles` are in the order of the parameters' names in the spec."""
+
+    roles: tuple[ParameterRole, ...]
+    terms: tuple[Term, ...] = ()
+
+    def __init_subclass__(cls) -> None:
+        # A fast path stands for the `hazards` beside it, and must not outlive them in a subclass.
+        if "hazards" in vars(cls) and "fast_path" not in vars(cls):
+            cls.fast_path = Law.fast_path  # type: ignore[method-assign]
+
+    @abstractmethod
+    def hazards(self, log_age: Jet, parameters: Sequence[Jet], bandwidth: float = 0) -> Hazards:
+        """The hazards at an age. `bandwidth` rounds off any threshold, over that width of ln age."""
+
+    def fast_path(self, points: Floats, group: Group, bandwidth: float) -> FastPath | None:
+        """A shorter way for exact failures or survivors of one mode, under constant acceleration; or None."""
+        return None
+
+    def log_age_near(self, cumulative: Floats, parameters: Sequence[Floats]) -> Floats:
+        """A guess of where the cumulative hazard reaches that value."""
+        powers = [role.age_power for role in self.roles]
+        return next(power * value for power, value in zip(powers, parameters, strict=True) if power)
+
+
+def summed(parts: Sequence[Hazards]) -> Hazards:
+    """The total hazards of risks that compete."""
+
+    def log_slope() -> Jet:
+        logs = [part.log_slope() for part in parts]
+        top = np.maximum(reduce(np.maximum, (each.value for each in logs)), -1e300)
+        return reduce(add, ((each - top).exp() for each in logs)).log() + top
+
+    return Hazards(reduce(add, (part.cumulative for part in parts)), log_slope)

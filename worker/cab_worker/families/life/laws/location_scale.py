@@ -1,0 +1,100 @@
+"""Log-location-scale laws: ln life is a location plus a scale times a standard variable."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from cab_worker.arrays import Floats
+from cab_worker.families.life.censoring import FAILED, Group
+from cab_worker.families.life.laws.law import FastPath, Hazards, Law, ParameterRole
+from cab_worker.numerics.autodiff import Jet
+from cab_worker.numerics.differences import Derivatives
+from cab_worker.stats.distributions import Distribution
+
+
+@dataclass(frozen=True)
+class LocationScale(Law):
+    """z = shape × (ln age - location). The first parameter gives the location, and any second the shape."""
+
+    standard: Distribution
+    roles: tuple[ParameterRole, ...]
+    shape_sign: int = 1  # -1 where the second parameter is the scale, 1/shape
+
+    def hazards(self, log_age: Jet, parameters: Sequence[Jet], bandwidth: float = 0) -> Hazards:
+        log_shape = parameters[1] * self.shape_sign if len(parameters) > 1 else Jet(np.zeros(1))
+        z = (log_age - parameters[0] * self.roles[0].age_power) * log_shape.exp()
+
+        def of_z(value: Floats, slope: Floats, curvature: Floats) -> Jet:
+            return z.through(value, lambda: (slope, curvature))
+
+        cumulative = of_z(*self.standard.cumulative(z.value))
+        return Hazards(cumulative, lambda: of_z(*self.standard.log_hazard(z.value)) + log_shape)
+
+    def location_and_shape(self, parameters: Sequence[Floats]) -> tuple[Floats, Floats]:
+        location = self.roles[0].age_power * parameters[0]
+        if len(self.roles) == 1:
+            return location, np.ones_like(location)
+        return location, np.exp(self.shape_sign * parameters[1])
+
+    def log_age_near(self, cumulative: Floats, parameters: Sequence[Floats]) -> Floats:
+        location, shape = self.location_and_shape(parameters)
+        return location + self.standard.z_at(cumulative) / shape
+
+    def fast_path(self, points: Floats, group: Group, bandwidth: float) -> FastPath:
+        own = len(self.roles)
+        location, shape = self.location_and_shape([points[:, j, None] for j in range(own)])
+        z = group.scaled_ages(points[:, own:], location, shape)
+        return _Standardized(
+            self, group, z if len(group.weight) == 1 else np.where(group.weight != 0, z, 0), shape
+        )
+
+
+@dataclass(frozen=True)
+class _Standardized:
+    """Terms that depend on the parameters through each row's z and the shape alone."""
+
+    law: LocationScale
+    group: Group
+    z: Floats
+    shape: Floats
+
+    def value(self) -> Floats:
+        group, weight, standard = self.group, self.group.weight, self.law.standard
+        if group.is_entry:
+            return group.total(-standard.cumulative(self.z)[0])
+        value: Floats = -np.vecdot(standard.cumulative(self.z)[0], weight)
+        if group.status == FAILED:
+            value += np.vecdot(standard.log_hazard(self.z)[0], weight)
+            value += weight.sum(-1) * np.log(self.shape[:, 0]) - np.vecdot(group.log_time, weight)
+        return value
+
+    def add_derivatives(self, sums: Derivatives) -> None:
+        group, z, shape = self.group, self.z, self.shape
+        weight, own = group.weight, len(self.law.roles)
+        loss, slope, curvature = self.law.standard.cumulative(z)
+        failures: Floats = np.zeros(1)
+        if group.status == FAILED:
+            log_hazard, hazard_slope, hazard_curvature = self.law.standard.log_hazard(z)
+            loss, slope, curvature = (
+                loss - log_hazard + group.log_time,
+                slope - hazard_slope,
+                curvature - hazard_curvature,
+            )
+            failures = weight.sum(-1)
+        # The gradient of z is `basis` times `unit`.
+        basis = np.empty((*sums.gradient.shape, group.size))
+        basis[:, 0], basis[:, own:] = self.law.roles[0].age_power * -1, group.covariates
+        unit = np.repeat(shape, sums.gradient.shape[1], axis=1)
+        if own > 1:
+            basis[:, 1], unit[:, 1] = z, self.law.shape_sign
+        gradient = -unit * (basis @ (weight * slope)[..., None])[..., 0]
+        hessian = (basis * (weight * curvature)[:, None]) @ basis.swapaxes(1, 2)
+        hessian *= -unit[:, None] * unit[..., None]
+        if own > 1:
+            hessian[:, 1] += self.law.shape_sign * gradient
+            hessian[:, :, 1] = hessian[:, 1]
+            gradient[:, 1] += self.law.shape_sign * failures
+        sums.value[:] += failures * np.log(shape[:, 0]) - np.vecdot(weight, loss)
+        sums.gradient[:] += gradient
+        sums.hessian[:] += hessian

@@ -1,0 +1,167 @@
+"""The likelihood of censored and truncated lives (Meeker and Escobar, chapters 8 and 11), for every law and link."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from cab_worker.arrays import Floats, Ints
+from cab_worker.families.life.censoring import FAILED, LEFT, NONE, RIGHT, Group
+from cab_worker.families.life.laws.law import FastPath
+from cab_worker.families.life.lifetime import Lifetime, total
+from cab_worker.model.likelihood import Likelihood
+from cab_worker.numerics.autodiff import Jet
+from cab_worker.numerics.differences import Derivatives
+from cab_worker.numerics.quadrature import NODES, WEIGHTS
+
+_BLOCK = 8192  # points times rows: the arrays of one block stay in the cache
+_VALUE_BLOCK = 4 * _BLOCK  # a value needs far fewer arrays than its derivatives
+_NARROWEST_BLOCK = 64
+_LARGE = 8000  # rows
+
+
+@dataclass(frozen=True)
+class LifeLikelihood(Likelihood):
+    lifetime: Lifetime
+    groups: tuple[Group, ...]
+    sets: int
+    bandwidth: float = 0
+    _last: dict[bytes, Derivatives] = field(default_factory=dict, init=False)
+
+    @cached_property
+    def rows(self) -> int:
+        return sum(group.size for group in self.groups)
+
+    def select(self, sets: Ints) -> Self:
+        if self.sets == 1:
+            return self
+        return replace(self, groups=tuple(group.take(sets) for group in self.groups), sets=len(sets))
+
+    def thinned(self, rows: int, point: Floats | None = None) -> Self:
+        """About so many rows, spread through the table, or through the ages that `point` (1, p) gives them.
+
+        Each group keeps a fair number, so that rare failures all stay.
+        """
+        if self.rows <= 1.25 * rows:
+            return self
+        fair, thin = rows // (2 * len(self.groups)), []
+        for group in self.groups:
+            ages = None if point is None else self.lifetime.log_age(point, group.exposure, group.log_upper)[0]
+            thin.append(group.thinned(max(rows * group.size // self.rows, fair, 1), ages))
+        return replace(self, groups=tuple(thin))
+
+    @property
+    def jumps(self) -> bool:  # type: ignore[override]
+        return bool(self.lifetime.jumps)
+
+    def value(self, points: Floats) -> Floats:
+        if len(points) == 1 and self.rows > _LARGE and self.lifetime.location_scale:
+            # Newton's steps nearly always hold here, and the next one needs derivatives at this very point.
+            return self.derivatives(points).value.copy()
+        return self._value(points)
+
+    def derivatives(self, points: Floats) -> Derivatives:
+        """The derivatives. The last ones are kept: a maximum is examined several times over."""
+        if (key := points.tobytes()) not in self._last:
+            self._last.clear()
+            self._last[key] = self._derivatives(points)
+        return self._last[key]
+
+    @np.errstate(all="ignore")
+    def _value(self, points: Floats) -> Floats:
+        value = np.zeros(len(points))
+        for block in self._blocks(len(points), _VALUE_BLOCK):
+            fast = self._fast_path(points, block)
+            value += fast.value() if fast else block.total(self._term(points, block, False).value)
+        return np.where(np.isnan(value), -np.inf, value)
+
+    def _fast_path(self, points: Floats, group: Group) -> FastPath | None:
+        plain = self.lifetime.modes == 1 and not self.lifetime.cox and group.plain
+        return self.lifetime.law.fast_path(points, group, self.bandwidth) if plain else None
+
+    @np.errstate(all="ignore")
+    def _derivatives(self, points: Floats) -> Derivatives:
+        count, size = points.shape
+        sums = Derivatives(np.zeros(count), np.zeros((count, size)), np.zeros((count, size, size)))
+        for block in self._blocks(count, _BLOCK):
+            if fast := self._fast_path(points, block):
+                fast.add_derivatives(sums)
+            else:
+                self._add_jet(sums, self._term(points, block, True), block)
+        if any(group.is_entry for group in self.groups):
+            sums.value[:] = self._value(points)
+        return sums
+
+    def _blocks(self, points: int, area: int) -> Iterator[Group]:
+        size = max(area // max(points, 1), _NARROWEST_BLOCK)
+        return (block for group in self.groups for block in group.blocks(size))
+
+    def _term(self, points: Floats, group: Group, vary: bool) -> Jet:
+        """The log of f(t), R(t), F(t) or R(t) - R(upper)."""
+        modes = self.lifetime.by_mode(points, group.exposure, group.log_time, vary, self.bandwidth)
+        hazards = total(modes)
+        if group.status == RIGHT:
+            return -hazards.cumulative
+        if group.status == FAILED:
+            cause = hazards if group.mode == NONE else modes[group.mode]
+            return cause.log_slope() - group.log_time - hazards.cumulative
+        if group.status == LEFT:
+            term = hazards.cumulative.log1mexp()
+        else:
+            upper = total(
+                self.lifetime.by_mode(points, group.exposure, group.log_upper, vary, self.bandwidth)
+            )
+            term = (upper.cumulative - hazards.cumulative).log1mexp() - hazards.cumulative
+        return term if group.mode == NONE else term + self._log_share(points, group, vary)
+
+    def _log_share(self, points: Floats, group: Group, vary: bool) -> Jet:
+        """The group's mode's share of the failures within each interval, by quadrature."""
+        lower, upper = (0 if group.status == LEFT else np.exp(group.log_time)), np.exp(group.log_upper)
+        log_time = np.log(lower + NODES[:, None, None] * (upper - lower))
+        modes = self.lifetime.by_mode(points, group.exposure, log_time, vary, self.bandwidth)
+        hazards = total(modes)
+        # From the start of the interval, where a far tail would underflow.
+        log_mass = (
+            np.log(WEIGHTS)[:, None, None] - log_time + hazards.cumulative.value[0] - hazards.cumulative
+        )
+        own, every = (
+            (log_mass + cause.log_slope()).exp().map(lambda part: part.sum(0))
+            for cause in (modes[group.mode], hazards)
+        )
+        share: Jet = own.log() - every.log()
+        return share
+
+    def _add_jet(self, sums: Derivatives, term: Jet, group: Group) -> None:
+        """A derivative in ln AF becomes one in each factor's parameter, through the covariates."""
+        x, effects = group.covariates, self.lifetime.effects
+        weight = group.weight
+        whole = weight.all()
+
+        def weighted(part: Any) -> Floats:
+            product: Floats = part * weight if whole else _weighted(part, weight)
+            return product
+
+        sums.value[:] += weighted(term.value).sum(-1)
+        for i, part in term.first.items():
+            if i < 0:
+                sums.gradient[:, effects(-1 - i)] += (x @ weighted(part)[..., None])[..., 0]
+            else:
+                sums.gradient[:, i] += weighted(part).sum(-1)
+        for (i, j), part in term.second.items():
+            first, second = (effects(-1 - key) if key < 0 else slice(key, key + 1) for key in (i, j))
+            if j < 0:
+                block = (x * weighted(part)[:, None]) @ x.swapaxes(1, 2)
+            elif i < 0:
+                block = x @ weighted(part)[..., None]
+            else:
+                block = weighted(part).sum(-1)[:, None, None]
+            sums.hessian[:, first, second] += block
+            if i != j:
+                sums.hessian[:, second, first] += block.swapaxes(1, 2)
+
+
+def _weighted(values: Floats, weight: Floats) -> Floats:
+    """A row of no weight adds nothing, even where its term is infinite."""
+    return values * weight if len(weight) == 1 and weight.all() else np.where(weight != 0, values * weight, 0)

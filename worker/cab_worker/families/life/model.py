@@ -1,0 +1,229 @@
+"""The life model, whose tests can also be planned and simulated."""
+
+from collections.abc import Callable, Iterator, Mapping
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cab_shared.columns import Rows
+from cab_shared.errors import NoAnswerError
+from cab_shared.notice import Notice
+from cab_shared.results.records import Row
+from cab_shared.spec.life import STATUSES, LifeSpec
+from cab_worker.arrays import Floats
+from cab_worker.families.life import replicas
+from cab_worker.families.life.analysis import LifeAnalysis
+from cab_worker.families.life.censoring import NONE, RIGHT
+from cab_worker.families.life.information import information_root, irregular
+from cab_worker.families.life.stresses import Exposure
+from cab_worker.families.life.virtual_tests import VirtualResiduals, virtual_residuals
+from cab_worker.model.plannable import VirtualFamily, VirtuallyTestable
+from cab_worker.stats.information import total_information
+from cab_worker.stats.observations import Tests, length
+
+_HOPELESS = 1e-4  # the chance of failure at the harshest conditions allowed
+_ABSURDLY_SHORT = 1e-3  # a median life, over the test's duration
+_WIDEST_RESIDUAL = 3.5  # of a virtual test, as a normal score
+
+
+class Life(LifeAnalysis, VirtuallyTestable):
+    def __init__(self, spec: LifeSpec, rows: Rows, law: str | None = None) -> None:
+        super().__init__(spec, rows, law)
+        self._duration = np.array(spec.plan.duration or np.inf)
+        self._tested = [_span(rows[axis.name]) for axis in self.axes]
+
+    def records(self, tests: Tests) -> list[Row]:
+        columns = self._columns(tests) | ({"count": tests["count"]} if (tests["count"] != 1).any() else {})
+        rows = zip(*(column.tolist() for column in columns.values()), strict=True)
+        return [dict(zip(columns, row, strict=True)) for row in rows]
+
+    def simulate(self, point: Floats, conditions: Floats, rng: np.random.Generator) -> Mapping[str, Any]:
+        """The units take the spec's profiles in turn."""
+        units, size = dict(self._units(conditions)), len(conditions)
+        if profiles := self.spec.profile:
+            units["profile"] = np.arange(size) % float(len(profiles))
+            for code, profile in enumerate(profiles):
+                for name in profile.columns:
+                    units[name] = np.where(
+                        units["profile"] == code, self.stresses.reference[name], units[name]
+                    )
+        failures = replicas.lives(self.lifetime, self.stresses, point, units, rng.exponential(size=size))
+        if self.modes:
+            failures = replicas.with_modes(self.lifetime, self.stresses, point, failures, rng.random(size))
+        columns = self._columns(replicas.censored(failures, self._duration))
+        for code, profile in enumerate(profiles):
+            for name in profile.columns:
+                columns[name] = np.where(units["profile"] == code, np.nan, columns[name])
+        return columns
+
+    def prior(self) -> Floats | None:
+        if not self.spec.prior:
+            return None
+        return self._prior
+
+    def information_root(self, points: Floats, conditions: Floats) -> Floats:
+        return self._root(points, conditions, self._duration)
+
+    def information(self, points: Floats, tests: Tests) -> Floats:
+        """A survivor was on test for its own time, and a unit brings nothing from before its entry."""
+        if not length(tests):
+            return super().information(points, tests)
+        conditions, counts = self.conditions(tests), tests["count"]
+        until = np.where(tests["status"] == RIGHT, tests["time"], self._duration)
+        if not tests["entry"].any():
+            return total_information(self._root(points, conditions, until), counts)
+        counts = counts * np.exp(self.lifetime.cumulative(points, self._exposure(conditions), tests["entry"]))
+        ends = (np.maximum(until, np.fmax(tests["time"], tests["time_upper"])), tests["entry"])
+        whole, unseen = (total_information(self._root(points, conditions, end), counts) for end in ends)
+        return whole - unseen
+
+    def sample(self, points: Floats, conditions: Floats, uniforms: Floats) -> Tests:
+        return replicas.censored(self._failures(points, conditions, -np.log1p(-uniforms)), self._duration)
+
+    def virtual_family(self, optimal_conditions: Callable[[int], Floats]) -> VirtualFamily:
+        size = int(self.planned.sum()) + 2
+        conditions = optimal_conditions(size) if self.axes else np.empty((size, 0))
+        residuals = virtual_residuals(self.lifetime.law, self._exposure(conditions).covariates)
+        widest = np.full(len(residuals.preferred), _WIDEST_RESIDUAL)
+        return VirtualFamily(
+            residuals.preferred, -widest, widest, partial(self._virtual_tests, conditions, residuals)
+        )
+
+    def units(self, points: Floats) -> Floats:
+        """A factor's unit is the change that multiplies AF by e across the factor's range."""
+        units, (lower, upper) = np.ones_like(points), self._ranges()
+        ends = np.nan_to_num(self._exposure(np.stack([lower, upper])).covariates, posinf=0, neginf=0)
+        spans = np.abs(ends[:, 1] - ends[:, 0])
+        for mode in range(self.lifetime.modes):
+            units[..., self.lifetime.effects(mode)] /= np.where(spans > 0, spans, 1)
+        return units
+
+    def trust_region(self) -> Floats:
+        """Limit the moves of the shapes.
+
+        One surprising failure must not halve or double a shape, from which plans would hardly recover.
+        """
+        limits = [np.inf if role.age_power else np.log(1.5) for role in self.lifetime.law.roles]
+        return np.tile([*limits, *[np.inf] * self.lifetime.covariates], self.lifetime.modes)
+
+    def window(self, points: Floats) -> tuple[Floats, Floats]:
+        lower, upper = (np.broadcast_to(end, (*points.shape[:-1], len(end))) for end in self._ranges())
+        return lower, upper
+
+    def outlook(self, point: Floats, conditions: Floats) -> Mapping[str, Floats]:
+        exposure, each = self._exposure(conditions), np.ones(len(conditions))
+        return {
+            "failure_probability": -np.expm1(
+                -self.lifetime.cumulative(point, exposure, self._duration * each)
+            ),
+            "median_life": np.exp(self.lifetime.log_time_at(point, exposure, np.log(2 * each))),
+        }
+
+    @cached_property
+    def _prior(self) -> Floats:
+        point = self.parameters.box.clip(self.point(self.spec.prior or {}, "prior"))
+        lower, upper = self._ranges()
+        if not np.isfinite([lower, upper]).all():
+            return point
+        harshest = np.zeros(len(self.axes))
+        for j, axis in enumerate(self.axes):
+            choices = axis.levels or (lower[j], upper[j])
+            trials = np.tile(lower, (len(choices), 1))
+            trials[:, j] = choices
+            harshest[j] = trials[self.outlook(point, trials)["median_life"].argmin(), j]
+        outlook = self.outlook(point, harshest[None])
+        if not outlook["failure_probability"][0] > _HOPELESS:
+            raise NoAnswerError(
+                f"nothing would fail within duration = {self._duration:g}: even at the harshest conditions "
+                f"allowed, the chance is {outlook['failure_probability'][0]:.1g} and the median life "
+                f"{outlook['median_life'][0]:.3g}; check [prior], test for longer, or widen the ranges",
+                "nothing_fails",
+            )
+        return point
+
+    def plan_cautions(self, point: Floats, conditions: Floats) -> Iterator[Notice]:
+        outlook = self.outlook(point, conditions)
+        medians, failures = outlook["median_life"], outlook["failure_probability"].sum()
+        yardstick = self.spec.plan.duration or np.exp(self.quantile(0.5).function(point)) * _ABSURDLY_SHORT
+        if medians.min() < _ABSURDLY_SHORT * yardstick:
+            named = self.named(conditions[[medians.argmin()]])[0]
+            yield Notice(
+                "short_life",
+                f"At {', '.join(f'{name} = {value}' for name, value in named.items())} the median life is "
+                f"only {medians.min():.3g}. Such a stress is likely to break parts in another way than use "
+                "does: narrow the ranges, or add a [[constraint]].",
+            )
+        if len(conditions) > 1 and failures < 1:
+            yield Notice(
+                "few_failures_expected",
+                f"These tests should bring {failures:.2g} failures, too few for the standard errors expected "
+                "to mean much. Test more units, harder or for longer.",
+            )
+
+    def _ranges(self) -> tuple[Floats, Floats]:
+        """The range of each factor.
+
+        Where the spec gives a factor no range, that of the tests; or its reference, if profiles set it.
+        """
+        ends = np.array([[axis.lower, axis.upper] for axis in self.axes]).reshape(-1, 2)
+        for j, (name, reference) in enumerate(self.stresses.reference.items()):
+            if np.isinf(ends[j]).any() and self._tested[j][0] < self._tested[j][1]:
+                ends[j] = self._tested[j]
+            elif np.isinf(ends[j]).any() and any(name in each.columns for each in self.spec.profile):
+                ends[j] = reference
+        return ends[:, 0], ends[:, 1]
+
+    def _root(self, points: Floats, conditions: Floats, until: Floats) -> Floats:
+        if self.modes or self.spec.profile:
+            raise NoAnswerError(
+                "plans are for one failure mode under constant stresses; set modes = [], and remove any "
+                "[[profile]] with its tests",
+                "no_information",
+            )
+        undefined = irregular(self.lifetime, points, self.parameters.free)
+        if undefined.size and undefined.all():
+            raise NoAnswerError(
+                f"the {self.law} law has no expected information here: its hazard jumps at a threshold, or "
+                "starts from one with a shape of 2 or less; plan with a smoother law, such as weibull",
+                "no_information",
+            )
+        root = information_root(self.lifetime, points, self._exposure(conditions).covariates, until)
+        return np.where(undefined[..., None, None, None], 0, root) if undefined.any() else root
+
+    def _exposure(self, conditions: Floats) -> Exposure:
+        columns = {axis.name: conditions[..., j] for j, axis in enumerate(self.axes)}
+        return Exposure(np.moveaxis(self.stresses.covariates(columns, conditions.shape[:-1]), 0, -2))
+
+    def _units(self, conditions: Floats) -> Tests:
+        ones = np.ones(conditions.shape[:-1])
+        columns = {axis.name: conditions[..., j] for j, axis in enumerate(self.axes)}
+        return {**columns, "count": ones, "entry": 0 * ones, "profile": NONE * ones}
+
+    def _failures(self, points: Floats, conditions: Floats, hazards: Floats) -> Tests:
+        return replicas.lives(self.lifetime, self.stresses, points, self._units(conditions), hazards)
+
+    def _virtual_tests(
+        self, conditions: Floats, residuals: VirtualResiduals, free: Floats, points: Floats, done: int
+    ) -> Tests:
+        failures = self._failures(
+            points, np.repeat(conditions, residuals.pieces, axis=0), residuals.hazards(free)
+        )
+        return {**failures, "count": failures["count"] * residuals.counts}
+
+    def _columns(self, tests: Tests) -> dict[str, NDArray[Any]]:
+        """Simulated or virtual tests, as the campaign's table has them."""
+        words = {"status": STATUSES, "mode": self.modes, "profile": [each.name for each in self.spec.profile]}
+        words |= {axis.name: axis.categories for axis in self.axes}
+        return {
+            name: np.array([*words[name], None])[tests[name].astype(int)] if words.get(name) else tests[name]
+            for name in ("time", *words)
+            if words.get(name) or name not in ("mode", "profile")
+        }
+
+
+def _span(values: NDArray[Any]) -> tuple[float, float]:
+    if values.dtype == object or not len(values):
+        return np.nan, np.nan
+    return np.fmin.reduce(values), np.fmax.reduce(values)

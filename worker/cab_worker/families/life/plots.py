@@ -1,0 +1,186 @@
+"""The plots of a life fit, but for its probability paper."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from cab_shared.results.figures import Figure, Layer, Ruler
+from cab_shared.spec.life_stress import Stress
+from cab_worker.arrays import Floats
+from cab_worker.families.life.censoring import FAILED, INTERVAL, NONE, RIGHT
+from cab_worker.families.life.model import Life
+from cab_worker.families.life.replicas import cumulative_hazards
+from cab_worker.families.life.stresses import Exposure
+from cab_worker.plots.context import PlotContext
+from cab_worker.plots.figure import (
+    MAX_FACTORS,
+    MAX_POINTS,
+    SMOOTH,
+    factor_ruler,
+    figure,
+    first_factors,
+    layer,
+    ruler,
+    sampled,
+    thinning,
+)
+from cab_worker.stats.axes import Axis
+from cab_worker.stats.observations import Tests, length, take_rows
+
+_BESIDE = 0.12  # a category's interval, which its units would hide
+_LIVES = {"median life": 0.5, "10% failed": 0.1, "90% failed": 0.9}
+
+
+def fitted(context: PlotContext[Life]) -> tuple[Life, Floats] | None:
+    return None if context.point is None else (context.model, context.point)
+
+
+def reference(model: Life) -> Exposure:
+    return Exposure(model.stresses.at({}))
+
+
+def residual_ages(model: Life, point: Floats, tests: Tests, times: Floats) -> Floats:
+    """Each row's fitted cumulative hazard: an age that is the same whatever the conditions."""
+    return cumulative_hazards(model.lifetime, model.stresses, point, tests, times)
+
+
+def life_stress(context: PlotContext[Life]) -> Iterator[Figure]:
+    if not (found := fitted(context)):
+        return
+    model, point = found
+    steady = np.flatnonzero((context.tests["profile"] == NONE) & (context.tests["count"] > 0))
+    tests = take_rows(context.tests, steady[sampled(len(steady))])
+    for factor, axis in list(zip(model.stresses.factors, model.axes, strict=True))[:MAX_FACTORS]:
+        values = _stresses(model, axis, context.tests[axis.name])
+        lives = partial(_log_lives, model, _along(model, axis, values))
+        median = partial(lives, np.full(len(values), np.log(2)))
+        layers = [*context.wald("bars" if axis.categories else "band", median, np.exp, x=values)]
+        if axis.categories:
+            layers.append(layer("markers", "median life", x=values, y=np.exp(median(point))))
+        else:
+            for style, (name, share) in enumerate(_LIVES.items()):
+                hazards = np.full(len(values), -np.log1p(-share))
+                layers.append(layer("line", name, style, x=values, y=np.exp(lives(hazards, point))))
+            layers.append(layer("rule", "reference", x=[model.stresses.reference[axis.name]]))
+        yield figure(
+            f"life_stress.{axis.name}",
+            f"Life against {axis.name}",
+            _stress_ruler(factor, axis, context.heading(axis.name)),
+            ruler(context.heading("time"), "log"),
+            [*layers, *_units(model, point, axis, tests)],
+            ("The interval is that of the median life." if context.fit else ""),
+            (
+                "The other factors are at their reference, to which the fitted model moves each unit."
+                if len(model.axes) > 1
+                else ""
+            ),
+            ("Units under a stress profile are not drawn." if model.spec.profile else ""),
+            context.basis,
+            thinning(length(tests), len(steady)),
+            first_factors(len(model.axes)),
+        )
+
+
+def hazard(context: PlotContext[Life]) -> Iterator[Figure]:
+    if not (found := fitted(context)):
+        return
+    (model, point), tests = found, context.tests
+    exposure, lifetime = reference(model), model.lifetime
+    ages = residual_ages(model, point, tests, np.fmax(tests["time"], tests["time_upper"]))
+    oldest = np.clip(ages.max() if len(ages) else np.inf, 1e-9, 7)
+    youngest = np.clip(ages[tests["status"] != RIGHT].min(initial=np.inf), 1e-12, oldest / 100)
+    first, last = lifetime.log_time_at(point, exposure, np.array([youngest, oldest]))
+    log_times = np.linspace(first, last, 2 * SMOOTH)
+    times = np.exp(log_times)
+
+    def log_hazards(points: Floats) -> Floats:
+        return lifetime.hazards(points, exposure, log_times).log_slope().value - log_times
+
+    layers = [*context.wald("band", log_hazards, np.exp, x=times)]
+    layers.append(
+        layer("line", "all modes" if model.modes else "hazard", x=times, y=np.exp(log_hazards(point)))
+    )
+    for style, (mode, own) in enumerate(
+        zip(model.modes, lifetime.by_mode(point, exposure, log_times), strict=False), 1
+    ):
+        layers.append(layer("line", mode, style, x=times, y=np.exp(own.log_slope().value - log_times)))
+    y = ruler("failures per unit of time", "log")
+    if model.modes:  # A mode that starts late would flatten the others.
+        whole = log_hazards(point)[np.isfinite(log_hazards(point))]
+        y["range"] = np.exp([whole.min() - np.log(100), whole.max()])
+    yield figure(
+        "hazard",
+        "Hazard" + (" at the reference conditions" if model.axes else ""),
+        ruler(context.heading("time"), "log"),
+        y,
+        layers,
+        "The failure rate of the units that survive: it falls with early failures and rises with wear.",
+        context.basis,
+    )
+
+
+def residuals(context: PlotContext[Life]) -> Iterator[Figure]:
+    if not (series := context.series.get("residuals")):
+        return
+    expected, observed = (-np.log1p(-series[name]) for name in ("fitted", "probability"))
+    ends = [0, expected[np.isfinite(observed)].max(initial=0)]
+    layers = [
+        layer("line", "a perfect fit", x=ends, y=ends),
+        layer("points", f"residuals ({series['estimator'].title()})", 1, x=expected, y=observed),
+    ]
+    yield figure(
+        "residuals",
+        "Cox-Snell residuals",
+        ruler("fitted cumulative hazard"),
+        ruler("observed cumulative hazard"),
+        layers,
+        "If the model suits the tests the points follow the line. The last few rest on few units, and stray.",
+        (
+            f"They are thinned to {MAX_POINTS} points, from a sample if the table is large."
+            if len(expected) >= MAX_POINTS
+            else ""
+        ),
+    )
+
+
+def _stresses(model: Life, axis: Axis, tested: Floats) -> Floats:
+    if axis.categories:
+        return np.arange(len(axis.categories), dtype=float)
+    stepped = [step[axis.name] for each in model.spec.profile for step in each.steps if axis.name in step]
+    known = np.concatenate([tested, stepped, [model.stresses.reference[axis.name], axis.lower, axis.upper]])
+    known = known[np.isfinite(known)]
+    return (np.geomspace if known.min() > 0 else np.linspace)(known.min(), known.max(), SMOOTH)
+
+
+def _stress_ruler(factor: Stress, axis: Axis, label: str) -> Ruler:
+    """The axis on which the life-stress law is a straight line."""
+    if factor.law == "arrhenius":
+        zero = -factor.kelvin(0) / (factor.kelvin(1) - factor.kelvin(0))
+        return ruler(f"{label}, on the Arrhenius scale", "reciprocal", zero=zero)
+    if factor.law in ("power", "reciprocal"):
+        return ruler(label, "log" if factor.law == "power" else "reciprocal")
+    return factor_ruler(axis, label)
+
+
+def _along(model: Life, axis: Axis, values: Floats) -> Exposure:
+    conditions = {name: np.full(len(values), value) for name, value in model.stresses.reference.items()}
+    return Exposure(model.stresses.covariates(conditions | {axis.name: values}, values.shape))
+
+
+def _log_lives(model: Life, exposure: Exposure, hazards: Floats, points: Floats) -> Floats:
+    return model.lifetime.log_time_at(points, exposure, hazards)
+
+
+def _units(model: Life, point: Floats, axis: Axis, tests: Tests) -> Iterator[Layer]:
+    status, values = tests["status"], tests[axis.name]
+    times = np.where(status == INTERVAL, tests["time_upper"], tests["time"])
+    if len(model.axes) > 1 and len(times):
+        ages = residual_ages(model, point, tests, times)
+        times = np.exp(
+            np.where(ages > 0, _log_lives(model, _along(model, axis, values), ages, point), np.nan)
+        )
+    values = values + _BESIDE * bool(axis.categories)
+    kinds = {"failed": status == FAILED, "still running": status == RIGHT, "failed by then": status > RIGHT}
+    for style, (name, rows) in enumerate(kinds.items(), 3):
+        yield layer("points", name, style, x=values[rows], y=times[rows], hollow=name != "failed")

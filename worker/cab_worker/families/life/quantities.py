@@ -1,0 +1,89 @@
+"""What can be asked of a fitted life: lives, reliabilities, hazards and acceleration factors."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import logsumexp
+
+from cab_shared.spec.life_stress import LifePrediction
+from cab_worker.arrays import Floats
+from cab_worker.families.life.integration import life_nodes
+from cab_worker.families.life.lifetime import Lifetime
+from cab_worker.families.life.stresses import Exposure
+from cab_worker.model.quantity import Quantity
+from cab_worker.stats.scales import LOG, LOGIT, cumulative_hazard
+
+
+@dataclass(frozen=True)
+class LifeQuestion:
+    """Each method gives the quantity of that name on its working scale, (..., 1), for points (..., p)."""
+
+    lifetime: Lifetime
+    exposure: Exposure
+    asked: LifePrediction
+    mode: int | None = None  # None: all of them, competing
+
+    def quantity(self, label: dict[str, object]) -> Quantity:
+        if self.asked.kind.endswith("reliability"):
+            return Quantity(label, self, LOGIT, contrast=self.contrast)
+        return Quantity(label, self, LOG)
+
+    @np.errstate(all="ignore")
+    def __call__(self, points: Floats) -> Floats:
+        question, own = self._alone(points)
+        values: Floats = getattr(question, self.asked.kind.removeprefix("conditional_"))(own)
+        return np.broadcast_to(values[..., 0], points.shape[:-1])
+
+    @np.errstate(all="ignore")
+    def contrast(self, logit: float, points: Floats) -> Floats:
+        """ln(the time that has the reliability of that logit / the time asked).
+
+        From an age, no quantile is reported that it should agree with, and the hazards are compared.
+        """
+        question, own = self._alone(points)
+        hazard = cumulative_hazard(logit)
+        if self.asked.age:
+            return np.log(hazard / question._hazard_met(own))[..., 0]
+        log_time = question.lifetime.log_time_at(own, self.exposure, hazard)
+        excess: Floats = log_time[..., 0] - np.log(self.asked.time or 0)
+        return excess
+
+    def reliability(self, points: Floats) -> Floats:
+        cumulative = self._hazard_met(points)
+        return -cumulative - np.log(-np.expm1(-cumulative))
+
+    def hazard(self, points: Floats) -> Floats:
+        log_time: Floats = np.log([self.asked.time or 0])
+        return self.lifetime.hazards(points, self.exposure, log_time).log_slope().value - log_time
+
+    def quantile(self, points: Floats) -> Floats:
+        return self.lifetime.log_time_at(points, self.exposure, -np.log1p([-(self.asked.p or 0)]))
+
+    def acceleration_factor(self, points: Floats) -> Floats:
+        return self.lifetime.log_factor(points, self.exposure.covariates)
+
+    def mean_life(self, points: Floats) -> Floats:
+        lifetime, exposure = self.lifetime, self.exposure
+        if (law := lifetime.location_scale) and not exposure.steps:
+            location, shape = law.location_and_shape(lifetime.parameters(points))
+            return location + law.standard.log_mean(1 / shape) - self.acceleration_factor(points)
+        nodes, weights = life_nodes(lifetime, points, exposure, np.array(np.inf))
+        log_mass = nodes - lifetime.hazards(points, exposure, nodes).cumulative.value
+        # The integral of the reliability, which is 1 until the first node.
+        mean = np.logaddexp(logsumexp(log_mass, b=weights, axis=0), nodes.min(axis=0))
+        # A tail that still carries weight at the last node may carry any amount.
+        tail = np.take_along_axis(log_mass, nodes.argmax(axis=0)[None], axis=0)[0]
+        return np.where(tail < mean - 12, mean, np.inf)
+
+    def _hazard_met(self, points: Floats) -> Floats:
+        """The cumulative hazard over the time asked."""
+        age = self.asked.age or 0
+        ages = np.array([age, age + (self.asked.time or 0)])
+        return np.diff(self.lifetime.cumulative(points, self.exposure, ages))
+
+    def _alone(self, points: Floats) -> tuple["LifeQuestion", Floats]:
+        """The question and the points of the mode that is asked for, if one is."""
+        if self.mode is None:
+            return self, points
+        alone, width = replace(self.lifetime, modes=1), self.lifetime.width
+        return LifeQuestion(alone, self.exposure, self.asked), points[..., self.mode * width :][..., :width]

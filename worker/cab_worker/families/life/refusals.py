@@ -1,0 +1,121 @@
+"""Life data that admit no estimate, and why."""
+
+from collections.abc import Sequence
+from itertools import compress
+
+import numpy as np
+
+from cab_shared.errors import NoAnswerError
+from cab_worker.arrays import Floats, Mask
+from cab_worker.families.life.censoring import FAILED, LEFT, RIGHT
+from cab_worker.families.life.laws.location_scale import LocationScale
+from cab_worker.families.life.lifetime import Lifetime
+from cab_worker.families.life.stresses import Stresses
+from cab_worker.stats.observations import Tests, length, take_rows
+from cab_worker.stats.parameters import Parameters
+
+_ROWS_LISTED = 8
+_SAMPLE = 2000  # rows: if the factors vary apart in these, the rest need not be read
+_COLLINEAR = 1e-12
+
+
+def require_estimable(
+    tests: Tests, lifetime: Lifetime, stresses: Stresses, parameters: Parameters, modes: Sequence[str]
+) -> None:
+    present = tests["count"] > 0
+    failed = present & (tests["status"] != RIGHT)
+    if not present.any():
+        raise NoAnswerError("there is no test yet; record some", "no_tests")
+    if not failed.any():
+        raise NoAnswerError(
+            "no unit has failed, so nothing sets an upper limit to life; for a lower bound (Weibayes), use "
+            "the weibull law and give beta, and any factor's parameter, under [fixed]",
+            "no_failure",
+        )
+    names, box = np.array(parameters.names), parameters.box
+    unbounded = np.isinf(box.lower) | np.isinf(box.upper)
+    for mode in range(lifetime.modes):
+        own, effects = lifetime.own(mode), lifetime.effects(mode)
+        if modes and parameters.free[own].any() and not (failed & (tests["mode"] == mode)).any():
+            raise NoAnswerError(
+                f"no unit has failed by '{modes[mode]}'; remove it from `modes`, or, for a lower bound on "
+                "its life, give its other parameters under [fixed]",
+                "no_failure",
+            )
+        free = parameters.free[effects]
+        anchored = not parameters.free[own[0]]
+        varied = names[effects][free].tolist()
+        doubt = _confounded(_seen(take_rows(tests, slice(_SAMPLE)), stresses)[free], varied, anchored)
+        if doubt and (refusal := _confounded(_seen(tests, stresses)[free], varied, anchored)):
+            raise refusal
+    if lifetime.modes > 1:
+        return
+    for axis in stresses.axes:
+        for level, category in enumerate(axis.categories):
+            there = present & (tests[axis.name] == level)
+            related = [name.startswith(f"{axis.name}.b.") for name in parameters.names]
+            related[0] = level == stresses.reference[axis.name]  # The life there runs off with the effects.
+            if there.any() and not (there & failed).any() and unbounded[related].all():
+                raise NoAnswerError(
+                    f"no unit with {axis.name} = {category!r} has failed ({listed(there)}), so its effect "
+                    "has no finite estimate; merge it with another level, give it [bounds], or, if it is the "
+                    "`reference`, choose another",
+                    "no_failure",
+                )
+    if not (present & (tests["status"] != LEFT)).any() and unbounded[0]:
+        raise NoAnswerError(
+            "every unit had failed before it was first inspected, so nothing sets a lower limit to life; "
+            "inspect earlier",
+            "all_left_censored",
+        )
+    if isinstance(lifetime.law, LocationScale) and len(lifetime.law.roles) > 1 and unbounded[:2].all():
+        last = (tests["status"] == FAILED) & (tests["time"] == tests["time"].max(where=present, initial=0))
+        if not lifetime.covariates and not (failed & ~last).any():
+            raise NoAnswerError(
+                f"{names[1]} has no finite estimate: the only failure time is the largest time "
+                f"({listed(failed)}); give {names[1]} under [fixed], or wait for another failure",
+                "only_failure_is_last",
+            )
+
+
+def listed(rows: Mask) -> str:
+    """Counted from 1, as the campaign holds them."""
+    numbers = np.flatnonzero(rows) + 1
+    rest = f" and {len(numbers) - _ROWS_LISTED:,} more" if len(numbers) > _ROWS_LISTED else ""
+    return f"data row{'s' if len(numbers) > 1 else ''} {', '.join(map(str, numbers[:_ROWS_LISTED]))}{rest}"
+
+
+def _seen(tests: Tests, stresses: Stresses) -> Floats:
+    """(c, n): the covariates that the units have lived under, step by step."""
+    covariates, present = stresses.covariates(tests, (length(tests),)), tests["count"] > 0
+    seen = [covariates[:, present & (tests["profile"] < 0)]]
+    for profile, steps in enumerate(stresses.profiles):
+        for start, step in zip(steps.starts, steps.covariates, strict=True):
+            reached = (tests["profile"] == profile) & (np.fmax(tests["time"], tests["time_upper"]) > start)
+            seen.append(covariates[:, present & reached] + step[:, None])
+    return np.concatenate(seen, axis=1)
+
+
+def _confounded(covariates: Floats, names: Sequence[str], anchored: bool) -> NoAnswerError | None:
+    """The refusal for factors that cannot be told apart.
+
+    With the life at the reference `anchored`, one other condition is enough.
+    """
+    if not len(covariates):
+        return None
+    varied = covariates if anchored else covariates - covariates[:, :1]
+    sizes = np.linalg.norm(varied, axis=1)
+    if name := next(compress(names, sizes == 0), None):
+        return NoAnswerError(
+            f"{name} cannot be estimated: its factor never varies (it is the same in every row); "
+            f'test at another value, remove the factor, or give "{name}" under [fixed]',
+            "constant_factor",
+        )
+    values, vectors = np.linalg.eigh(varied @ varied.T / np.outer(sizes, sizes))
+    if values[0] > _COLLINEAR:
+        return None
+    return NoAnswerError(
+        f"{' and '.join(np.array(names)[np.abs(vectors[:, 0]) > 1e-4])} cannot be told apart: their factors "
+        "vary together in every row; test them separately, remove one, or give one under [fixed]",
+        "collinear_factors",
+    )

@@ -1,0 +1,92 @@
+"""Cox-Snell residuals (Cox and Snell 1968): each unit's fitted cumulative hazard.
+
+If the model is right, they follow the exponential law of mean 1, whatever the law and the conditions.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from cab_worker.arrays import Floats, Ints, Mask
+from cab_worker.families.life.censoring import INTERVAL, LEFT, RIGHT
+from cab_worker.families.life.lifetime import Lifetime
+from cab_worker.families.life.pooling import MANY_ROWS, group_means, group_sums, groups
+from cab_worker.families.life.replicas import cumulative_hazards
+from cab_worker.families.life.stresses import Stresses
+from cab_worker.stats.nonparametric import kaplan_meier, turnbull
+from cab_worker.stats.observations import Tests
+
+_STEPS = 2.0 ** -np.array([15, 8, 6, 4])  # in ln residual: the finest that leaves few enough rows is taken
+_WIDEST_LOG = 30
+
+
+@dataclass(frozen=True)
+class Residuals:
+    """Each lies in (lower, upper], or is exact where the two are equal, and is known to exceed its entry."""
+
+    lower: Floats
+    upper: Floats
+    entry: Floats
+    units: Floats
+
+    @classmethod
+    def of(cls, lifetime: Lifetime, stresses: Stresses, points: Floats, tests: Tests) -> Self:
+        def at(times: Floats) -> Floats:
+            return cumulative_hazards(lifetime, stresses, points, tests, times)
+
+        status, reached = tests["status"], at(tests["time"])
+        upper = np.where(status == RIGHT, np.inf, reached)
+        if (status == INTERVAL).any():
+            upper = np.where(status == INTERVAL, at(tests["time_upper"]), upper)
+        entry = at(tests["entry"]) if tests["entry"].any() else np.zeros(reached.shape)
+        return cls(np.where(status == LEFT, 0, reached), upper, entry, tests["count"])
+
+    @property
+    def failures(self) -> float:
+        return float(self.units @ np.isfinite(self.upper))
+
+    @property
+    def exposure(self) -> Floats:
+        """The cumulative hazard that each unit met while watched; its mean, for a failure in an interval."""
+        width = np.where(self.spanned, self.upper - self.lower, 1)
+        exposure: Floats = self.lower - self.entry + self.spanned * (1 - width / np.expm1(width))
+        return exposure
+
+    @property
+    def spanned(self) -> Mask:
+        """The failures that were found at an inspection."""
+        return (self.lower < self.upper) & np.isfinite(self.upper)
+
+    @np.errstate(divide="ignore", invalid="ignore")
+    def pooled(self) -> Self:
+        """Merge neighbouring rows at their mean."""
+        ends, survived = (self.lower, self.upper, self.entry), np.isinf(self.upper)
+        varied = [
+            self.lower,
+            *([self.upper] if self.spanned.any() else []),
+            *([self.entry] if self.entry.any() else []),
+        ]
+        logs = [np.log(end).clip(-_WIDEST_LOG, _WIDEST_LOG) + _WIDEST_LOG for end in varied]
+
+        def grouped(step: float, rows: slice) -> Ints:
+            return groups([survived[rows].astype(np.intp), *((x[rows] / step).astype(np.intp) for x in logs)])
+
+        for step in _STEPS:
+            # The first rows alone rule out most grids that are too fine.
+            if step == _STEPS[-1] or grouped(step, slice(2 * MANY_ROWS)).max() < MANY_ROWS:
+                group = grouped(step, slice(None))
+                if group.max() < MANY_ROWS:
+                    break
+        # Rounded, so that ends which tie in the table still do after this arithmetic.
+        lower, upper, entry = (np.exp(np.log(group_means(end, group, self.units)).round(9)) for end in ends)
+        return type(self)(lower, upper, entry, group_sums(self.units, group))
+
+    @cached_property
+    def nonparametric(self) -> tuple[Floats, Floats, Floats]:
+        """Where the estimate of their distribution steps, its value there, and the exponential law's."""
+        estimator = turnbull if self.spanned.any() else kaplan_meier
+        steps, observed = estimator(self.lower, self.upper, self.entry, self.units)
+        # With late entries, both are conditional on surviving to the first of them.
+        return steps, observed, -np.expm1(self.entry.min() - steps)

@@ -1,0 +1,1 @@
+"""How the maxima of a life likelihood are found, through its thresholds, ridges and spikes."""

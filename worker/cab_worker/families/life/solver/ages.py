@@ -1,0 +1,58 @@
+"""The rows as one failure mode sees them: their ages at the reference conditions, and which it failed."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from cab_worker.arrays import Floats
+from cab_worker.families.life.censoring import NONE, RIGHT
+from cab_worker.families.life.laws.law import Term
+from cab_worker.families.life.laws.weibull_sum import term_hazards
+from cab_worker.families.life.likelihood import LifeLikelihood
+from cab_worker.numerics.autodiff import Jet
+
+
+@dataclass(frozen=True)
+class Ages:
+    """Each row's age at the reference.
+
+    Arrays are (points, n), or (1, n) where all points agree. An interval counts at its upper end.
+    """
+
+    log_age: Floats
+    log_lower: Floats
+    log_risk: Floats  # what Cox's link adds to the log of the cumulative hazard
+    weight: Floats
+    failures: Floats
+
+    @classmethod
+    def of(cls, likelihood: LifeLikelihood, points: Floats, mode: int) -> Self:
+        lifetime, parts = likelihood.lifetime, []
+        for group in likelihood.groups:
+            ages = lifetime.log_age(points, group.exposure, group.log_upper, mode)
+            lower = ages
+            if (group.log_time != group.log_upper).any():
+                lower = lifetime.log_age(points, group.exposure, group.log_time, mode)
+            log_risk = np.zeros(ages.shape)
+            if lifetime.cox:
+                log_risk += lifetime.log_factor(points, group.covariates, mode)
+            failed = group.status != RIGHT and group.mode in (NONE, mode)
+            parts.append((ages, lower, log_risk, group.weight, group.weight * failed))
+        return cls(*(np.concatenate(arrays, axis=-1) for arrays in zip(*parts, strict=True)))
+
+    @property
+    def first_failure(self) -> Floats:
+        first: Floats = np.where(self.failures > 0, self.log_age, np.inf).min(-1)
+        return first
+
+    @property
+    def last(self) -> Floats:
+        last: Floats = np.where(self.weight > 0, self.log_age, -np.inf).max(-1)
+        return last
+
+    def expected(self, term: Term, parameters: list[Floats]) -> Floats:
+        """The number of failures that one term of the law accounts for."""
+        hazard = term_hazards(term, Jet(self.log_age), [Jet(value) for value in parameters]).cumulative
+        total: Floats = (hazard.value * np.exp(self.log_risk) * self.weight).sum(-1)
+        return total

@@ -1,0 +1,116 @@
+"""Continuation: a likelihood with thresholds is maximized smoothed, at narrower and narrower bandwidths.
+
+As the bandwidth shrinks, the maximum closes in on the best side of the jumps around it.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from cab_worker.arrays import Floats
+from cab_worker.families.life.laws.law import NO_THRESHOLD
+from cab_worker.families.life.likelihood import LifeLikelihood
+from cab_worker.families.life.solver.ages import Ages
+from cab_worker.families.life.solver.convergence import Irregularities
+from cab_worker.families.life.solver.surrogate import maximize_smoothed
+from cab_worker.numerics.box import Box
+from cab_worker.numerics.newton import Ascent, maximize
+
+# Widths of ln age over which thresholds are rounded off.
+WIDE_BANDWIDTH = 0.03
+FINE_BANDWIDTHS = (1e-3, 3e-4, 1e-4, 2e-5, 3e-6, 3e-7, 3e-8, 3e-9)
+BANDWIDTHS = (1e-2, 3e-3, *FINE_BANDWIDTHS)
+_SMOOTHED_ITERATIONS = 12
+_LIFT = 0.1
+
+
+@np.errstate(all="ignore")
+def follow(
+    likelihood: LifeLikelihood, points: Floats, box: Box, bandwidths: Sequence[float] = FINE_BANDWIDTHS
+) -> Ascent:
+    """Maximize by continuation.
+
+    A threshold that ends at 0 cannot come back on a log scale, so is tried again.
+    """
+    ascent = _local_maximum(likelihood, points, box, bandwidths)
+    lifted = _lifted(likelihood, ascent.points, box)
+    if len(rows := np.flatnonzero(((lifted != ascent.points) & np.isfinite(lifted)).any(axis=1))):
+        part = likelihood.select(rows)
+        again = _local_maximum(part, lifted[rows], box, bandwidths)
+        features = Irregularities.of(part, again.points, box)
+        won = again.converged & (again.values > ascent.values[rows]) & ~(features.spike | features.on_limit)
+        ascent.points[rows[won]], ascent.values[rows[won]] = again.points[won], again.values[won]
+        ascent.converged[rows[won]] = True
+    return ascent
+
+
+def _lifted(likelihood: LifeLikelihood, points: Floats, box: Box) -> Floats:
+    """Lift thresholds off 0.
+
+    Where a wear-out term among others starts at 0, a little of its life becomes its threshold.
+    """
+    lifetime, lifted = likelihood.lifetime, points.copy()
+    for mode in range(lifetime.modes if len(lifetime.law.terms) > 1 else 0):
+        for life, shape, threshold in lifetime.law.terms:
+            if shape is not None and threshold is not None:
+                i, j = lifetime.own(mode)[life], lifetime.own(mode)[threshold]
+                rows = (points[:, j] == NO_THRESHOLD) & (box.upper[j] > NO_THRESHOLD)
+                lifted[rows, j] = points[rows, i] + np.log(_LIFT)
+                lifted[rows, i] += np.log1p(-_LIFT)
+    return box.clip(lifted)
+
+
+def _local_maximum(
+    likelihood: LifeLikelihood, points: Floats, box: Box, bandwidths: Sequence[float]
+) -> Ascent:
+    points = feasible(likelihood, points, box)
+    rough = np.isfinite(points).all(axis=1)
+    if not likelihood.lifetime.jumps:
+        ascent = maximize(likelihood, points, box, iterations=80)
+        points, rough = ascent.points, rough & ~ascent.converged
+    rows = np.flatnonzero(rough)
+    if len(rows) and any(term.threshold is not None for term in likelihood.lifetime.law.terms):
+        part = likelihood.select(rows)
+        for bandwidth in bandwidths:
+            points[rows] = maximize_smoothed(
+                replace(part, bandwidth=bandwidth), points[rows], box, _SMOOTHED_ITERATIONS
+            )
+    points = ordered(likelihood, feasible(likelihood, points, box), box)
+    features = Irregularities.of(likelihood, points, box)
+    points = np.where(features.at_zero, NO_THRESHOLD, points)
+    return maximize(
+        likelihood, points, box.holding(features.stuck | features.vanished, points), iterations=30
+    )
+
+
+@np.errstate(all="ignore")
+def feasible(likelihood: LifeLikelihood, points: Floats, box: Box) -> Floats:
+    """Move thresholds to where the likelihood is finite.
+
+    Where a law has nothing before its threshold, that must come before the first failure.
+    """
+    lifetime, points = likelihood.lifetime, points.copy()
+    if len(lifetime.law.terms) == 1 and (threshold := lifetime.law.terms[0].threshold) is not None:
+        for mode in range(lifetime.modes):
+            first, j = Ages.of(likelihood, points, mode).first_failure, lifetime.own(mode)[threshold]
+            points[:, j] = np.where(points[:, j] >= first, 2 * first - points[:, j] - 1e-9, points[:, j])
+    return box.clip(points)
+
+
+def ordered(likelihood: LifeLikelihood, points: Floats, box: Box) -> Floats:
+    """Put interchangeable terms in order.
+
+    Two plain Weibull terms can be swapped: the smaller shape goes first, if the bounds allow.
+    """
+    lifetime = likelihood.lifetime
+    plain = [
+        (life, shape) for life, shape, start in lifetime.law.terms if shape is not None and start is None
+    ]
+    for mode in range(lifetime.modes if len(plain) == 2 else 0):
+        first, second = ([lifetime.own(mode)[j] for j in term] for term in plain)
+        swapped = points.copy()
+        swapped[:, first + second] = points[:, second + first]
+        wanted = (points[:, first[1]] > points[:, second[1]]) & (box.clip(swapped) == swapped).all(1)
+        points = np.where(wanted[:, None], swapped, points)
+    return points

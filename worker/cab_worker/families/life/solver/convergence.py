@@ -1,0 +1,109 @@
+"""The convergence status of a life fit: an interior maximum, a jump, a ridge or a spike (Smith 1985)."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from cab_worker.arrays import Floats, Mask
+from cab_worker.families.life.laws.law import NO_THRESHOLD
+from cab_worker.families.life.laws.location_scale import LocationScale
+from cab_worker.families.life.likelihood import LifeLikelihood
+from cab_worker.families.life.solver.ages import Ages
+from cab_worker.families.life.solver.starts import reach
+from cab_worker.model.solver import Convergence, Status
+from cab_worker.numerics.box import Box
+from cab_worker.numerics.matrices import inverse
+
+_ON_JUMP = 2e-6  # in ln age
+_COLLAPSED = 1e-4  # a term that lasts no longer than this has closed on the last failure
+_NEGLIGIBLE = 1e-5  # failures, or the ratio of a threshold to the first failure
+# At a maximum Newton's next step is nothing. On a slope that flattens for ever it keeps its length.
+_RUNAWAY = 1e-3
+_FLAT = 1e4  # a variance, of a logarithm
+
+
+@np.errstate(all="ignore")
+def convergence(likelihood: LifeLikelihood, points: Floats, box: Box) -> Convergence:
+    features, local = Irregularities.of(likelihood, points, box), likelihood.derivatives(points)
+    held = ((points <= box.lower) | (points >= box.upper)) | features.on_jump | features.vanished
+    moving = ~held & ~features.stuck
+    step = (inverse(-local.hessian, moving) @ np.where(moving, local.gradient, 0)[..., None])[..., 0]
+    unidentified = ~(np.abs(step) < _RUNAWAY * _units(likelihood, points)) & moving
+    if likelihood.lifetime.law.terms:
+        # Two terms that have merged leave a ridge, flat but for rounding.
+        own = np.arange(points.shape[1]) % likelihood.lifetime.width < len(likelihood.lifetime.law.roles)
+        unidentified |= ~(np.einsum("mpp->mp", inverse(-local.hessian, moving & own)) < _FLAT) & moving & own
+    # Between the jumps a factor's parameter usually has a curvature; if not, the jumps alone hold it.
+    held |= features.stuck & np.isnan(inverse(-local.hessian, ~held))[..., 0]
+    statuses = np.select(
+        [
+            features.spike,
+            unidentified.any(1),
+            features.on_limit,
+            (held & (box.lower < box.upper) & ~features.inherent).any(1),
+        ],
+        [Status.SPIKE, Status.NOT_IDENTIFIED, Status.LIMIT, Status.EDGE],
+        Status.INTERIOR,
+    )
+    return Convergence(statuses, held, unidentified)
+
+
+@dataclass(frozen=True)
+class Irregularities:
+    """Masks of the parameters (m, p), then of the points (m,)."""
+
+    on_jump: Mask  # a threshold against a row's age
+    inherent: Mask  # such a threshold, in a term whose every maximum is against a failure
+    stuck: Mask  # those, and the factors' parameters, which move the ages
+    vanished: Mask  # of a term that accounts for no failure
+    at_zero: Mask
+    on_limit: Mask
+    spike: Mask
+
+    @classmethod
+    def of(cls, likelihood: LifeLikelihood, points: Floats, box: Box) -> Self:
+        lifetime, free = likelihood.lifetime, box.lower < box.upper
+        on_jump, inherent, stuck, vanished, at_zero = np.zeros((5, *points.shape), dtype=bool)
+        on_limit, spike = np.zeros((2, len(points)), dtype=bool)
+        for mode in range(lifetime.modes if lifetime.law.terms else 0):
+            ages, own = Ages.of(likelihood, points, mode), lifetime.own(mode)
+            for term in lifetime.law.terms:
+                gone = ages.expected(term, lifetime.parameters(points, mode)) < _NEGLIGIBLE
+                gone &= len(lifetime.law.terms) > 1
+                vanished[:, [own[j] for j in term if j is not None]] = gone[:, None]
+                log_shape: Floats = np.zeros(len(points))
+                if term.shape is not None and free[j := own[term.shape]]:
+                    at_floor = (points[:, j] <= min(box.lower[j], 0)) & (term.threshold is not None)
+                    on_limit |= ~gone & (at_floor | (points[:, j] >= box.upper[j]))
+                if term.shape is not None:
+                    log_shape = points[:, own[term.shape]]
+                if term.threshold is None:
+                    continue
+                j = own[term.threshold]
+                gaps = np.minimum(
+                    *(np.abs(age - points[:, j, None]) for age in (ages.log_age, ages.log_lower))
+                )
+                near = ((gaps < _ON_JUMP) & (ages.weight != 0)).any(-1) & (log_shape < np.log(2)) & ~gone
+                on_jump[:, j] = stuck[:, j] = near
+                inherent[:, j] = near & (term.shape is None or not free[own[term.shape]])
+                stuck[:, lifetime.effects(mode)] |= near[:, None] & (not lifetime.cox)
+                at_zero[:, j] = (points[:, j] < ages.first_failure + np.log(_NEGLIGIBLE)) & (
+                    box.lower[j] == NO_THRESHOLD
+                )
+                spike |= ~gone & (
+                    (near & (log_shape < 0) & free[j]) | (ages.last - points[:, j] < _COLLAPSED)
+                )
+        return cls(on_jump, inherent, stuck, vanished, at_zero, on_limit, spike)
+
+
+def _units(likelihood: LifeLikelihood, points: Floats) -> Floats:
+    """For each parameter, the change that moves a row's z by about 1."""
+    lifetime, units = likelihood.lifetime, np.ones_like(points)
+    for mode in range(lifetime.modes):
+        units[:, lifetime.effects(mode)] /= reach(likelihood)
+        if isinstance(lifetime.law, LocationScale):
+            shape = lifetime.law.location_and_shape(lifetime.parameters(points, mode))[1]
+            units[:, lifetime.own(mode)[0]] /= shape[:, 0]
+            units[:, lifetime.effects(mode)] /= 1 if lifetime.cox else shape
+    return units

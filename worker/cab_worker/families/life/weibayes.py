@@ -1,0 +1,50 @@
+"""Weibayes (Nelson 1985): with all else known, a Weibull law's failures are a Poisson count, even of none.
+
+The bounds are Nelson's (1985). Among competing modes, the count and the exposure are those of one mode.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import gammaincinv
+
+from cab_worker.families.life.censoring import FAILED, NONE, RIGHT
+from cab_worker.families.life.laws.location_scale import LocationScale
+from cab_worker.families.life.lifetime import Lifetime
+from cab_worker.families.life.replicas import cumulative_hazards
+from cab_worker.families.life.stresses import Stresses
+from cab_worker.model.bounds import ExactInterval
+from cab_worker.stats.distributions import SmallestExtreme
+from cab_worker.stats.observations import Tests
+from cab_worker.stats.parameters import Parameters
+
+_ENDLESS = 1e4  # in ln life: infinite once exponentiated, yet safe to compute with
+
+
+def weibayes(
+    lifetime: Lifetime, stresses: Stresses, parameters: Parameters, tests: Tests, tail: float
+) -> ExactInterval | None:
+    law = lifetime.law
+    if not (isinstance(law, LocationScale) and isinstance(law.standard, SmallestExtreme)):
+        return None
+    mode, place = divmod(int(parameters.free.argmax()), lifetime.width)
+    if parameters.free.sum() != 1 or place or (tests["status"] > RIGHT).any():
+        return None
+    if not (tests["count"] * (tests["time"] - tests["entry"])).any():
+        return None
+    sign, point = law.roles[0].age_power, parameters.box.clip(np.zeros(len(parameters)))
+    shape, j = law.location_and_shape(lifetime.parameters(point, mode))[1][0], lifetime.own(mode)[0]
+    point[j] = sign * np.log(tests["time"].max())
+    alone, own = replace(lifetime, modes=1), point[j : j + lifetime.width]
+    hazards = cumulative_hazards(alone, stresses, own, tests, np.stack([tests["entry"], tests["time"]]))
+    expected, failures = (
+        tests["count"] @ (hazards[1] - hazards[0]),
+        tests["count"] * (tests["status"] == FAILED),
+    )
+    # A failure of unknown mode counts for whichever bound it widens.
+    fewest = failures @ (tests["mode"] == (mode if lifetime.modes > 1 else NONE))
+    most = failures @ np.isin(tests["mode"], (mode, NONE))
+    means = np.array([gammaincinv(most + 1, 1 - tail), gammaincinv(fewest, tail) if fewest else 0])
+    points = np.tile(point, (2, 1))
+    points[:, j] += sign * np.minimum(np.log(expected / means) / shape, _ENDLESS / min(shape, 1))
+    return ExactInterval("weibayes", parameters.box.clip(points))

@@ -1,0 +1,27 @@
+"""One-shot devices: each part responds or not to one level of stimulus, and is destroyed."""
+
+from cab_worker.model.family import Family
+
+FAMILY = Family(
+    folder=__name__,
+    model="model:OneShot",
+    checks="checks:assess",
+    checks_without_estimate="checks:assess_without_estimate",
+    plots=(
+        "plots:sequence",
+        "plots:response_curve",
+        "plots:convergence",
+        "plots:determinant",
+        "plots:joint_region",
+    ),
+    methods={
+        "caboum": "methods.caboum:ShotCaboum",
+        "neyer": "methods.neyer:Neyer",
+        "bayes": "methods.bayes:Bayes",
+        "bruceton": "methods.bruceton:Bruceton",
+        "langlie": "methods.classical:Langlie",
+        "probit": "methods.classical:Probit",
+        "3pod": "methods.three_pod:ThreePod",
+    },
+    intervals={"calibrated": "calibration:calibrated"},
+)

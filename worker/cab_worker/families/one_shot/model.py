@@ -1,0 +1,246 @@
+"""The one-shot model: P(response) = F(±(x - mu)/sigma), where x is the level or its logarithm."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+
+import numpy as np
+
+from cab_shared.columns import Rows
+from cab_shared.notice import Notice
+from cab_shared.results.records import Row
+from cab_shared.spec.one_shot import OneShotSpec
+from cab_worker.arrays import Floats, Mask
+from cab_worker.families.one_shot.likelihood import ShotLikelihood
+from cab_worker.families.one_shot.peaks import ShotGain
+from cab_worker.families.one_shot.refusals import refusal
+from cab_worker.families.one_shot.shots import Shots
+from cab_worker.families.one_shot.solver import ShotSolver
+from cab_worker.inference.checks.units import FAR, magnitude, range_cautions, unit_mismatch
+from cab_worker.model.outcomes import Outcomes
+from cab_worker.model.plannable import VirtualFamily, VirtuallyTestable
+from cab_worker.model.quantity import Quantity
+from cab_worker.stats.axes import Axis
+from cab_worker.stats.design_matrix import Regressor
+from cab_worker.stats.distributions import Logistic, Normal
+from cab_worker.stats.information import Gain
+from cab_worker.stats.observations import Tests, as_sets
+from cab_worker.stats.parameters import Parameter, Parameters
+from cab_worker.stats.scales import LINEAR, LOG, LOGIT
+
+# Wald's theory wants both: many tests, and a sigma known to about 15%.
+_ENOUGH_TESTS = 100
+_WELL_KNOWN_SIGMA = 0.15
+_WIDE_LOG_SIGMA = 2
+# Peaks whose gains differ by less than this ratio are tied, and the stronger stimulus is taken.
+_TIE = 1e-9
+# The third virtual shot, in sigmas: near the D-optimal level, and an unsurprising response.
+_VIRTUAL_ANCHOR = 1.5
+
+
+class OneShot(VirtuallyTestable):
+    spec: OneShotSpec
+
+    def __init__(self, spec: OneShotSpec, rows: Rows | None = None) -> None:
+        self.spec, self.law, self.link = (
+            spec,
+            spec.law,
+            Logistic() if spec.law.endswith("logistic") else Normal(),
+        )
+        self.level_scale = LOG if spec.log_law else LINEAR
+        self.direction = 1.0 if spec.direction == "increasing" else -1.0
+        self.parameters = Parameters([Parameter("mu"), Parameter("sigma", LOG)], spec.fixed, spec.bounds)
+        self.axes = (Axis.of(spec.factor[0], log=spec.log_law),)
+        self._level = (
+            Regressor(self.axes[0], "power", 1) if spec.log_law else Regressor(self.axes[0], "loglinear", 0)
+        )
+        # Which of the campaign's rows are among the `tests`, and how many units are controls.
+        self.informative = self._informative(rows) if rows else np.empty(0, dtype=bool)
+        self.controls = int(rows["count"][~self.informative].sum()) if rows else 0
+
+    def stimulus(self, levels: Floats) -> Floats:
+        return self.direction * self._level.covariates(levels)[0]
+
+    def level(self, stimulus: Floats) -> Floats:
+        reach = self.level_scale.reach
+        return self.level_scale.natural(np.clip(self.direction * stimulus, -reach, reach))
+
+    def allowed_level(self, stimulus: Floats) -> Floats:
+        return self.axes[0].snap(self.level(stimulus))
+
+    def prior_range(self) -> tuple[float, float]:
+        """The prior range of the median stimulus."""
+        least, most = sorted(self.direction * end for end in self.spec.prior_mu_range())
+        return least, most
+
+    def z(self, points: Floats, levels: Floats) -> Floats:
+        """Levels (..., n) in sigmas from the median, towards more responses."""
+        z: Floats = (self.stimulus(levels) - self.direction * points[..., :1]) * np.exp(-points[..., 1:])
+        return z
+
+    def level_at(self, points: Floats, z: Floats) -> Floats:
+        return self.level(self.direction * points[..., :1] + z * np.exp(points[..., 1:]))
+
+    def shots(self, tests: Tests) -> Shots:
+        tests = as_sets(tests)
+        return Shots(self.stimulus(tests["level"]), 2 * tests["response"] - 1, tests["count"])
+
+    def tests(self, rows: Rows) -> Tests:
+        informative = self._informative(rows)
+        return {name: rows[name][informative] for name in ("level", "response", "count")}
+
+    def _informative(self, rows: Rows) -> Mask:
+        """Which rows carry information.
+
+        Under a log law, a control at level 0 has its outcome with certainty, whatever the parameters.
+        """
+        informative: Mask = (rows["count"] > 0) & (rows["level"] > self.level_scale.lowest)
+        return informative
+
+    def records(self, tests: Tests) -> list[Row]:
+        pairs = zip(tests["level"].tolist(), tests["response"].tolist(), strict=True)
+        return [{"level": level, "response": int(response)} for level, response in pairs]
+
+    def likelihood(self, tests: Tests) -> ShotLikelihood:
+        return ShotLikelihood(self.shots(tests), self.link, self.direction, self.spec.fixed)
+
+    def solver(self, tests: Tests) -> ShotSolver:
+        return ShotSolver(self.likelihood(tests))
+
+    def require_estimable(self, tests: Tests) -> None:
+        likelihood = self.likelihood(tests)
+        if not likelihood.estimable()[0]:
+            raise refusal(self.spec, tests, likelihood.shots)
+
+    def quantile(self, probability: float) -> Quantity:
+        offset = self.direction * self.link.quantile(np.array(probability))
+        return Quantity(
+            {"p": probability}, lambda at: at[..., 0] + offset * np.exp(at[..., 1]), self.level_scale
+        )
+
+    def probability(self, level: float) -> Quantity:
+        def log_odds(points: Floats) -> Floats:
+            z = self.z(points, np.array([level]))[..., 0]
+            return self.link.log_cdf(z) - self.link.log_cdf(-z)
+
+        def beyond_quantile(logit: float, points: Floats) -> Floats:
+            # From the lower tail, where a probability keeps its digits.
+            z = -np.sign(logit) * self.link.quantile(LOGIT.natural(np.array(-abs(logit))))
+            excess: Floats = (self.z(points, np.array([level]))[..., 0] - z) * np.exp(points[..., 1])
+            return excess
+
+        label = {"quantity": "probability", "level": level}
+        return Quantity(label, log_odds, LOGIT, contrast=beyond_quantile)
+
+    def predictions(self) -> Sequence[Quantity]:
+        return [self.probability(prediction.level) for prediction in self.spec.predict]
+
+    def outcomes(self, tests: Tests, point: Floats) -> Outcomes:
+        z, rows = self.z(point, tests["level"]), np.flatnonzero(self.informative)
+        log_odds = self.link.log_cdf(z) - self.link.log_cdf(-z)
+        return Outcomes("binomial", rows, tests["response"], log_odds, tests["count"], log_odds[:, None])
+
+    def extrapolates(self, tests: Tests, point: Floats, quantity: Quantity, estimate: float) -> bool:
+        """Whether it lies beyond the levels tested, or further into a tail than so many tests can see."""
+        level, probability = quantity.label.get("level", estimate), quantity.label.get("p", estimate)
+        unseen = min(probability, 1 - probability) * tests["count"].sum() < 1
+        return bool(unseen or not tests["level"].min() <= level <= tests["level"].max())
+
+    def cautions(self, tests: Tests, point: Floats, covariance: Floats) -> Iterator[Notice]:
+        count = tests["count"].sum()
+        if count < _ENOUGH_TESTS or covariance[1, 1] > _WELL_KNOWN_SIGMA**2:
+            yield Notice(
+                "few_tests",
+                f"{count:.0f} tests tell too little for Wald intervals to be trusted: they are too narrow, "
+                "above all in the tails. Profile intervals are better, though also somewhat narrow.",
+            )
+
+    def spec_cautions(self, tests: Tests) -> Iterator[Notice]:
+        levels = tests["level"]
+        yield from range_cautions(self.axes[0], levels)
+        if not (self.spec.prior and levels.any()):
+            return
+        median = float(self.level_scale.natural(np.array(self.spec.prior_mu())))
+        ends = self.level_scale.natural(np.array(self.spec.prior_mu_range()))
+        too_high = abs(median) > FAR * magnitude(levels)
+        too_low = np.abs(levels[levels != 0]).min() > FAR * magnitude(ends)
+        if too_high or too_low:
+            yield unit_mismatch(f"The [prior] puts the median at {median:.6g}", "level", levels)
+        elif not self.spec.log_law and np.ptp(levels) and self.spec.prior_sigma() > FAR * magnitude(levels):
+            yield unit_mismatch(f"The [prior] puts sigma at {self.spec.prior_sigma():.6g}", "level", levels)
+
+    def prior(self) -> Floats | None:
+        if not self.spec.prior:
+            return None
+        return self.parameters.box.clip(np.array([self.spec.prior_mu(), math.log(self.spec.prior_sigma())]))
+
+    def has_method_estimate(self) -> bool:
+        """Whether the method has an estimate of its own. Dixon and Mood's needs no prior."""
+        return super().has_method_estimate() or self.spec.method() == "bruceton"
+
+    def information_root(self, points: Floats, conditions: Floats) -> Floats:
+        z = self.z(points, conditions[..., 0])
+        root = np.exp(self.link.log_weight(z) / 2)
+        return np.stack([root * self.direction * np.exp(-points[..., 1:]), root * z], axis=-1)[..., None]
+
+    def information(self, points: Floats, tests: Tests) -> Floats:
+        if points.ndim != 2:
+            return super().information(points, tests)
+        return self.likelihood(tests).information(points)
+
+    def sample(self, points: Floats, conditions: Floats, uniforms: Floats) -> Tests:
+        levels = conditions[..., 0]
+        responses = (self.link.quantile(uniforms) <= self.z(points, levels)).astype(float)
+        levels = np.broadcast_to(levels, responses.shape)
+        return {"level": levels, "response": responses, "count": np.ones(responses.shape)}
+
+    def units(self, points: Floats) -> Floats:
+        return np.stack([np.exp(points[..., 1]), np.ones(points.shape[:-1])], axis=-1)
+
+    def window(self, points: Floats) -> tuple[Floats, Floats]:
+        ends = np.sort(self.level_at(points, np.array([-self.link.reach, self.link.reach])), axis=-1)
+        return ends[..., :1], ends[..., 1:]
+
+    def outlook(self, point: Floats, conditions: Floats) -> Mapping[str, Floats]:
+        return {"response_probability": np.exp(self.link.log_cdf(self.z(point, conditions[:, 0])))}
+
+    def plan_cautions(self, point: Floats, conditions: Floats) -> Iterator[Notice]:
+        axis, median = self.axes[0], float(self.level_at(point, np.zeros(1))[0])
+        if self.spec.log_law and (sigma := math.exp(point[1])) > _WIDE_LOG_SIGMA:
+            yield Notice(
+                "wide_sigma",
+                f"This plan takes sigma = {sigma:.3g}. Under the {self.law} law sigma is the spread of "
+                "ln level (0.1 is about 10%), so that spans orders of magnitude: check the prior and the "
+                "direction.",
+            )
+        if not axis.lower <= median <= axis.upper:
+            yield Notice(
+                "range_limit",
+                f"The median seems to lie near {median:.6g}, outside the levels allowed ({axis.lower:g} to "
+                f"{axis.upper:g}), where tests teach little. Widen the factor's range if you can.",
+            )
+
+    def peaks(self, points: Floats, gain: Gain) -> Floats:
+        per_unit = np.array([self.direction, 1]) / self.units(points)
+        to_sigmas = per_unit[:, :, None] * per_unit[:, None, :]
+        focus = None if gain.focus is None else gain.focus * to_sigmas
+        log_gain = ShotGain(self.link, gain.covariance * to_sigmas, focus)
+        # The best allowed level of a peak is one of its two neighbours; the stronger stimulus comes first.
+        sides = self.axes[0].neighbours(self.level_at(points, log_gain.peaks_in_z().T))
+        weaker, levels = sides if self.direction > 0 else sides[::-1]
+        gains = log_gain(self.z(points, levels).T).T
+        if not self.axes[0].continuous:
+            weaker_gains = log_gain(self.z(points, weaker).T).T
+            levels = np.where(weaker_gains > gains + _TIE, weaker, levels)
+            gains = np.maximum(gains, weaker_gains)
+        return np.where(gains[:, 1:] > gains[:, :1] + _TIE, levels[:, ::-1], levels)[..., None]
+
+    def virtual_family(self, optimal_conditions: Callable[[int], Floats]) -> VirtualFamily:
+        """Response, non-response, response: the fewest shots that overlap. Two levels are solved for."""
+        return VirtualFamily(np.array([0.0, 0.5]), np.full(2, -1.5), np.full(2, 1.5), self._virtual_shots)
+
+    def _virtual_shots(self, free: Floats, points: Floats, done: int) -> Tests:
+        # Mirrored at every other test, or the lopsided set would always push plans to the same side.
+        side = -1 if done % 2 else 1
+        z = side * np.column_stack([free, np.full(len(free), _VIRTUAL_ANCHOR)])
+        responses = np.broadcast_to((1 + side * np.array([1.0, -1.0, 1.0])) / 2, z.shape)
+        return {"level": self.level_at(points, z), "response": responses, "count": np.ones(z.shape)}

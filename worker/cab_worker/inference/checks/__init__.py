@@ -1,0 +1,1 @@
+"""The checks of a fitted model that every family shares."""

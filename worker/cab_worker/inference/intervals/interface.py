@@ -1,0 +1,74 @@
+"""What every kind of interval is given, and what it gives back."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Generic, Self
+
+import numpy as np
+
+from cab_shared.notice import Notice
+from cab_worker.arrays import Floats, Mask
+from cab_worker.inference.delta_method import standard_errors
+from cab_worker.inference.maximum_likelihood import Fit, Fits
+from cab_worker.model.family import family_of
+from cab_worker.model.interface import AnyModel
+from cab_worker.model.quantity import Quantity
+from cab_worker.numerics.box import Box
+from cab_worker.run import Run
+
+_COMMON = {kind: f"cab_worker.inference.intervals.{kind}:{kind}" for kind in ("wald", "profile", "bootstrap")}
+
+
+@dataclass(frozen=True)
+class IntervalRequest(Generic[AnyModel]):
+    """The intervals wanted of m fits and q quantities, on the quantities' working scales."""
+
+    fits: Fits[AnyModel]
+    quantities: Sequence[Quantity]
+    values: Floats  # (m, q)
+    errors: Floats  # (m, q), NaN where there is none
+    run: Run
+    box: Box  # within which a profile may go
+
+    @classmethod
+    def of(cls, fits: Fits[AnyModel], quantities: Sequence[Quantity], run: Run) -> Self:
+        points, box = fits.points, fits.model.parameters.box
+        values = np.column_stack([each.function(points[:, None])[:, 0] for each in quantities])
+        errors = np.column_stack(
+            [standard_errors(q.function, points, fits.covariances, box) for q in quantities]
+        )
+        errors[(errors == 0) | np.isnan(fits.solver.likelihood.wald_critical_value(fits.model.spec.tail))] = (
+            np.nan
+        )
+        return cls(fits, quantities, values, errors, run, box)
+
+    @property
+    def tail(self) -> float:
+        return self.fits.model.spec.tail
+
+    def intervals(self, kind: str) -> "Intervals":
+        """The intervals of that kind: the family's own, or a common one."""
+        family = family_of(self.fits.model.spec)
+        intervals: Intervals = family.load({**_COMMON, **family.intervals}[kind])(self)
+        return intervals
+
+    def one_by_one(self, make: Callable[[Fit[AnyModel], Self], "Intervals"]) -> "Intervals":
+        """Run a kind that is a batch of its own for each fit, such as the bootstrap."""
+        parts = [
+            make(self.fits.one(row), replace(self, values=self.values[[row]], errors=self.errors[[row]]))
+            for row in range(len(self.values))
+        ]
+        return Intervals(
+            np.concatenate([part.ends for part in parts]),
+            np.concatenate([part.offered for part in parts]),
+            [notice for part in parts for notice in part.notices],
+            [methods for part in parts for methods in part.methods],
+        )
+
+
+@dataclass(frozen=True)
+class Intervals:
+    ends: Floats  # (m, q, 2), on the working scales: infinite if unbounded, NaN if not found
+    offered: Mask  # (m, q): the quantities that have such an interval
+    notices: Sequence[Notice] = ()
+    methods: Sequence[Sequence[str]] = ()  # (m, q): how each was made, for a kind that has several ways

@@ -1,0 +1,222 @@
+"""Tracing the profile likelihood of any quantity, for many data sets at once, by a quadratic penalty.
+
+An end of the interval is where the quantity g has moved so far that the best log-likelihood l has dropped by
+half the critical value's square. Rather than solve g = target for some parameter, we maximize
+l - penalty/2 (g - anchor)². That maximum is exactly a point of the profile, and its Lagrange multiplier is the
+profile's slope. So Newton's method can place the next anchor, within a bracket of the root, and the model has
+nothing to provide but g (Nocedal and Wright, Numerical Optimization, chapter 17).
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Self
+
+import numpy as np
+
+from cab_worker.arrays import Floats, Ints, Mask
+from cab_worker.inference.intervals.reparameterization import Standardised
+from cab_worker.model.likelihood import Likelihood
+from cab_worker.model.quantity import Quantity
+from cab_worker.numerics.box import Box
+from cab_worker.numerics.differences import Derivatives, Function, derivatives
+from cab_worker.numerics.newton import Smooth, maximize
+
+# Times (critical value/distance)²: enough to hold where the profile is convex, small enough for long steps.
+_PENALTY = 4.0
+_CLOSING = 10.0  # times the penalty, once Newton's steps take over, so that they land where aimed
+_GROWTH = 3.0  # of the distance, in one step
+_TOLERANCE = 1e-5  # on the critical value; the last Newton step squares it
+_FLAT = 1e-4  # share of the missing drop that doubling the distance still brings
+_ENDLESS = 1e6  # standard errors
+_MOST_STEPS = 60
+_ITERATIONS = 60
+_STALLS = 6
+
+
+@dataclass(frozen=True)
+class _Penalized:
+    """One row an end of an interval. Distances are from the estimate, outwards."""
+
+    likelihood: Smooth
+    functions: Sequence[Function]
+    largest_step: Floats  # for differences, (m, p)
+    which: Ints
+    side: Floats
+    estimate: Floats
+    anchor: Floats
+    penalty: Floats
+
+    def distance(self, points: Floats) -> Floats:
+        """How far the quantity has moved outwards, at points (m, s, p)."""
+        values = np.empty(points.shape[:-1])
+        for which in np.unique(self.which):
+            rows = self.which == which
+            values[rows] = self.functions[which](points[rows])
+        return self.side[:, None] * (values - self.estimate[:, None])
+
+    def value(self, points: Floats) -> Floats:
+        stretch = self.distance(points[:, None])[:, 0] - self.anchor
+        return self.likelihood.value(points) - self.penalty / 2 * stretch**2
+
+    def derivatives(self, points: Floats) -> Derivatives:
+        own = self.likelihood.derivatives(points)
+        # Steps follow the local curvature: far out on a flat profile, the estimate's scale is long gone.
+        scale = np.abs(np.diagonal(own.hessian, axis1=1, axis2=2)) ** -0.5
+        g = derivatives(self.distance, points, np.fmin(1e-3 * scale, self.largest_step))
+        multiplier = self.penalty * (self.anchor - g.value)
+        penalty_hessian = self.penalty[:, None, None] * g.gradient[:, :, None] * g.gradient[:, None, :]
+        return Derivatives(
+            own.value - multiplier**2 / (2 * self.penalty),
+            own.gradient + multiplier[:, None] * g.gradient,
+            own.hessian + multiplier[:, None, None] * g.hessian - penalty_hessian,
+        )
+
+    def select(self, sets: Ints) -> Self:
+        arrays = ("largest_step", "which", "side", "estimate", "anchor", "penalty")
+        parts = {name: getattr(self, name)[sets] for name in arrays}
+        return replace(self, likelihood=self.likelihood.select(sets), **parts)
+
+
+@np.errstate(all="ignore")
+def trace_profiles(
+    likelihood: Likelihood,
+    box: Box,
+    points: Floats,
+    quantities: Sequence[Quantity],
+    errors: Floats,
+    tail: float,
+    peaks: Floats,
+) -> Floats:
+    """The ends (m, q, 2) on the working scales, for m maxima and the standard errors (m, q) there.
+
+    An end is infinite if the likelihood never drops enough, and NaN if it could not be found. The drop
+    counts from the log-likelihoods `peaks` (m,), so the points may be any from which to set out.
+    """
+    critical, functions = (
+        likelihood.profile_critical_value(tail),
+        [quantity.function for quantity in quantities],
+    )
+    sets, which, upper = np.indices((*errors.shape, 2)).reshape(3, -1)
+    estimates = np.stack([function(points) for function in functions], axis=1)[sets, which]
+    side, errors_of_ends, unset = 2.0 * upper - 1, errors[sets, which], np.zeros(len(sets))
+    reach = np.array([quantity.scale.reach for quantity in quantities])[which] - side * estimates
+    room = side * (np.array([quantity.limits for quantity in quantities])[which, upper] - estimates)
+    reach = np.minimum(np.minimum(reach, room), _ENDLESS * errors_of_ends)
+
+    surface: Smooth = likelihood
+    pair = likelihood.location_scale
+    if pair and np.isinf([box.lower[pair[0]], box.upper[pair[0]]]).all():
+        standardized = Standardised(likelihood, *pair, origin=float(np.nanmedian(points[:, pair[0]])))
+        surface, points = standardized, standardized.coordinates(points)
+        functions = [partial(_composed, function, standardized) for function in functions]
+    largest_step = np.minimum(1e-3 * box.max_step, 1e3 * (1 + np.abs(points))) * (box.lower < box.upper)
+    ends = _Penalized(
+        surface.select(sets), functions, largest_step[sets], which, side, estimates, unset, unset
+    )
+    distances = _find_ends(ends, box, points[sets], peaks[sets], errors_of_ends, reach, critical)
+    found: Floats = (estimates + side * distances).reshape(*errors.shape, 2)
+    return found
+
+
+@np.errstate(all="ignore")
+def constrained_maxima(
+    likelihood: Likelihood,
+    box: Box,
+    starts: Floats,
+    functions: Sequence[Function],
+    which: Ints,
+    targets: Floats,
+    slack: Floats,
+) -> Floats:
+    """From each of `starts`, the best point found where function `which` is about `slack` from its target."""
+    largest_step = np.minimum(1e-3 * box.max_step, 1e3 * (1 + np.abs(starts))) * (box.lower < box.upper)
+    ones = np.ones(len(starts))
+    penalized = _Penalized(likelihood, functions, largest_step, which, ones, targets, 0 * ones, slack**-2)
+    return maximize(penalized, starts, box, _ITERATIONS // 2).points
+
+
+def _composed(function: Function, standardized: Standardised, coordinates: Floats) -> Floats:
+    return function(standardized.points(coordinates))
+
+
+@dataclass
+class _Brackets:
+    """The root bracketing of each end that is still open."""
+
+    row: Ints
+    points: Floats  # where the next step starts
+    target: Floats  # the distance that it tries for
+    multiplier: Floats  # expected there
+    curvature: Floats  # of the profile itself, which the penalty must exceed
+    inside: Floats  # the furthest distance known to be in the interval
+    outside: Floats
+    distance: Floats  # reached by the last step
+    slope: Floats  # of the drop there
+    stalls: Floats
+
+    def keep(self, rows: Mask) -> None:
+        vars(self).update({name: values[rows] for name, values in vars(self).items()})
+
+
+def _find_ends(
+    ends: _Penalized, box: Box, points: Floats, peak: Floats, errors: Floats, reach: Floats, critical: float
+) -> Floats:
+    found, zeros = np.where(reach == 0, np.inf, np.nan), np.zeros(len(points))
+    rows, target = np.arange(len(points)), critical * errors
+    brackets = _Brackets(
+        rows, points, target, critical / errors, zeros, zeros, zeros + np.inf, zeros, zeros, zeros
+    )
+    brackets.keep(np.isfinite(target) & (target > 0) & (reach != 0))
+    for _ in range(_MOST_STEPS):
+        if not len(brackets.row):
+            break
+        brackets.target = np.minimum(brackets.target, reach[brackets.row])
+        penalty = _PENALTY * np.maximum(
+            (critical / brackets.target) ** 2 * 10**brackets.stalls, brackets.curvature
+        )
+        anchor = brackets.target + brackets.multiplier / penalty
+        penalized = replace(ends.select(brackets.row), anchor=anchor, penalty=penalty)
+        ascent = maximize(penalized, brackets.points, box, _ITERATIONS)
+        distance = penalized.distance(ascent.points[:, None])[:, 0]
+        slope = np.maximum(penalty * (anchor - distance), 0)
+        root = np.sqrt(2 * np.maximum(peak[brackets.row] - penalized.likelihood.value(ascent.points), 0))
+        # An unfinished ascent overstates the drop: it can prove a distance inside, never outside.
+        short, converged = root < critical, ascent.converged
+        stalled = short & (distance <= brackets.inside + 1e-9 * brackets.target)
+        brackets.stalls = np.where(stalled, brackets.stalls + 1, 0)
+        brackets.inside = np.where(short, np.maximum(distance, brackets.inside), brackets.inside)
+        brackets.outside = np.where(
+            ~short & converged, np.minimum(distance, brackets.outside), brackets.outside
+        )
+        # Far outside, the likelihood has plateaus that a climb would not come back from.
+        brackets.points = np.where(
+            (short | (converged & (root < 1.05 * critical)))[:, None], ascent.points, brackets.points
+        )
+
+        newton = distance + (critical - root) * root / slope
+        far = np.where(
+            short, brackets.outside, np.fmin(np.fmin(distance, brackets.outside), 2 * brackets.target)
+        )
+        cautious = np.where(
+            np.isinf(far), _GROWTH * np.maximum(brackets.inside, brackets.target), (brackets.inside + far) / 2
+        )
+        trusted = converged & (newton > brackets.inside) & (newton < np.where(np.isinf(far), cautious, far))
+        secant = np.nan_to_num((slope - brackets.slope) / (distance - brackets.distance), posinf=0)
+        brackets.curvature = np.where(trusted, np.maximum(secant, (slope / root) ** 2) * _CLOSING, 0)
+        brackets.target = np.where(stalled, brackets.target, np.where(trusted, newton, cautious))
+        brackets.multiplier = np.where(trusted, slope * critical / root, np.where(short, slope, 0))
+        brackets.distance, brackets.slope = distance, slope
+
+        hit = converged & (np.abs(root - critical) < _TOLERANCE)
+        closed = brackets.outside - brackets.inside < 1e-7 * brackets.inside
+        flat = ~stalled & (slope * distance < _FLAT * (critical**2 - root**2) / 2) & converged
+        endless = short & np.isinf(far) & (flat | (brackets.inside > 0.999 * reach[brackets.row]))
+        stuck = brackets.stalls >= _STALLS
+        walled = (
+            ((ascent.points <= box.lower) | (ascent.points >= box.upper)) & (box.lower < box.upper)
+        ).any(1)
+        outcomes = [newton, brackets.outside, np.inf, brackets.inside]
+        found[brackets.row] = np.select([hit, closed, endless, stuck & walled & converged], outcomes, np.nan)
+        brackets.keep(~(hit | closed | endless | stuck))
+    return found

@@ -1,0 +1,94 @@
+"""Several laws on the same tests, ranked by an information criterion (Burnham and Anderson 2002)."""
+
+import math
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass
+from typing import Generic
+
+from cab_shared.errors import NoAnswerError
+from cab_shared.notice import Notice
+from cab_shared.results.records import Row
+from cab_worker.inference.maximum_likelihood import Fit, ModelType, extended_fit
+from cab_worker.model.interface import Model
+from cab_worker.model.solver import Status
+from cab_worker.run import Run
+from cab_worker.stats.observations import Tests
+
+_INDISTINCT = 2.0  # in the criterion
+
+
+@dataclass(frozen=True)
+class Score(Generic[ModelType]):
+    """How one law did."""
+
+    model: ModelType
+    row: Row  # its figures in the result's `ranking`
+    criterion: float
+    fit: Fit[ModelType] | None = None
+    # Only likelihoods of the same data, on one clock, compare. None stands for no likelihood.
+    basis: Hashable | None = ()
+    demoted: bool = False
+
+
+@dataclass(frozen=True)
+class Ranking(Generic[ModelType]):
+    scores: list[Score[ModelType]]  # the best first, then those that cannot be compared with it
+    rows: list[Row]
+    notices: list[Notice]
+
+
+def rank(
+    models: Sequence[ModelType],
+    score: Callable[[ModelType], Score[ModelType]],
+    criterion: str,
+    label: Callable[[ModelType], Row],
+) -> Ranking[ModelType]:
+    """Rank the laws that compare with the first to have a likelihood. `label` opens each one's row."""
+    scores, refusals = [], {}
+    for model in models:
+        try:
+            scores.append(score(model))
+        except NoAnswerError as refusal:
+            refusals[model] = refusal
+    if not scores:
+        raise refusals[models[0]]
+    basis = next((each.basis for each in scores if each.basis is not None), ())
+    ranked = sorted(
+        (s for s in scores if s.basis == basis), key=lambda s: (s.demoted, s.criterion, s.row["aic"])
+    )
+    others = [each for each in scores if each.basis != basis]
+    gaps = [each.criterion - ranked[0].criterion for each in ranked]
+    rows = [label(s.model) | s.row | {f"delta_{criterion}": gap} for s, gap in zip(ranked, gaps, strict=True)]
+    for each in others:
+        remark = f"not ranked: {'no likelihood' if each.basis is None else 'another clock'}"
+        rows.append(label(each.model) | each.row | {f"delta_{criterion}": None, "remark": remark})
+    notices = []
+    if close := [s.model.name for s, gap in zip(ranked[1:], gaps[1:], strict=True) if gap < _INDISTINCT]:
+        message = (
+            f"The tests hardly favour {ranked[0].model.name} over {', '.join(close)}, which may extrapolate "
+            "very differently. The intervals do not allow for the choice of law."
+        )
+        notices.append(Notice("close_laws", message))
+    for model, cause in refusals.items():
+        rows.append(dict.fromkeys(rows[0]) | label(model) | {"remark": "no estimate"})
+        notices.append(Notice("law_not_fitted", f"No estimate under {model.name}: {cause}."))
+    return Ranking([*ranked, *others], rows, notices)
+
+
+def aic_row(model: Model, log_likelihood: float) -> Row:
+    size = int(model.parameters.free.sum())
+    return {"parameters": size, "log_likelihood": log_likelihood, "aic": 2 * size - 2 * log_likelihood}
+
+
+def aicc_score(tests: Tests, run: Run, model: ModelType) -> Score[ModelType]:
+    """Fit a law and score it by AICc. One held back by a limit owes its likelihood to that, so comes last."""
+    found = extended_fit(model, tests, run)
+    size, units, deviance = int(model.parameters.free.sum()), tests["count"].sum(), -2 * found.log_likelihood
+    aicc = (
+        deviance + 2 * size + (2 * size * (size + 1) / (units - size - 1) if units > size + 1 else math.inf)
+    )
+    limited = found.maxima[0].status == Status.LIMIT
+    row = aic_row(model, found.log_likelihood) | {"aicc": aicc, "bic": deviance + size * math.log(units)}
+    return Score(
+        model, row | {"remark": "no interior maximum" if limited else None}, aicc, found, demoted=limited
+    )

@@ -1,0 +1,1 @@
+"""What a family provides: the interfaces that inference, planning and evaluation are written against."""

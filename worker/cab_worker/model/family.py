@@ -1,0 +1,44 @@
+"""A model family: one record, in its folder's `__init__`, that names the parts of that folder."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pkgutil import resolve_name
+from typing import Any
+
+from cab_shared.columns import Rows
+from cab_shared.families import FAMILIES
+from cab_shared.spec.common import Spec
+from cab_worker.model.interface import Model
+
+CRITERION_PLOTS = "cab_worker.plots.criterion:criterion_plots"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Family:
+    """The parts of a family, each as "module:name" within its folder, imported only when a job needs it."""
+
+    folder: str
+    model: str  # (spec, rows) -> Model
+    checks: str  # (fit, run, row numbers) -> Adequacy
+    plots: tuple[str, ...]  # each PlotContext -> figures
+    checks_without_estimate: str | None = None  # (model, tests, row numbers) -> Adequacy
+    # By name, those that it adds to the common ones or does in its own way.
+    methods: Mapping[str, str] = field(default_factory=dict)
+    intervals: Mapping[str, str] = field(default_factory=dict)
+    jobs: Mapping[str, str] = field(default_factory=dict)
+
+    def load(self, part: str) -> Any:
+        """Import a part. One that starts with `cab_worker.` is common to all families."""
+        return resolve_name(part if part.startswith("cab_worker.") else f"{self.folder}.{part}")
+
+
+def family_of(spec: Spec) -> Family:
+    family: Family = resolve_name(f"{FAMILIES[spec.model].folder}:FAMILY")
+    return family
+
+
+def build_model(spec: Spec, rows: Rows) -> Model:
+    """The spec's model. It sees the rows because they can name parameters: a factor's categories, say."""
+    family = family_of(spec)
+    model: Model = family.load(family.model)(spec, rows)
+    return model

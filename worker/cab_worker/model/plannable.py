@@ -1,0 +1,135 @@
+"""What planning and evaluation need of a model."""
+
+from abc import abstractmethod
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from cab_shared.notice import Notice
+from cab_shared.results.records import Row
+from cab_worker.arrays import Floats, Mask
+from cab_worker.model.interface import Model
+from cab_worker.stats.axes import Axis
+from cab_worker.stats.information import Gain, total_information
+from cab_worker.stats.observations import Tests, length, one_row_a_unit, take_sets
+
+
+class Plannable(Model):
+    """A model whose tests can be planned and simulated, one unit at a time.
+
+    `conditions` are (..., n, k): n tests, with one value an axis, in the user's units. The `points` that
+    go with them are (..., p).
+    """
+
+    axes: tuple[Axis, ...]
+    # Whether the information is the same at every point, so that a plan needs no prior.
+    linear: bool = False
+
+    @property
+    def planned(self) -> Mask:
+        """The parameters that plans serve: the free ones, less any nuisance."""
+        return self.parameters.free
+
+    @abstractmethod
+    def prior(self) -> Floats | None:
+        """The expert's point, if the spec gives one."""
+
+    def has_method_estimate(self) -> bool:
+        """Whether the spec's method may have an estimate of its own, for a fit to report."""
+        return self.prior() is not None
+
+    @abstractmethod
+    def information_root(self, points: Floats, conditions: Floats) -> Floats:
+        """R of shape (..., n, p, r), such that R R' is the expected information of each test."""
+
+    @abstractmethod
+    def sample(self, points: Floats, conditions: Floats, uniforms: Floats) -> Tests:
+        """The outcomes of those tests, from one uniform number (..., n) each."""
+
+    @abstractmethod
+    def plan_cautions(self, point: Floats, conditions: Floats) -> Iterator[Notice]:
+        """What the user should know before running the tests (n, k)."""
+
+    @abstractmethod
+    def records(self, tests: Tests) -> list[Row]:
+        """One set of tests as rows of the campaign's table."""
+
+    def replicate(self, point: Floats, tests: Tests, sets: int, rng: np.random.Generator) -> Tests:
+        conditions = self.conditions(one_row_a_unit(tests))
+        return self.sample(np.tile(point, (sets, 1)), conditions[None], rng.random((sets, len(conditions))))
+
+    def simulate(self, point: Floats, conditions: Floats, rng: np.random.Generator) -> Mapping[str, Any]:
+        tests = self.sample(point[None], conditions[None], rng.random((1, len(conditions))))
+        records = self.records(take_sets(tests, 0))
+        return {name: [record[name] for record in records] for name in records[0]}
+
+    def conditions(self, tests: Tests) -> Floats:
+        conditions = np.empty((*tests["count"].shape, len(self.axes)))
+        for j, axis in enumerate(self.axes):
+            conditions[..., j] = tests[axis.name]
+        return conditions
+
+    def given_units(self) -> Floats:
+        """The conditions (n, k) of each unit under [[plan.given]]."""
+        given = self.spec.plan.given
+        conditions = [[axis.coded(test[axis.name]) for axis in self.axes] for test in given]
+        return np.repeat(conditions, [int(test.get("units", 1)) for test in given], axis=0)
+
+    def named(self, conditions: Floats) -> list[Row]:
+        """Conditions (n, k) as the user writes them."""
+        return [
+            {axis.name: axis.shown(value) for axis, value in zip(self.axes, row, strict=True)}
+            for row in conditions.tolist()
+        ]
+
+    def information(self, points: Floats, tests: Tests) -> Floats:
+        """The expected information (..., p, p) of tests that are done."""
+        if not length(tests):
+            return np.zeros((*points.shape, len(self.parameters)))
+        return total_information(self.information_root(points, self.conditions(tests)), tests["count"])
+
+    def units(self, points: Floats) -> Floats:
+        """For each working parameter, a change of order one, whatever units the user works in."""
+        return np.ones_like(points)
+
+    def window(self, points: Floats) -> tuple[Floats, Floats]:
+        """The conditions (..., k) outside which a test teaches nothing."""
+        everywhere = np.full((*points.shape[:-1], len(self.axes)), np.inf)
+        return -everywhere, everywhere
+
+    def outlook(self, point: Floats, conditions: Floats) -> Mapping[str, Floats]:
+        """What to expect of each of the tests (n, k), by name."""
+        return {}
+
+    def dispersion(self, point: Floats) -> float:
+        """What turns the inverse of `information` into a covariance."""
+        return 1.0
+
+    def peaks(self, points: Floats, gain: Gain) -> Floats | None:
+        """The best allowed conditions (m, peaks, k) for one more test, best first, if there is a shortcut."""
+        return None
+
+
+@dataclass(frozen=True)
+class VirtualFamily:
+    """Sets of virtual tests, indexed by a few free numbers that planning solves for."""
+
+    preferred: Floats  # (d,): of all the solutions, the one nearest to this is taken
+    lower: Floats
+    upper: Floats
+    # (free numbers (m, d), points (m, p), how many real tests are done) -> m sets of tests
+    tests: Callable[[Floats, Floats, int], Tests]
+
+
+class VirtuallyTestable(Plannable):
+    """A model whose prior can be turned into virtual tests, as Caboum's method needs."""
+
+    @abstractmethod
+    def virtual_family(self, optimal_conditions: Callable[[int], Floats]) -> VirtualFamily:
+        """The sets to choose from. `optimal_conditions(n)` gives the D-optimal plan (n, k) at the prior."""
+
+    def trust_region(self) -> Floats:
+        """The most that the working point may move in one test, (p,)."""
+        return np.full(len(self.parameters), np.inf)

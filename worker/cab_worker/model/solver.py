@@ -1,0 +1,104 @@
+"""How a likelihood's maxima are found: the search strategy, apart from the likelihood itself."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import ClassVar, Generic, NamedTuple, TypeVar
+
+import numpy as np
+
+from cab_worker.arrays import Floats, Ints, Mask
+from cab_worker.model.likelihood import Likelihood
+from cab_worker.numerics.box import Box
+from cab_worker.numerics.newton import Ascent, maximize
+
+AnyLikelihood = TypeVar("AnyLikelihood", bound=Likelihood, covariant=True)
+
+
+@dataclass(frozen=True)
+class Region:
+    """A box that holds the maximum, in coordinates that suit a global search."""
+
+    lower: Floats
+    upper: Floats
+    points: Callable[[Floats], Floats]  # coordinates (m, d) -> points (m, p)
+    coordinates: Callable[[Floats], Floats]  # and back
+    log: bool | None = False  # None: wide ranges of one sign are searched on a log scale
+    # The islands' local search from a point (p,), where Newton's method will not do.
+    polish: Callable[[Floats, Box], Floats] | None = None
+
+
+class Status(IntEnum):
+    """What a local search ended on, from the best kind of estimate to none."""
+
+    INTERIOR = 0
+    EDGE = 1  # a true maximum, on the edge of what the parameters may be
+    LIMIT = 2  # held back only by a limit that is there to stop spikes
+    NOT_IDENTIFIED = 3  # a slope that flattens for ever, or a ridge
+    SPIKE = 4  # the likelihood rises without limit
+
+
+class Convergence(NamedTuple):
+    statuses: Ints  # (m,)
+    held: Mask  # (m, p): on a bound or a jump, and so with no standard error
+    unidentified: Mask  # (m, p)
+
+
+@dataclass(frozen=True)
+class Solver(ABC, Generic[AnyLikelihood]):
+    likelihood: AnyLikelihood
+
+    @property
+    @abstractmethod
+    def unimodal(self) -> bool:
+        """Whether a local maximum is known to be the global one."""
+
+    @abstractmethod
+    def start(self) -> Floats:
+        """Where to start from, (sets, p); NaN for a data set known to have no maximum."""
+
+    @abstractmethod
+    def region(self) -> Region:
+        """Where the islands search, for a single data set."""
+
+    def maximize(self, points: Floats, box: Box) -> Ascent:
+        """Go from each of `points` to its local maximum."""
+        return maximize(self.likelihood, points, box)
+
+    def convergence(self, points: Floats, box: Box) -> Convergence:
+        """Tell what kind of maximum each of `points` is."""
+        held = (points <= box.lower) | (points >= box.upper)
+        return Convergence(np.full(len(points), Status.INTERIOR), held, np.zeros_like(held))
+
+
+@dataclass(frozen=True)
+class Multistart:
+    """Many short ascents, which find the interior maxima where spikes would draw a global search away."""
+
+    sample: "MultistartSolver[Likelihood]"  # to search on: the same data, or a cheaper sample of them
+    count: int
+    guesses: Callable[[Floats], Floats]  # numbers in [0, 1] (m, p + 1) -> points (m, p)
+
+
+class MultistartSolver(Solver[AnyLikelihood]):
+    """A solver that runs a multistart before the islands."""
+
+    # Why the likelihood may rise without limit, and the remedy.
+    unbounded: ClassVar[str]
+
+    @abstractmethod
+    def multistart(self) -> Multistart | None:
+        """The starts for a single data set, if it needs any."""
+
+    @abstractmethod
+    def ascend(self, points: Floats, box: Box) -> Ascent:
+        """A short, rough ascent from each start."""
+
+    def scan(self, point: Floats, box: Box, rng: np.random.Generator) -> Ascent:
+        """Where the likelihood jumps: the best maxima beyond the change points around `point` (p,)."""
+        return self.maximize(point[None], box)
+
+    def canonical(self, points: Floats) -> Floats:
+        """The same points, with any interchangeable parts in order."""
+        return points

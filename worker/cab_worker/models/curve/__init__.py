@@ -1,1 +1,0 @@
-"""Response curves: a formula of the test conditions, observed with Gaussian noise."""

@@ -1,1 +1,0 @@
-"""Reliability growth: repairable systems that fail, are repaired and redesigned, and age all the while."""

@@ -1,1 +1,0 @@
-"""Life data: a life law, sped up or slowed down by the conditions of use."""

@@ -1,0 +1,75 @@
+"""The design criteria D, A and c on the Fisher information (Atkinson, Donev and Tobias 2007)."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from cab_worker.arrays import Floats
+from cab_worker.model.plannable import Plannable
+from cab_worker.numerics.differences import gradient
+from cab_worker.numerics.matrices import inverse, log_determinant
+from cab_worker.stats.information import Gain, total_information
+
+# While some parameter is undetermined, its variance counts as huge rather than infinite.
+_UNDETERMINED = 1e-10
+
+
+@dataclass(frozen=True)
+class Criterion:
+    """One row a campaign. Methods that take a stack of matrices need a single campaign, or one row each."""
+
+    model: Plannable
+    points: Floats  # (m, p)
+    information: Floats  # (m, p, p), of the tests already counted
+    # (m, p, q): the gradients of the quantities whose variances are summed. None for criterion D.
+    targets: Floats | None = None
+
+    @classmethod
+    def of(cls, model: Plannable, points: Floats, information: Floats) -> Self:
+        """The spec's criterion, at those points."""
+        plan, units = model.spec.plan, model.units(points)
+        if plan.criterion == "A":
+            return cls(model, points, information, np.eye(units.shape[-1]) / units[..., None])
+        if plan.criterion == "quantile":
+            assert plan.quantile is not None
+            slope = gradient(model.quantile(plan.quantile).function, points, 1e-5 * units)
+            return cls(model, points, information, slope[..., None])
+        if plan.criterion in model.parameters.names and plan.criterion != "D":
+            chosen = np.eye(units.shape[-1])[:, [model.parameters.index(plan.criterion)]]
+            return cls(model, points, information, chosen / units[..., None])
+        return cls(model, points, information)
+
+    def roots(self, conditions: Floats) -> Floats:
+        """The roots of the information at conditions (m, n, k)."""
+        return self.model.information_root(self.points, conditions)
+
+    def after(self, conditions: Floats, counts: Floats) -> Self:
+        return replace(self, information=self.information + total_information(self.roots(conditions), counts))
+
+    def score(self, information: Floats) -> Floats:
+        """The log determinant in the users' own parameters, or minus the log of the summed variances."""
+        parameters, planned = self.model.parameters, self.model.planned
+        if self.targets is None:
+            jacobian = np.log(parameters.slopes(self.points)[:, planned]).sum(-1)
+            score: Floats = log_determinant(information, planned) - 2 * jacobian
+            return score
+        variance = np.sum(self.targets * (inverse(information, planned) @ self.targets), axis=(-2, -1))
+        return np.where(variance > 0, -np.log(np.fmax(variance, 1e-300)), -np.inf)
+
+    def sensitivity(self, information: Floats) -> Floats:
+        """The derivative of `score` in the information matrix."""
+        gain = self.gain(information)
+        if gain.focus is None or self.targets is None:
+            return gain.covariance
+        variance = np.sum(self.targets * (gain.covariance @ self.targets), axis=(-2, -1), keepdims=True)
+        sensitivity: Floats = gain.focus / variance
+        return sensitivity
+
+    def gain(self, information: Floats, units: float = 1) -> Gain:
+        """From adding `units` identical tests to `information`."""
+        covariance = inverse(information / units, self.model.planned, floor=_UNDETERMINED)
+        if self.targets is None:
+            return Gain(covariance, None)
+        influence = covariance @ self.targets
+        return Gain(covariance, influence @ influence.swapaxes(-2, -1))
