@@ -33,7 +33,8 @@ def _account(reading: Reading, columns: Collection[Column]) -> Iterator[str]:
     for name, words in reading.words.items():
         if words:
             listed = [f"{word!r} is {shown(value)}" for word, value in words.items()]
-            yield f"  {name}: {', '.join(listed[:_WORDS_SHOWN])}{', ...' if len(listed) > _WORDS_SHOWN else ''}"
+            more = ", ..." if len(listed) > _WORDS_SHOWN else ""
+            yield f"  {name}: {', '.join(listed[:_WORDS_SHOWN])}{more}"
     valid = len(next(iter(reading.rows.values())))
     counts = reading.rows.get("count", np.ones(valid))
     outcomes = [

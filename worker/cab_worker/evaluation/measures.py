@@ -111,7 +111,7 @@ def _with_intervals(
 def _fitted(
     study: Study, model: Model, tests: Tests, seeds: Floats
 ) -> Iterator[tuple[Ints, Fits[Model], Run]]:
-    """The campaigns that have an estimate. Under several maxima each is searched as `fit` does, by its seed."""
+    """The campaigns that have an estimate. Under several maxima, each is searched as `fit` does."""
     if not study.multimodal:
         fits = fit_batch(model, tests)
         if len(rows := np.flatnonzero(fits.regular)):

@@ -1,4 +1,4 @@
-"""The one builder of a result's `estimate`, whatever gave the numbers: a fit, a bound, a line, a posterior."""
+"""Builds a result's `estimate`, whatever gave the numbers: a fit, a bound, a line, a posterior."""
 
 from collections.abc import Iterator, Mapping, Sequence
 

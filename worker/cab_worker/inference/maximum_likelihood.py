@@ -188,7 +188,7 @@ def estimates(model: Model, tests: Tests, hints: Sequence[Floats] = ()) -> Float
 def best_maxima(
     solver: Solver[Likelihood], starts: Sequence[Floats], box: Box
 ) -> tuple[Floats, Floats, Mask]:
-    """For each data set, the best eligible maximum from `starts` (NaN if none), its value and what it holds."""
+    """Each data set's best eligible maximum from `starts` (NaN if none), its value and what it holds."""
     ascents = [solver.maximize(start, box) for start in starts]
     ends = [solver.convergence(ascent.points, box) for ascent in ascents]
     statuses = [

@@ -45,7 +45,7 @@ class BoundedModel(Model):
 
     @abstractmethod
     def limit(self, tests: Tests) -> Limit | None:
-        """Where the likelihood is highest, if these tests make some parameters infinite yet fix the others."""
+        """Where the likelihood is highest, if the tests make some parameters infinite yet fix the others."""
 
     @abstractmethod
     def exact_interval(self, tests: Tests, tail: float) -> ExactInterval | None:

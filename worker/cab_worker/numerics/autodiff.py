@@ -72,7 +72,7 @@ class Jet:
         return Jet(value, first, second)
 
     def chain(self, value: Floats, slope: Callable[[], Floats]) -> "Jet":
-        """f(self) to first order. Where self does not move, as k*t at t = 0, an infinite slope moves nothing."""
+        """f(self) to first order. Where self is still, as k*t at t = 0, an infinite slope moves nothing."""
         if not self.first:
             return Jet(value)
         if np.isfinite(rate := slope()).all():

@@ -1,8 +1,8 @@
 """The best batch of tests, searched by the islands with the exchange as their local search.
 
-The genes are the coded coordinates of each slot along each axis. A small batch has a slot a unit. A large one needs
-few distinct conditions, so it has fewer slots, each with one more gene for its part of the units: the cost
-of a plan then hardly grows with its size.
+The genes are the coded coordinates of each slot along each axis. A small batch has a slot a unit. A large one
+needs few distinct conditions, so it has fewer slots, each with one more gene for its part of the units: the
+cost of a plan then hardly grows with its size.
 """
 
 from dataclasses import dataclass, replace
@@ -111,8 +111,8 @@ class _Genome:
     def _best_variant(self, genes: Floats, rng: np.random.Generator) -> Floats:
         """Redraw some slots, from none to all, refine each variant, and keep the best.
 
-        Which optimum is best only shows once the conditions are refined, and doing so roughly is far cheaper than
-        an exchange.
+        Which optimum is best only shows once the conditions are refined, and doing so roughly is far
+        cheaper than an exchange.
         """
         space = self.exchange.space
         slots = np.tile(genes.reshape(-1, self.width), (_VARIANTS, 1, 1))

@@ -15,7 +15,7 @@ class Design:
 
     @classmethod
     def of(cls, conditions: Floats, counts: Floats | None = None) -> Self:
-        """Gather conditions into a design: equal ones are merged, unused ones dropped, and the rest sorted."""
+        """Gather conditions into a design: merge equal ones, drop unused ones, and sort the rest."""
         counts = np.ones(len(conditions)) if counts is None else counts
         distinct, group = np.unique(conditions[counts > 0], axis=0, return_inverse=True)
         return cls(distinct, np.bincount(group, counts[counts > 0]).astype(float))

@@ -113,7 +113,7 @@ class DesignSpace:
         return conditions
 
     def grid(self, size: int) -> Floats:
-        """Coded coordinates (n, k) that cover the cube with about `size` points, the ends and the middle among them."""
+        """About `size` coded points (n, k) that cover the cube, its ends and its middle among them."""
         counts = [3 if axis.levels is None else len(axis.levels) for axis in self.axes]
         while True:
             finer = [count + 2 * (axis.levels is None) for count, axis in zip(counts, self.axes, strict=True)]

@@ -1,4 +1,4 @@
-"""Locally optimal design (Chernoff 1953), at the estimate or else at the prior. The state is that estimate."""
+"""Locally optimal design (Chernoff 1953), at the estimate or else the prior. The state is that estimate."""
 
 from collections.abc import Callable, Hashable, Iterable
 

@@ -26,6 +26,10 @@ class Regressor:
     reference: float  # a category by its code
     kelvin: Callable[[Any], Any] = np.asarray  # from the factor's own unit, for Arrhenius
 
+    @property
+    def width(self) -> int:
+        return len(self.axis.categories) - 1 if self.relationship == "category" else 1
+
     def covariates(self, values: Floats) -> list[Floats]:
         match self.relationship:
             case "arrhenius":
@@ -45,7 +49,8 @@ def design_matrix(
     regressors: Sequence[Regressor], conditions: Mapping[str, Floats], shape: Sequence[int]
 ) -> Floats:
     """The covariates (c, *shape), from one array a factor."""
-    columns = [
-        each for regressor in regressors for each in regressor.covariates(conditions[regressor.axis.name])
-    ]
-    return np.array([np.broadcast_to(column, shape) for column in columns]).reshape(len(columns), *shape)
+    columns = (column for each in regressors for column in each.covariates(conditions[each.axis.name]))
+    matrix = np.empty((sum(regressor.width for regressor in regressors), *shape))
+    for row, column in enumerate(columns):
+        matrix[row] = column
+    return matrix

@@ -12,7 +12,7 @@ _SLACK = 1e-6
 
 @dataclass(frozen=True)
 class Ellipsoid:
-    """An ellipsoid that holds the convex hull of the tests, so that what lies between them is never outside."""
+    """An ellipsoid that holds the convex hull of the tests, and so whatever lies between them."""
 
     centre: Floats  # (k,)
     metric: Floats

@@ -88,8 +88,8 @@ def fit_cautions(
         ):
             yield Notice(
                 "few_failures",
-                f"{', '.join(risk.names)} rest on {count} failure{'s' if count > 1 else ''}: the estimates are "
-                "biased and the intervals approximate.",
+                f"{', '.join(risk.names)} rest on {count} failure{'s' if count > 1 else ''}: the estimates "
+                "are biased and the intervals approximate.",
             )
     several, variant = len(answers.systems) > 1, answers.variant
     if variant.pooled and several and any(each.age is not None or each.system is not None for each in asked):

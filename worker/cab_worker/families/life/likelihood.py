@@ -1,4 +1,4 @@
-"""The likelihood of censored and truncated lives (Meeker and Escobar, chapters 8 and 11), for every law and link."""
+"""The likelihood of censored and truncated lives (Meeker and Escobar, chapters 8 and 11)."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace

@@ -1,6 +1,6 @@
 """The processes that run jobs, as the gateway sees them.
 
-A fresh Python takes seconds to get ready, so job processes are forked from a warm one, `fork_server.py`, and used again.
+A fresh Python takes seconds to get ready, so job processes are forked from a warm one, and used again.
 """
 
 import os

@@ -1,4 +1,4 @@
-"""The parametric bootstrap test of fit (Stute, González Manteiga and Presedo Quindimil 1993), for any statistic."""
+"""The parametric bootstrap test of fit (Stute, González Manteiga and Presedo Quindimil 1993)."""
 
 from collections.abc import Callable
 from functools import partial

@@ -1,10 +1,10 @@
 """Tracing the profile likelihood of any quantity, for many data sets at once, by a quadratic penalty.
 
 An end of the interval is where the quantity g has moved so far that the best log-likelihood l has dropped by
-half the critical value's square. Rather than solve g = target for some parameter, we maximize
-l - penalty/2 (g - anchor)². That maximum is exactly a point of the profile, and its Lagrange multiplier is the
-profile's slope. So Newton's method can place the next anchor, within a bracket of the root, and the model has
-nothing to provide but g (Nocedal and Wright, Numerical Optimization, chapter 17).
+half the critical value's square. Rather than solve g = target for some parameter, we maximize l - penalty/2
+(g - anchor)². That maximum is exactly a point of the profile, and its Lagrange multiplier is the profile's
+slope. So Newton's method can place the next anchor, within a bracket of the root, and the model has nothing
+to provide but g (Nocedal and Wright, Numerical Optimization, chapter 17).
 """
 
 from collections.abc import Sequence

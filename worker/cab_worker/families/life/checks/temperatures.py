@@ -89,10 +89,10 @@ def _message(factor: Stress, unit: str, suspects: Places) -> str:
     def words(symbol: str) -> str:
         return _UNITS[symbol] if symbol == "K" else _UNITS[symbol].title()
 
-    listed = "; ".join(
-        f"{values[0]:g}{f' to {values[-1]:g}' * (len(values) > 1)} in {place}"
-        for place, values in suspects.items()
-    )
+    def span(values: Floats) -> str:
+        return f"{values[0]:g} to {values[-1]:g}" if len(values) > 1 else f"{values[0]:g}"
+
+    listed = "; ".join(f"{span(values)} in {place}" for place, values in suspects.items())
     silence = ' If the tests were that hot in Celsius, say so with unit = "C".' if unit == "K" else ""
     return (
         f"{factor.column} is read as {words(factor.unit or 'C')}, but some values look like {words(unit)} "

@@ -91,7 +91,7 @@ class WeibullTerms:
 
     @classmethod
     def of(cls, terms: Sequence[Term], points: Floats, group: Group, bandwidth: float) -> Self | None:
-        """The terms at `points`; None where a failure is so unlikely that only logarithms can tell how much."""
+        """The terms at `points`; None where a failure is so unlikely that it needs logarithms."""
         parts = [_Part(term, points, group, bandwidth) for term in terms]
         if group.status != FAILED:
             return cls(group, parts, [], None)
@@ -142,8 +142,8 @@ class WeibullTerms:
     ) -> tuple[Floats, Floats]:
         """Add the derivatives of slope / (a fixed total) - H, and return each row's two in ln age.
 
-        `hazard_share` is the term's share of each failure's hazard. A shift of age, life and threshold together
-        changes nothing, which gives the threshold's derivatives from the others.
+        `hazard_share` is the term's share of each failure's hazard. A shift of age, life and threshold
+        together changes nothing, which gives the threshold's derivatives from the others.
         """
         (life, shape, threshold), weight, z, rise = part.term, self.group.weight, part.z, part.rise
         effects = slice(half.shape[1] - self.group.covariates.shape[1], None)
