@@ -95,9 +95,8 @@ def _branch(
     task, seed, total, size = stage
     branches: _Branches = ()
     for block in span:
-        branches = _grown(
-            branches, 1, task(Replications(seed, range(total)[block * size : (block + 1) * size]))
-        )
+        numbers = range(total)[block * size : (block + 1) * size]
+        branches = _grown(branches, 1, task(Replications(seed, numbers)))
     (whole,) = branches
     return whole
 

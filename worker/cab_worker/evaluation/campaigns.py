@@ -26,8 +26,7 @@ def simulate(
             conditions = np.tile(opening[done], (len(seeds), 1))
         else:
             conditions = method.propose(state, tests).conditions()
-        tests = joined(
-            tests, truth.sample(points, conditions[:, None], streams.uniforms(seeds, done)[:, None])
-        )
+        uniforms = streams.uniforms(seeds, done)[:, None]
+        tests = joined(tests, truth.sample(points, conditions[:, None], uniforms))
         state = method.observe(state, tests)
         yield state, tests

@@ -1,12 +1,13 @@
 """A study's findings as the result gives them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
 from cab_shared.notice import Notice
 from cab_shared.results.evaluation import Evaluation, Performance, Trace
 from cab_shared.results.keys import keyed
+from cab_shared.spec.common import Spec
 from cab_worker.evaluation.blocks import Findings
 from cab_worker.evaluation.matching import tests_to_match
 from cab_worker.evaluation.study import INTERVAL_COSTS, Study
@@ -37,7 +38,11 @@ def cautions(study: Study, entries: list[Evaluation]) -> Iterator[Notice]:
             "The truth is not the model fitted, so a parameter need not mean the same in both, whatever its "
             "name. Judge by the quantiles and predictions.",
         )
-    for kind in sorted(set(spec.intervals or ()) - set(INTERVAL_COSTS)):
+    yield from not_evaluated(spec, INTERVAL_COSTS)
+
+
+def not_evaluated(spec: Spec, evaluated: Iterable[str]) -> Iterator[Notice]:
+    for kind in sorted(set(spec.intervals or ()) - set(evaluated)):
         yield Notice("interval_not_evaluated", f"The coverage of {kind} intervals is not evaluated.")
 
 
@@ -53,9 +58,8 @@ def _entry(study: Study, found: Findings, method: str, length: int) -> Evaluatio
         every.append(performance := _performance(study, found, method, length, j))
         performance.truth = truth
         if j >= len(parameters):
-            performance.about = keyed(
-                quantity.label, {"truth", *performance.figures, *performance.by_interval}
-            )
+            taken = {"truth", *performance.figures, *performance.by_interval}
+            performance.about = keyed(quantity.label, taken)
     first, second = np.cumsum([len(parameters), len(study.model.spec.quantiles)])
     named = zip(parameters.names, every, study.true_values(), strict=False)
     return Evaluation(
@@ -74,9 +78,8 @@ def _performance(study: Study, found: Findings, method: str, length: int, j: int
     performance = Performance(figures=found["accuracy", method, length].figures(j))
     baseline, tests, error = study.methods[0].name, float(length), 0.0
     if method != baseline:
-        tests, error = tests_to_match(
-            found["curve", method], found["curve", baseline], study.ladder, length, j
-        )
+        curves = found["curve", method], found["curve", baseline]
+        tests, error = tests_to_match(*curves, study.ladder, length, j)
     performance.figures |= {"tests_to_match_baseline": round(tests, 1), "tests_to_match_baseline_se": error}
     for key, coverage in found.items():
         if key[:3] == ("coverage", method, length):

@@ -26,27 +26,20 @@ class ErrorCurve:
 
     @classmethod
     def of(cls, errors: Floats, numbers: Ints) -> Self:
-        """Sum the errors by group.
-
-        `errors` (m, lengths, q) are NaN where the campaign with that number has no estimate.
-        """
+        """Sum by group the `errors` (m, lengths, q) of the campaigns `numbers`; NaN is no estimate."""
         known, groups = ~np.isnan(errors), np.arange(_GROUPS)
         members = [numbers % _GROUPS == group for group in groups]
-        errors = np.where(known, errors, 0)
-        return cls(
-            *(np.array([each[rows].sum(axis=0) for rows in members], dtype=float) for each in (errors, known))
-        )
+        sums = ([each[rows].sum(axis=0) for rows in members] for each in (np.where(known, errors, 0), known))
+        return cls(*(np.array(each, dtype=float) for each in sums))
 
     def __add__(self, other: "ErrorCurve") -> "ErrorCurve":
         return ErrorCurve(self.totals + other.totals, self.counts + other.counts)
 
     def means(self, j: int) -> Floats:
         """(1 + groups, lengths): over all the campaigns, then without each group in turn."""
-        totals, counts = (
-            each[..., j].sum(0) - np.pad(each[..., j], ((1, 0), (0, 0))) for each in vars(self).values()
-        )
-        means: Floats = totals / counts
-        return means
+        own = self.totals[..., j], self.counts[..., j]
+        totals, counts = (each.sum(0) - np.pad(each, ((1, 0), (0, 0))) for each in own)
+        return totals / counts
 
 
 @np.errstate(all="ignore")

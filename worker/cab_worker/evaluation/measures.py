@@ -18,7 +18,7 @@ from cab_worker.evaluation.summaries import Accuracy, Coverage
 from cab_worker.inference.intervals.interface import IntervalRequest
 from cab_worker.inference.maximum_likelihood import Fits, estimates, fit, fit_batch
 from cab_worker.model.interface import AnyModel, Model
-from cab_worker.model.quantity import Quantity
+from cab_worker.model.quantity import Quantity, natural_values, within_limits
 from cab_worker.planning.method import Method
 from cab_worker.run import Run, own_run
 from cab_worker.stats.observations import Tests, take_sets
@@ -51,9 +51,8 @@ def _follow(study: Study, method: Method, opening: Floats, block: Replications) 
         exists = np.isfinite(reported).all(axis=1)
         values = np.full((len(seeds), len(quantities)), np.nan)
         if exists.any():
-            values[exists] = np.column_stack(
-                [q.scale.natural(q.function(reported[exists])) for q in quantities]
-            )
+            working = np.column_stack([each.function(reported[exists]) for each in quantities])
+            values[exists] = natural_values(quantities, working)
         errors.append(np.abs(values - truths))
         if length in lengths:
             yield ("no_estimate", name, length), int((~exists).sum())
@@ -98,9 +97,8 @@ def _with_intervals(
     all_ends = {kind: np.full((len(seeds), len(quantities), 2), np.nan) for kind in study.interval_kinds}
     for rows, fits, run in _fitted(study, method.model, tests, seeds):
         points[rows] = fits.points
-        request = SimulatedRequest(
-            **vars(IntervalRequest.of(fits, quantities, run)), method=method, seeds=seeds[rows]
-        )
+        plain = IntervalRequest.of(fits, quantities, run)
+        request = SimulatedRequest(**vars(plain), method=method, seeds=seeds[rows])
         for kind in all_ends if (request.errors > 0).any() else ():
             found = request.intervals(kind)
             ends = np.where(np.isnan(found.ends), [-np.inf, np.inf], found.ends)
@@ -124,8 +122,6 @@ def _fitted(
 
 
 def _coverage(ends: Floats, quantities: Sequence[Quantity], truths: Floats) -> Coverage:
-    ends = np.stack([np.clip(ends[:, j], *each.limits) for j, each in enumerate(quantities)], axis=1)
-    natural = np.stack([each.scale.natural(ends[:, j]) for j, each in enumerate(quantities)], axis=1)
-    return Coverage.of(
-        np.where(np.isnan(truths)[:, None], np.nan, natural), truths, np.isinf(ends).sum(axis=-1) > 0
-    )
+    ends = within_limits(quantities, ends)
+    natural = np.where(np.isnan(truths)[:, None], np.nan, natural_values(quantities, ends))
+    return Coverage.of(natural, truths, np.isinf(ends).sum(axis=-1) > 0)

@@ -44,10 +44,7 @@ class Study:
         if not (settings and settings.truth):
             names = ", ".join(model.parameters.names)
             raise InputError(f"there is nothing to simulate from: give {names} under [evaluate.truth]")
-        if not model.axes:
-            raise InputError(
-                "there is nothing to plan: add a [[factor]], with the `range` that a test may take"
-            )
+        model.require_factors()
         if spec.plan.batch > 1 or spec.plan.given:
             raise InputError(
                 "an evaluation simulates one test at a time; remove `batch` and [[plan.given]] under [plan]"
@@ -81,31 +78,24 @@ class Study:
         points = self.true_point[None]
         space = DesignSpace.of(self.truth, points)
         conditions = space.at(space.grid(1)[None])
-        return not self.model.solver(
-            self.truth.sample(points, conditions, np.full(conditions.shape[:2], 0.5))
-        ).unimodal
+        tests = self.truth.sample(points, conditions, np.full(conditions.shape[:2], 0.5))
+        return not self.model.solver(tests).unimodal
 
     def quantities(self) -> list[Quantity]:
         return self.model.quantities()
 
     def true_values(self) -> Floats:
-        """The true value of each quantity, in natural units; NaN for a parameter that the truth does not
-        have.
-        """
+        """Each quantity's true value, in natural units; NaN for a parameter that the truth lacks."""
         named, answers = self.truth.parameters.named(self.true_point), self.truth.quantities()
         named |= self.settings.truth
-        values = [
-            each.scale.natural(each.function(self.true_point[None]))[0] for each in answers[len(named) :]
-        ]
+        values = [q.scale.natural(q.function(self.true_point[None]))[0] for q in answers[len(named) :]]
         return np.array([*(named.get(name, np.nan) for name in self.model.parameters.names), *values])
 
     def block_size(self) -> int:
         longest, reported, kinds = self.lengths[-1], sum(self.lengths), self.interval_kinds
         simulated = longest + reported * self.model.spec.replicates * ("calibrated" in kinds)
         intervals = reported * sum(INTERVAL_COSTS[kind] for kind in kinds)
-        cost = sum(
-            method.microseconds * simulated * (1 + longest / 200) + intervals for method in self.methods
-        )
+        cost = sum(each.microseconds * simulated * (1 + longest / 200) + intervals for each in self.methods)
         # With fewer campaigns, arrays no longer pay for their overhead; reruns are campaigns too.
         fewest = max(8_000 // self.model.spec.replicates, 1) if "calibrated" in kinds else 100
         if kinds and self.multimodal:

@@ -25,9 +25,8 @@ class Mean:
     def of(cls, values: Floats) -> Self:
         known = ~np.isnan(values)
         count, total = known.sum(axis=0).astype(float), np.where(known, values, 0).sum(axis=0)
-        return cls(
-            count, total, np.square(np.where(known, values - total / np.maximum(count, 1), 0)).sum(axis=0)
-        )
+        deviations = np.where(known, values - total / np.maximum(count, 1), 0)
+        return cls(count, total, np.square(deviations).sum(axis=0))
 
     def __add__(self, other: "Mean") -> "Mean":
         count, pairs = self.count + other.count, self.count * other.count
@@ -41,10 +40,7 @@ class Mean:
 
     @property
     def error(self) -> Floats:
-        error: Floats = np.sqrt(
-            self.scatter / np.where(self.count > 1, self.count * (self.count - 1), np.nan)
-        )
-        return error
+        return np.sqrt(self.scatter / np.where(self.count > 1, self.count * (self.count - 1), np.nan))
 
 
 @dataclass(frozen=True)
@@ -92,10 +88,7 @@ class Accuracy:
     @classmethod
     @np.errstate(all="ignore")
     def of(cls, estimates: Floats, truths: Floats) -> Self:
-        """Compare estimates with the truth.
-
-        The `truths` are (q,), or (m, q) if each replication has its own.
-        """
+        """Compare estimates with the `truths`: (q,), or (m, q) if each replication has its own."""
         errors = estimates - truths
         relative = np.abs(errors / np.where(truths != 0, truths, np.nan))
         return cls(*map(Mean.of, (errors, np.abs(errors), errors**2, relative)))
@@ -133,9 +126,8 @@ class Coverage:
         unbounded = np.asarray(np.isinf(ends).any(axis=-1)) if unbounded is None else unbounded
         absent = np.where(np.isnan(ends).any(axis=-1), np.nan, 0)
         covered = (lower <= truths) & (truths <= upper)
-        return cls(
-            Mean.of(absent + covered), Mean.of(absent + unbounded), tuple(map(Median.of, (upper - lower).T))
-        )
+        widths = tuple(map(Median.of, (upper - lower).T))
+        return cls(Mean.of(absent + covered), Mean.of(absent + unbounded), widths)
 
     def __add__(self, other: "Coverage") -> "Coverage":
         widths = tuple(own + theirs for own, theirs in zip(self.widths, other.widths, strict=True))

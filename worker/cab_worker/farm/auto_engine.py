@@ -46,10 +46,7 @@ class Forecast:
         return max(self._so_far, self._in_map, *self._in_stage.values())
 
     def task_ended(self, seconds: float, position: int, width: int) -> None:
-        """Note that a task has ended.
-
-        `position` counts from 1 among the `width` tasks that could have run side by side.
-        """
+        """Note the end of task `position`, from 1, among the `width` that could have run side by side."""
         saved = seconds * (1 - ceil(width / self._cores) / width) - TASK_SECONDS
         self._so_far += saved
         self._in_map = saved * (width - position)

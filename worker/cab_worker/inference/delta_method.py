@@ -15,8 +15,7 @@ def standard_errors(function: Function, points: Floats, covariances: Floats, box
     """The errors (m, ...) of a function's values, at points (m, p) with their covariances."""
     spread = np.sqrt(np.diagonal(covariances, axis1=1, axis2=2))
     slope = gradient(function, points, _STEP * np.minimum(spread, box.max_step))
-    errors: Floats = np.sqrt(np.einsum("mp...,mpq,mq...->m...", slope, covariances, slope))
-    return errors
+    return np.sqrt(np.einsum("mp...,mpq,mq...->m...", slope, covariances, slope))
 
 
 def wald_ends(values: Floats, errors: Floats, likelihood: Likelihood, tail: float) -> Floats:

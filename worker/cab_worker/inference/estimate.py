@@ -18,11 +18,8 @@ def entry_of(quantity: Quantity, value: float | None, error: float = np.nan) -> 
     if value is None:
         return Entry(about=dict(quantity.label))
     working, scale = np.array(value), quantity.scale
-    return Entry(
-        about=dict(quantity.label),
-        estimate=float(scale.natural(working)),
-        se=float(error * scale.slope(working)),
-    )
+    estimate, se = float(scale.natural(working)), float(error * scale.slope(working))
+    return Entry(about=dict(quantity.label), estimate=estimate, se=se)
 
 
 def interval_of(quantity: Quantity, ends: Floats) -> Interval:
@@ -40,7 +37,7 @@ def entries_at(point: Floats, quantities: Sequence[Quantity], ends: Mapping[str,
 
 def estimate_of(model: Model, tests: Tests, point: Floats, entries: list[Entry], solver: str) -> Estimate:
     """Gather the entries of `model.quantities()`, and flag those that are extrapolated beyond `tests`."""
-    size, quantiles = len(model.parameters), len(model.spec.quantiles)
+    size, first = len(model.parameters), len(model.spec.quantiles)
     named = {str(entry.about.pop("name")): entry for entry in entries[:size]}
     for name, value in model.parameters.fixed.items():
         named[name].estimate, named[name].fixed = value, True
@@ -50,20 +47,16 @@ def estimate_of(model: Model, tests: Tests, point: Floats, entries: list[Entry],
         judged = _finite_end(entry, quantity.scale) if entry.estimate is None else entry.estimate
         if judged is not None:
             entry.extrapolated = not length(tests) or model.extrapolates(tests, point, quantity, judged)
-    return Estimate(
-        solver=solver, parameters=named, quantiles=answers[:quantiles], predictions=answers[quantiles:]
-    )
+    quantiles, predictions = answers[:first], answers[first:]
+    return Estimate(solver=solver, parameters=named, quantiles=quantiles, predictions=predictions)
 
 
 def answer_cautions(model: Model, estimate: Estimate) -> Iterator[Notice]:
     """Warn of the quantiles and predictions that have no value, or are extrapolated."""
-    answers, quantities = (
-        [*estimate.quantiles, *estimate.predictions],
-        model.quantities()[len(model.parameters) :],
-    )
-    if names := names_of(
-        quantities, [e.estimate is not None and not np.isfinite(e.estimate) for e in answers]
-    ):
+    answers = [*estimate.quantiles, *estimate.predictions]
+    quantities = model.quantities()[len(model.parameters) :]
+    infinite = [entry.estimate is not None and not np.isfinite(entry.estimate) for entry in answers]
+    if names := names_of(quantities, infinite):
         yield Notice("no_value", f"At this estimate there is no finite value for {names}.")
     if names := names_of(quantities, [entry.extrapolated for entry in answers]):
         yield Notice(

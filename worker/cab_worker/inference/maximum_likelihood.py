@@ -97,8 +97,12 @@ class Fits(Generic[AnyModel]):
     @property
     def regular(self) -> Mask:
         """Which have a maximum that determines every parameter."""
-        regular: Mask = np.isfinite(self.points.sum(axis=1) + self.covariances.sum(axis=(1, 2)))
-        return regular
+        return np.isfinite(self.points.sum(axis=1) + self.covariances.sum(axis=(1, 2)))
+
+    @property
+    def estimates(self) -> Floats:
+        """The points; NaN where a maximum is not regular."""
+        return np.where(self.regular[:, None], self.points, np.nan)
 
     def take(self, sets: Ints) -> "Fits[AnyModel]":
         solver = replace(self.solver, likelihood=self.solver.likelihood.select(sets))
@@ -108,10 +112,8 @@ class Fits(Generic[AnyModel]):
     def one(self, row: int) -> Fit[AnyModel]:
         own = self.take(np.array([row]))
         maximum = Maximum(own.points[0], float(own.log_likelihoods[0]), Status.INTERIOR)
-        tests = take_sets(self.tests, row)
-        return self.thorough or Fit(
-            self.model, tests, own.solver, (maximum,), own.covariances[0], own.held[0]
-        )
+        tests, covariance = take_sets(self.tests, row), own.covariances[0]
+        return self.thorough or Fit(self.model, tests, own.solver, (maximum,), covariance, own.held[0])
 
 
 def fit(model: ModelType, tests: Tests, run: Run, known: Floats | None = None) -> Fit[ModelType]:
@@ -146,9 +148,8 @@ def fit(model: ModelType, tests: Tests, run: Run, known: Floats | None = None) -
         tuple(Maximum(ascent.points[row], float(ascent.values[row]), Status(statuses[row])) for row in chosen)
         for chosen in (rows[:_MAXIMA], _distinct(ascent.values, higher))
     )
-    return Fit(
-        model, tests, solver, maxima, covariance, held[best], "newton" if local else "islands", set_aside
-    )
+    algorithm = "newton" if local else "islands"
+    return Fit(model, tests, solver, maxima, covariance, held[best], algorithm, set_aside)
 
 
 def extended_fit(model: ModelType, tests: Tests, run: Run, known: Floats | None = None) -> Fit[ModelType]:
@@ -161,8 +162,7 @@ def extended_fit(model: ModelType, tests: Tests, run: Run, known: Floats | None 
 def eligible(statuses: Ints) -> Mask:
     """Which of one data set's maxima (..., maxima) may be its estimate: a limit, only if none is interior."""
     worst = np.where((statuses == Status.INTERIOR).any(axis=-1, keepdims=True), Status.EDGE, Status.LIMIT)
-    allowed: Mask = statuses <= worst
-    return allowed
+    return statuses <= worst
 
 
 @np.errstate(all="ignore")
@@ -180,9 +180,8 @@ def fit_batch(model: ModelType, tests: Tests, hints: Sequence[Floats] = ()) -> F
 
 
 def estimates(model: Model, tests: Tests, hints: Sequence[Floats] = ()) -> Floats:
-    """The points (m, p) of `fit_batch`; NaN where a maximum does not determine every parameter."""
-    fits = fit_batch(model, tests, hints)
-    return np.where(fits.regular[:, None], fits.points, np.nan)
+    """Fit many data sets, for those who need the estimates alone."""
+    return fit_batch(model, tests, hints).estimates
 
 
 def best_maxima(
@@ -191,19 +190,14 @@ def best_maxima(
     """Each data set's best eligible maximum from `starts` (NaN if none), its value and what it holds."""
     ascents = [solver.maximize(start, box) for start in starts]
     ends = [solver.convergence(ascent.points, box) for ascent in ascents]
-    statuses = [
-        np.where(a.converged, end.statuses, Status.NOT_IDENTIFIED)
-        for a, end in zip(ascents, ends, strict=True)
-    ]
+    converged = np.column_stack([ascent.converged for ascent in ascents])
+    statuses = np.where(converged, np.column_stack([end.statuses for end in ends]), Status.NOT_IDENTIFIED)
     values = np.column_stack([ascent.values for ascent in ascents])
-    values = np.where(eligible(np.column_stack(statuses)), values, -np.inf)
+    values = np.where(eligible(statuses), values, -np.inf)
     best, highest = (values.argmax(axis=1), np.arange(len(values))), values.max(axis=1)
     points = np.array([ascent.points for ascent in ascents])[best]
-    return (
-        np.where(np.isfinite(highest)[:, None], points, np.nan),
-        highest,
-        np.array([e.held for e in ends])[best],
-    )
+    points[~np.isfinite(highest)] = np.nan
+    return points, highest, np.array([end.held for end in ends])[best]
 
 
 def _distinct(values: Floats, chosen: Mask) -> list[int]:

@@ -56,14 +56,12 @@ class _Deviance:
     def polish(self, point: Floats) -> Floats:
         if self.region.polish:
             return self.region.polish(point, self.box)
-        polished: Floats = maximize(self.likelihood, point[None], self.box).points[0]
-        return polished
+        return maximize(self.likelihood, point[None], self.box).points[0]
 
     @np.errstate(all="ignore")
     def improve(self, coordinates: Floats, rng: np.random.Generator) -> Floats:
         polished = self.polish(self.points(coordinates[None])[0])
-        improved: Floats = self.coordinates(polished[None])[0]
-        return improved
+        return self.coordinates(polished[None])[0]
 
 
 @np.errstate(all="ignore")
@@ -91,35 +89,25 @@ def _islands(
 
 
 def _with_multistart(solver: _Multistarter, multistart: Multistart, box: Box, run: Run) -> Ascent:
-    sample = multistart.sample
-    uniforms = latin_hypercube(
-        multistart.count, len(box.max_step) + 1, np.random.default_rng(run.seed(_MULTISTART_STREAM))
-    )
+    sample, rng = multistart.sample, np.random.default_rng(run.seed(_MULTISTART_STREAM))
+    sampled = sample.likelihood.rows < solver.likelihood.rows
+    uniforms = latin_hypercube(multistart.count, len(box.max_step) + 1, rng)
     chunks = np.array_split(multistart.guesses(uniforms), _CHUNKS)
     ascents = _gathered(_ascend, (sample, box), chunks, run, "multistart")
     best_starts = ascents.points[_finalists(sample, ascents, box, _CHUNKS)]
-    budget = min(
-        _EVALUATIONS_AFTER_MULTISTART, max(_ISLAND_ROWS // solver.likelihood.rows, _FEWEST_EVALUATIONS)
-    )
+    affordable = max(_ISLAND_ROWS // solver.likelihood.rows, _FEWEST_EVALUATIONS)
+    budget = min(_EVALUATIONS_AFTER_MULTISTART, affordable)
     ascents = _joined([ascents, sample.ascend(_islands(sample, box, run, budget, best_starts)[:2], box)])
-    if sample.likelihood.rows < solver.likelihood.rows:
+    if sampled:
         # The sample's ranking is not the table's, so several ascents go on, each as a task.
         best_starts = ascents.points[_finalists(sample, ascents, box, _CHUNKS)]
         ascents = _gathered(_ascend, (solver, box), list(best_starts[:, None]), run, "best starts")
     rows = _finalists(solver, ascents, box, _FINALISTS)
-    if sample.likelihood.rows < solver.likelihood.rows and solver.likelihood.jumps:  # each polish is dear
+    if sampled and solver.likelihood.jumps:  # each polish is dear
         rows = rows[~(ascents.values[rows[0]] - ascents.values[rows] > _HOPELESS)]
-    chunks = (
-        list(ascents.points[rows, None])
-        if sample.likelihood.rows < solver.likelihood.rows
-        else [ascents.points[rows]]
-    )
+    chunks = list(ascents.points[rows, None]) if sampled else [ascents.points[rows]]
     maxima = _gathered(_maximize, (solver, box), chunks, run, "polish")
-    return (
-        _scanned(solver, maxima, box, run, sample.likelihood.rows < solver.likelihood.rows)
-        if solver.likelihood.jumps
-        else maxima
-    )
+    return _scanned(solver, maxima, box, run, sampled) if solver.likelihood.jumps else maxima
 
 
 def _scanned(solver: _Multistarter, maxima: Ascent, box: Box, run: Run, dear: bool) -> Ascent:
@@ -171,11 +159,8 @@ def _gathered(
 
 
 def _joined(ascents: Sequence[Ascent]) -> Ascent:
-    return Ascent(
-        np.concatenate([ascent.points for ascent in ascents]),
-        np.concatenate([ascent.values for ascent in ascents]),
-        np.concatenate([ascent.converged for ascent in ascents]),
-    )
+    fields = zip(*((each.points, each.values, each.converged) for each in ascents), strict=True)
+    return Ascent(*map(np.concatenate, fields))
 
 
 def _ascend(problem: tuple[_Multistarter, Box], points: Floats) -> Ascent:

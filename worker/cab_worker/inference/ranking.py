@@ -53,9 +53,8 @@ def rank(
     if not scores:
         raise refusals[models[0]]
     basis = next((each.basis for each in scores if each.basis is not None), ())
-    ranked = sorted(
-        (s for s in scores if s.basis == basis), key=lambda s: (s.demoted, s.criterion, s.row["aic"])
-    )
+    ranked = [each for each in scores if each.basis == basis]
+    ranked.sort(key=lambda each: (each.demoted, each.criterion, each.row["aic"]))
     others = [each for each in scores if each.basis != basis]
     gaps = [each.criterion - ranked[0].criterion for each in ranked]
     rows = [label(s.model) | s.row | {f"delta_{criterion}": gap} for s, gap in zip(ranked, gaps, strict=True)]
@@ -84,11 +83,9 @@ def aicc_score(tests: Tests, run: Run, model: ModelType) -> Score[ModelType]:
     """Fit a law and score it by AICc. One held back by a limit owes its likelihood to that, so comes last."""
     found = extended_fit(model, tests, run)
     size, units, deviance = int(model.parameters.free.sum()), tests["count"].sum(), -2 * found.log_likelihood
-    aicc = (
-        deviance + 2 * size + (2 * size * (size + 1) / (units - size - 1) if units > size + 1 else math.inf)
-    )
+    correction = 2 * size * (size + 1) / (units - size - 1) if units > size + 1 else math.inf
+    aicc = deviance + 2 * size + correction
     limited = found.maxima[0].status == Status.LIMIT
     row = aic_row(model, found.log_likelihood) | {"aicc": aicc, "bic": deviance + size * math.log(units)}
-    return Score(
-        model, row | {"remark": "no interior maximum" if limited else None}, aicc, found, demoted=limited
-    )
+    row["remark"] = "no interior maximum" if limited else None
+    return Score(model, row, aicc, found, demoted=limited)

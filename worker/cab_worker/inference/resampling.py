@@ -61,9 +61,8 @@ def percentiles(draws: Floats, tail: float) -> Floats:
 
 
 def few_replicates(tail: float) -> Notice:
-    return Notice(
-        "few_replicates", f"At this confidence the bootstrap needs `replicates` = {1 / tail:.0f} or more."
-    )
+    message = f"At this confidence the bootstrap needs `replicates` = {1 / tail:.0f} or more."
+    return Notice("few_replicates", message)
 
 
 @np.errstate(all="ignore")

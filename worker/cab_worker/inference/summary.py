@@ -60,11 +60,9 @@ def summarize(fit: Fit[Model], run: Run, real: Tests | None = None) -> tuple[Est
 @np.errstate(over="ignore", invalid="ignore")
 def exact_bounds(model: Model, tests: Tests) -> Estimate | None:
     """Bounds alone, if the model has any for tests that have no estimate."""
-    entries = (
-        [entry_of(quantity, None) for quantity in model.quantities()]
-        if isinstance(model, BoundedModel)
-        else []
-    )
+    if not isinstance(model, BoundedModel):
+        return None
+    entries = [entry_of(quantity, None) for quantity in model.quantities()]
     name = _add_exact_interval(entries, model, tests)
     return estimate_of(model, tests, np.full(len(model.parameters), np.nan), entries, name) if name else None
 
@@ -104,20 +102,16 @@ def _entries_at_limit(
     fit: Fit[Model], limit: Limit, kinds: Sequence[str], run: Run
 ) -> tuple[list[Entry], list[Notice]]:
     """What depends on an infinite parameter has a profile interval, asked for or not, and no other."""
-    quantities = [
-        replace(q, function=partial(_of_source, q.function, limit))
-        for q in limit.source.parameter_quantities()
-    ]
+    own = limit.source.parameter_quantities()
+    quantities = [replace(q, function=partial(_of_source, q.function, limit)) for q in own]
     quantities += limit.model.quantities()[len(limit.model.parameters) :]
     monotone = Monotone(fit, limit)
     depends = [monotone.slopes(quantity).any() for quantity in quantities]
     regular = [quantity for quantity, moves in zip(quantities, depends, strict=True) if not moves]
     others = list(compress(quantities, depends))
     usual, notices = _entries(fit, regular, kinds, run) if regular else ([], [])
-    values = map(monotone.value, others)
-    bounded = [
-        entry_of(q, None if np.isnan(value) else value) for q, value in zip(others, values, strict=True)
-    ]
+    values = [None if np.isnan(value) else value for value in map(monotone.value, others)]
+    bounded = list(map(entry_of, others, values))
     for entry in bounded:
         entry.intervals = dict.fromkeys(kinds)
     doubts = _add_intervals(bounded, others, "profile", monotone.profile(others, run))
@@ -164,9 +158,8 @@ def _interval_kinds(spec: Spec, tests: Tests) -> Sequence[str]:
 def _has_many_distinct_rows(tests: Tests) -> bool:
     if length(tests) <= _PROFILE_ROWS:
         return False
-    if length(tests) > 2 * _PROFILE_ROWS and _has_many_distinct_rows(
-        take_rows(tests, slice(2 * _PROFILE_ROWS))
-    ):
+    first = take_rows(tests, slice(2 * _PROFILE_ROWS))
+    if length(first) < length(tests) and _has_many_distinct_rows(first):
         return True
     # Rows with different random projections differ; a sort of whole rows would cost more than the fit.
     weights = np.random.default_rng(0).uniform(1, 2, len(tests))

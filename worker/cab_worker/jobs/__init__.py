@@ -36,9 +36,8 @@ def _job(request: Request, campaign: Campaign, engine: Engine) -> Job[Model]:
     document = Document(
         job=request.job, model=spec.model, seed=request.seed, confidence=spec.confidence, sided=spec.sided
     )
-    return Job(
-        campaign, model, model.tests(rows), Run(request, spec.search, engine), document, model.rivals(rows)
-    )
+    run = Run(request, spec.search, engine)
+    return Job(campaign, model, model.tests(rows), run, document, model.rivals(rows))
 
 
 def _result(job: Job[Model], request: Request) -> Result:

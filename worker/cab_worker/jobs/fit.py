@@ -67,14 +67,11 @@ def add_estimate(job: Job[ModelType]) -> Fit[ModelType] | NoAnswerError:
         job.notices.append(Notice(refusal.code, f"No estimate from the real tests: {refusal}."))
         family = family_of(job.model.spec)
         if family.checks_without_estimate:
-            adequacy = family.load(family.checks_without_estimate)(
-                job.model, job.tests, job.campaign.row_numbers
-            )
-            job.notices += adequacy.notices
-            if adequacy.notices:
-                return NoAnswerError(
-                    f"{refusal}. {adequacy.notices[0].message.removesuffix('.')}", refusal.code
-                )
+            checks = family.load(family.checks_without_estimate)
+            notices = checks(job.model, job.tests, job.campaign.row_numbers).notices
+            job.notices += notices
+            if notices:
+                return NoAnswerError(f"{refusal}. {notices[0].message.removesuffix('.')}", refusal.code)
         return refusal
     job.fit = None if found.limit else found
     job.document.estimate, notices = summarize(found, job.run)

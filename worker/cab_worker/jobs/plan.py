@@ -19,8 +19,7 @@ from cab_worker.stats.observations import as_sets, length
 
 def plan_job(job: Job[Plannable]) -> None:
     """Plan the next tests. Of several laws, it takes the best one for which there is a plan."""
-    if not job.model.axes:
-        raise InputError("there is nothing to plan: add a [[factor]], with the `range` that a test may take")
+    job.model.require_factors()
     found = add_estimate(job)
     if job.fit:
         add_adequacy(job, job.fit)
@@ -54,9 +53,8 @@ def _candidates(job: Job[Plannable]) -> list[tuple[Plannable, Fit[Plannable] | N
 def _without_prior(model: Plannable) -> Plannable:
     plan, bare = model.spec.plan, copy(model)
     method = "optimal" if model.spec.method() == "caboum" else model.spec.method()
-    bare.spec = model.spec.model_copy(
-        update={"prior": None, "plan": plan.model_copy(update={"method": method})}
-    )
+    plan = plan.model_copy(update={"method": method})
+    bare.spec = model.spec.model_copy(update={"prior": None, "plan": plan})
     return bare
 
 

@@ -39,5 +39,4 @@ def _conditions(model: Model, truth: Floats, size: int, rng: np.random.Generator
     for j, axis in enumerate(model.axes):
         if axis.levels:
             coded[..., j] = np.floor(coded[..., j] * len(axis.levels)) / max(len(axis.levels) - 1, 1)
-    drawn: Floats = DesignSpace.of(model, truth[None]).at(coded)[0]
-    return drawn
+    return DesignSpace.of(model, truth[None]).at(coded)[0]

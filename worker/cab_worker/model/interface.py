@@ -3,7 +3,8 @@
 import operator
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, Self, TypeVar
+from dataclasses import dataclass
+from typing import Any, Literal, Self, TypeVar
 
 import numpy as np
 
@@ -11,13 +12,24 @@ from cab_shared.columns import Rows
 from cab_shared.notice import Notice
 from cab_shared.results.estimate import Estimate
 from cab_shared.spec.common import Spec
-from cab_worker.arrays import Floats
+from cab_worker.arrays import Floats, Ints
 from cab_worker.model.likelihood import Likelihood
-from cab_worker.model.outcomes import Outcomes
 from cab_worker.model.quantity import Quantity
 from cab_worker.model.solver import Solver
 from cab_worker.stats.observations import Tests
 from cab_worker.stats.parameters import Parameters
+
+
+@dataclass(frozen=True)
+class Outcomes:
+    """A fit as a generalized linear model with the canonical link, to which a covariate can be added."""
+
+    law: Literal["normal", "binomial", "poisson"]
+    rows: Ints  # places among the campaign's valid rows
+    observed: Floats  # by each unit of the row
+    offset: Floats  # the fitted mean, on the link's scale
+    units: Floats
+    covariates: Floats  # (n, k): what the model already allows for
 
 
 class Model(ABC):

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from cab_shared.errors import InputError
 from cab_shared.notice import Notice
 from cab_shared.results.records import Row
 from cab_worker.arrays import Floats, Mask
@@ -35,6 +36,10 @@ class Plannable(Model):
     @abstractmethod
     def prior(self) -> Floats | None:
         """The expert's point, if the spec gives one."""
+
+    def require_factors(self) -> None:
+        if not self.axes:
+            raise InputError("there is nothing to plan: add a [[factor]], with the `range` a test may take")
 
     def has_method_estimate(self) -> bool:
         """Whether the spec's method may have an estimate of its own, for a fit to report."""
@@ -70,6 +75,10 @@ class Plannable(Model):
         for j, axis in enumerate(self.axes):
             conditions[..., j] = tests[axis.name]
         return conditions
+
+    def by_axis(self, conditions: Floats) -> dict[str, Floats]:
+        """Conditions (..., k) as the columns of tests."""
+        return {axis.name: conditions[..., j] for j, axis in enumerate(self.axes)}
 
     def given_units(self) -> Floats:
         """The conditions (n, k) of each unit under [[plan.given]]."""

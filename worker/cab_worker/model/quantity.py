@@ -24,6 +24,15 @@ class Quantity:
     contrast: Callable[[float, Floats], Floats] | None = None
 
 
+def within_limits(quantities: Sequence[Quantity], values: Floats) -> Floats:
+    """Clip working values (m, q, ...) to what each quantity can be."""
+    return np.stack([np.clip(values[:, j], *each.limits) for j, each in enumerate(quantities)], axis=1)
+
+
+def natural_values(quantities: Sequence[Quantity], values: Floats) -> Floats:
+    return np.stack([each.scale.natural(values[:, j]) for j, each in enumerate(quantities)], axis=1)
+
+
 def names_of(quantities: Sequence[Quantity], chosen: Iterable[object]) -> str:
     """The chosen quantities, as a warning names them."""
     return ", ".join(_describe(quantity) for quantity, taken in zip(quantities, chosen, strict=True) if taken)

@@ -68,7 +68,7 @@ class Solver(ABC, Generic[AnyLikelihood]):
 
     def convergence(self, points: Floats, box: Box) -> Convergence:
         """Tell what kind of maximum each of `points` is."""
-        held = (points <= box.lower) | (points >= box.upper)
+        held = box.touches(points)
         return Convergence(np.full(len(points), Status.INTERIOR), held, np.zeros_like(held))
 
 

@@ -45,9 +45,8 @@ class Jet:
 
     def __mul__(self, other: "Jet | Floats | float") -> "Jet":
         if not isinstance(other, Jet):
-            return Jet(
-                self.value * other, _times(self.first, other), _times(self.second, other), self.first_order
-            )
+            first, second = _times(self.first, other), _times(self.second, other)
+            return Jet(self.value * other, first, second, self.first_order)
         first = _sum(_times(self.first, other.value), _times(other.first, self.value))
         if self.first_order or other.first_order:
             return Jet(self.value * other.value, first, first_order=True)
@@ -77,11 +76,8 @@ class Jet:
             return Jet(value)
         if np.isfinite(rate := slope()).all():
             return Jet(value, _times(self.first, rate), first_order=True)
-        return Jet(
-            value,
-            {i: np.where(part == 0, 0, part * rate) for i, part in self.first.items()},
-            first_order=True,
-        )
+        first = {i: np.where(part == 0, 0, part * rate) for i, part in self.first.items()}
+        return Jet(value, first, first_order=True)
 
     def map(self, linear: Callable[[Any], Floats]) -> "Jet":
         """Apply a linear operation, such as a sum along an axis."""

@@ -15,6 +15,13 @@ class Box:
     upper: Floats
     max_step: Floats  # (p,): the longest step of a local search
 
+    @property
+    def free(self) -> Mask:
+        return self.lower < self.upper
+
+    def touches(self, points: Floats) -> Mask:
+        return (points <= self.lower) | (points >= self.upper)
+
     def holding(self, held: Mask, points: Floats) -> "Box":
         return Box(np.where(held, points, self.lower), np.where(held, points, self.upper), self.max_step)
 
@@ -23,5 +30,4 @@ class Box:
         return Box(lower, upper, self.max_step)
 
     def clip(self, points: Floats) -> Floats:
-        clipped: Floats = np.clip(points, self.lower, self.upper)
-        return clipped
+        return np.clip(points, self.lower, self.upper)

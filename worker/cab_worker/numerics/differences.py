@@ -25,8 +25,7 @@ def gradient(function: Function, points: Floats, steps: Floats) -> Floats:
     # The steps as really taken: beside a large coordinate they are rounded.
     run = (points + steps) - (points - steps)
     run = run.reshape(run.shape + (1,) * (rise.ndim - run.ndim))
-    slope: Floats = np.divide(rise, run, out=np.zeros(rise.shape), where=run != 0)
-    return slope
+    return np.divide(rise, run, out=np.zeros(rise.shape), where=run != 0)
 
 
 def derivatives(function: Function, points: Floats, steps: Floats) -> Derivatives:

@@ -47,10 +47,7 @@ def inverse(matrices: Floats, kept: Mask | bool = True, floor: float | None = No
 
 @np.errstate(all="ignore")
 def _invert_pairs(matrices: Floats, least: float) -> tuple[Floats, Mask]:
-    """Invert 2 by 2 matrices.
-
-    In closed form, twenty times faster than LAPACK; with whether both scaled eigenvalues pass `least`.
-    """
+    """Invert 2 by 2 matrices in closed form, 20 times faster; with whether the eigenvalues pass `least`."""
     first, cross, second = matrices[..., 0, 0], matrices[..., 1, 0], matrices[..., 1, 1]
     slack = 1 - (cross / first) * (cross / second)
     inverses = np.empty(matrices.shape)
@@ -65,8 +62,7 @@ def _invert(matrices: Floats, kept: Mask | bool, floor: float | None) -> Floats:
     values, vectors = eigen(scaled)
     values = np.maximum(values, floor) if floor else np.where(values[..., :1] > SINGULAR, values, np.nan)
     vectors = vectors * scale[..., :, None]
-    result: Floats = (vectors / values[..., None, :]) @ vectors.swapaxes(-2, -1)
-    return result
+    return (vectors / values[..., None, :]) @ vectors.swapaxes(-2, -1)
 
 
 def log_determinant(matrices: Floats, kept: Mask | bool = True) -> Floats:

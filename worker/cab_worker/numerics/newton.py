@@ -82,7 +82,7 @@ def maxima(function: Smooth, start: Floats, box: Box) -> Floats:
 
 
 def _leap(function: Shortcut, start: Floats, box: Box) -> tuple[Floats, Mask]:
-    if not (box.lower < box.upper).all():
+    if not box.free.all():
         return start, np.zeros(len(start), dtype=bool)
     points = function.leap(start)
     landed = np.asarray(((points > box.lower) & (points < box.upper)).all(axis=1))

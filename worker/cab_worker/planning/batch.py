@@ -33,9 +33,8 @@ def best_batches(criterion: Criterion, size: int, run: Run) -> list[Design]:
     free = int(criterion.model.planned.sum())
     # An optimal design needs no more conditions than its information matrix has distinct entries.
     slots = min(size, max(_FEWEST_SLOTS, free * (free + 1) // 2))
-    genome = _Genome(
-        Exchange(criterion, DesignSpace.of(criterion.model, criterion.points), slots, _ROUGH), size
-    )
+    space = DesignSpace.of(criterion.model, criterion.points)
+    genome = _Genome(Exchange(criterion, space, slots, _ROUGH), size)
     genes = [Real(0, 1)] * (slots * genome.width)
     problem = Problem(genome.loss, genes, genome.sorted, improve=genome.improve, improve_cost=_EXCHANGE_COST)
     exchanges = max(8, slots * len(criterion.model.axes) // 2)
@@ -119,15 +118,12 @@ class _Genome:
         coded = slots[..., : len(space.axes)]
         redrawn = rng.random(slots.shape[:2]) < np.linspace(0, 1, _VARIANTS)[:, None]
         coded[redrawn] = rng.random((redrawn.sum(), len(space.axes)))
-        coded[:] = space.coded(
-            self._decode(slots.reshape(_VARIANTS, -1))[0].reshape(1, -1, len(space.axes))
-        ).reshape(coded.shape)
-        coded[:] = SupportRefinement(self.exchange.criterion, space).roughly(
-            coded, self._decode(genes[None])[1][0]
-        )
+        conditions = self._decode(slots.reshape(_VARIANTS, -1))[0]
+        coded[:] = space.coded(conditions.reshape(1, -1, len(space.axes))).reshape(coded.shape)
+        counts = self._decode(genes[None])[1][0]
+        coded[:] = SupportRefinement(self.exchange.criterion, space).roughly(coded, counts)
         variants = slots.reshape(_VARIANTS, -1)
-        best: Floats = variants[self.loss(variants).argmin()]
-        return best
+        return variants[self.loss(variants).argmin()]
 
     def _decode(self, genes: Floats) -> tuple[Floats, Floats]:
         space = self.exchange.space

@@ -64,7 +64,7 @@ class Caboum(Method):
 
     def propose(self, state: Floats, tests: Tests) -> Proposal:
         both = joined(self._virtual.at(state, units_done(tests)), tests)
-        criterion = Criterion.of(self.model, state, self.model.information(state, both))
+        criterion = Criterion.given(self.model, state, both)
         return Proposal(criterion, np.full(len(state), "virtual"))
 
     def estimates(self, state: Floats, tests: Tests, quantities: Sequence[Quantity] = ()) -> MethodEstimates:

@@ -24,16 +24,13 @@ class Constraints:
 
     @classmethod
     def of(cls, constraints: Sequence[Constraint], axes: Sequence[Axis]) -> Self:
-        weights = np.array(
-            [[each.terms.get(axis.name, 0) for axis in axes] for each in constraints], dtype=float
-        )
+        weights = np.array([[float(each.terms.get(axis.name, 0)) for axis in axes] for each in constraints])
         least, most = np.array([each.ends for each in constraints]).T
         return cls(weights, least, most)
 
     def allow(self, conditions: Floats) -> Mask:
         """(..., k) -> (...)."""
-        allowed: Mask = (self._excess(conditions, _SLACK) == 0).all(axis=-1)
-        return allowed
+        return (self._excess(conditions, _SLACK) == 0).all(axis=-1)
 
     def repair(self, conditions: Floats, lower: Floats, upper: Floats, movable: Mask) -> Floats:
         """Project on each broken constraint in turn, within the box and along the `movable` axes."""
@@ -45,9 +42,8 @@ class Constraints:
                 stopped = np.where(excess * weights > 0, conditions <= lower, conditions >= upper)
                 direction = np.where(stopped, 0, metric * weights)
                 grip = (direction @ weights)[..., None]
-                conditions = np.clip(
-                    conditions - direction * excess / np.where(grip > 0, grip, 1), lower, upper
-                )
+                step = direction * excess / np.where(grip > 0, grip, 1)
+                conditions = np.clip(conditions - step, lower, upper)
             if np.array_equal(before, conditions):
                 break
         return conditions

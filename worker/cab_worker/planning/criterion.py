@@ -10,6 +10,7 @@ from cab_worker.model.plannable import Plannable
 from cab_worker.numerics.differences import gradient
 from cab_worker.numerics.matrices import inverse, log_determinant
 from cab_worker.stats.information import Gain, total_information
+from cab_worker.stats.observations import Tests
 
 # While some parameter is undetermined, its variance counts as huge rather than infinite.
 _UNDETERMINED = 1e-10
@@ -40,6 +41,11 @@ class Criterion:
             return cls(model, points, information, chosen / units[..., None])
         return cls(model, points, information)
 
+    @classmethod
+    def given(cls, model: Plannable, points: Floats, tests: Tests) -> Self:
+        """The spec's criterion, once those tests are done."""
+        return cls.of(model, points, model.information(points, tests))
+
     def roots(self, conditions: Floats) -> Floats:
         """The roots of the information at conditions (m, n, k)."""
         return self.model.information_root(self.points, conditions)
@@ -52,10 +58,13 @@ class Criterion:
         parameters, planned = self.model.parameters, self.model.planned
         if self.targets is None:
             jacobian = np.log(parameters.slopes(self.points)[:, planned]).sum(-1)
-            score: Floats = log_determinant(information, planned) - 2 * jacobian
-            return score
+            return log_determinant(information, planned) - 2 * jacobian
         variance = np.sum(self.targets * (inverse(information, planned) @ self.targets), axis=(-2, -1))
         return np.where(variance > 0, -np.log(np.fmax(variance, 1e-300)), -np.inf)
+
+    def score_after(self, conditions: Floats, counts: Floats) -> float:
+        """One campaign's score, with `counts` more units at the `conditions` (n, k)."""
+        return float(self.score(self.after(conditions[None], counts).information)[0])
 
     def sensitivity(self, information: Floats) -> Floats:
         """The derivative of `score` in the information matrix."""
@@ -63,8 +72,7 @@ class Criterion:
         if gain.focus is None or self.targets is None:
             return gain.covariance
         variance = np.sum(self.targets * (gain.covariance @ self.targets), axis=(-2, -1), keepdims=True)
-        sensitivity: Floats = gain.focus / variance
-        return sensitivity
+        return gain.focus / variance
 
     def gain(self, information: Floats, units: float = 1) -> Gain:
         """From adding `units` identical tests to `information`."""

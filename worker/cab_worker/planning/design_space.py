@@ -124,13 +124,11 @@ class DesignSpace:
             cells = np.random.default_rng(0).integers(counts, size=(4 * size, len(counts)))
         else:
             cells = np.indices(counts).reshape(len(counts), -1).T
-        coded: Floats = cells / np.maximum(np.array(counts) - 1, 1)
-        return coded
+        return cells / np.maximum(np.array(counts) - 1, 1)
 
     def _snap(self, conditions: Floats, towards: Floats | None) -> Floats:
         conditions = np.clip(conditions, self.lower, self.upper)
         for j in np.flatnonzero(~self.continuous):
-            conditions[..., j] = self.axes[j].snap(
-                conditions[..., j], 0 if towards is None else towards[..., j]
-            )
+            direction = 0 if towards is None else towards[..., j]
+            conditions[..., j] = self.axes[j].snap(conditions[..., j], direction)
         return conditions

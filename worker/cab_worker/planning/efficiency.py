@@ -33,26 +33,22 @@ def efficiency(criterion: Criterion, design: Design) -> float:
     places, counts = np.vstack([own, grid]), np.append(design.counts, np.full(len(grid), size / len(grid)))
     ceiling = np.inf
     for _ in range(_ROUNDS):
-        counts, information = _reweight(
-            criterion, criterion.roots(places[None])[0], counts * size / counts.sum()
-        )
+        roots = criterion.roots(places[None])[0]
+        counts, information = _reweight(criterion, roots, counts * size / counts.sum())
         height = partial(_sensitivity_at, criterion, criterion.sensitivity(information))
         used = counts > _NEGLIGIBLE * counts.max()
         mean = counts @ height(places[None])[0]
         places, counts = places[used], counts[used]
         starts = np.vstack([places, grid])
-        peaks = space.climb(
-            starts[None, np.argsort(-height(starts[None])[0])[:_CLIMBED]], height, shortest=1e-3
-        )
+        highest = np.argsort(-height(starts[None])[0])[:_CLIMBED]
+        peaks = space.climb(starts[None, highest], height, shortest=1e-3)
         rise = size * height(peaks).max() - mean
         ceiling = min(ceiling, criterion.score(information)[0] + rise)
         if rise < _CLOSE_ENOUGH * dimensions:
             break
-        places, counts = (
-            np.vstack([places, peaks[0]]),
-            np.append(counts, np.full(peaks.shape[1], size * min(rise / dimensions, 1) / _CLIMBED)),
-        )
-    reached = criterion.score(criterion.after(design.conditions[None], design.counts).information)[0]
+        places = np.vstack([places, peaks[0]])
+        counts = np.append(counts, np.full(peaks.shape[1], size * min(rise / dimensions, 1) / _CLIMBED))
+    reached = criterion.score_after(design.conditions, design.counts)
     return float(np.exp((reached - ceiling) / dimensions))
 
 
@@ -65,10 +61,7 @@ def _reweight(criterion: Criterion, roots: Floats, counts: Floats) -> tuple[Floa
     size, power = counts.sum(), 1 if criterion.targets is None else 0.5
     for _ in range(_ITERATIONS):
         information = criterion.information + total_information(roots, counts)
-        counts = (
-            counts
-            * np.maximum(sensitivity_function(roots[None], criterion.sensitivity(information))[0], 1e-300)
-            ** power
-        )
+        worth = sensitivity_function(roots[None], criterion.sensitivity(information))[0]
+        counts = counts * np.maximum(worth, 1e-300) ** power
         counts *= size / counts.sum()
     return counts, criterion.information + total_information(roots, counts)

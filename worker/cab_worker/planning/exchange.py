@@ -29,9 +29,7 @@ class Exchange:
     precision: float  # on the score
 
     def score(self, design: Design) -> float:
-        return float(
-            self.criterion.score(self._information(self._roots(design.conditions), design.counts))[0]
-        )
+        return self.criterion.score_after(design.conditions, design.counts)
 
     def improve(self, design: Design, rng: np.random.Generator) -> Design:
         design = self._reallocate(design, rng)
@@ -106,10 +104,7 @@ class Exchange:
 
     @cached_property
     def _moves(self) -> Floats:
-        """The moves to try.
-
-        Along one axis at a time: long ones that the grid may lack, and short ones where nothing is refined.
-        """
+        """Moves along one axis: long ones that the grid may lack, and short ones where none is refined."""
         moves = [
             sign * 0.5**halvings * direction
             for direction, axis in zip(np.eye(len(self.space.axes)), self.space.axes, strict=True)
@@ -119,8 +114,7 @@ class Exchange:
         return np.array(moves).reshape(-1, len(self.space.axes))
 
     def _roots(self, conditions: Floats) -> Floats:
-        roots: Floats = self.criterion.roots(conditions[None])[0]
-        return roots
+        return self.criterion.roots(conditions[None])[0]
 
     def _information(self, roots: Floats, counts: Floats) -> Floats:
         return self.criterion.information + total_information(roots, counts)
@@ -131,9 +125,8 @@ def _without(covariance: Floats, units: float, root: Floats, targets: Floats | N
     influence = units * covariance @ root
     # Never quite all of their information is taken away: a plan with no unit to spare would be singular.
     kept = (1 + _SPARED) * np.eye(root.shape[1]) - root.T @ influence
-    rest = units * covariance + influence @ (
-        influence.T / kept if len(kept) == 1 else np.linalg.solve(kept, influence.T)
-    )
+    solved = influence.T / kept if len(kept) == 1 else np.linalg.solve(kept, influence.T)
+    rest = units * covariance + influence @ solved
     if targets is None:
         return Gain(rest[None], None)
     lever = rest @ targets

@@ -37,20 +37,14 @@ class Proposal:
 
     criterion: Criterion
     rule: NDArray[np.str_]  # the step of the method that applies
-    imposed: Floats | None = (
-        None  # (m, k): conditions that the rule dictates; NaN where the criterion decides
-    )
+    imposed: Floats | None = None  # (m, k): what the rule dictates; NaN where the criterion decides
 
     def conditions(self) -> Floats:
         """The next test (m, k) of each campaign."""
-        if self.imposed is None:
-            return NextTest(self.criterion).quick()[:, 0]
-        free = np.isnan(self.imposed)
-        return (
-            np.where(free, NextTest(self.criterion).quick()[:, 0], self.imposed)
-            if free.any()
-            else self.imposed
-        )
+        if self.imposed is not None and not np.isnan(self.imposed).any():
+            return self.imposed
+        best = NextTest(self.criterion).quick()[:, 0]
+        return best if self.imposed is None else np.where(np.isnan(self.imposed), best, self.imposed)
 
 
 @dataclass(frozen=True)
@@ -71,10 +65,7 @@ class MethodReport:
 
 
 class Method(ABC):
-    """A sequential method.
-
-    `tests` are (m, n): all the tests so far of m campaigns. A state has one row a campaign.
-    """
+    """A sequential method. `tests` (m, n) are those so far of m campaigns; a state has a row a campaign."""
 
     name: ClassVar[str]
     # A longer history is replayed test by test over its end only.

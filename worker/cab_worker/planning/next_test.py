@@ -62,12 +62,10 @@ class NextTest:
         gains = self.log_gain(peaks)
         # Far in a tail the gain underflows, and every point passes for a peak.
         kept = ~repeats & (gains[0] > gains[0, ~repeats].max() - 30)
-        distinct: Floats = _best_first(peaks[:, kept], gains[:, kept])[0]
-        return distinct
+        return _best_first(peaks[:, kept], gains[:, kept])[0]
 
     def _loss(self, coded: Floats) -> Floats:
-        loss: Floats = -self.log_gain(self.space.at(coded[None]))[0]
-        return loss
+        return -self.log_gain(self.space.at(coded[None]))[0]
 
 
 def _best_first(conditions: Floats, gains: Floats) -> Floats:

@@ -27,10 +27,7 @@ class Optimal(Method):
         return np.full((len(seeds), len(self.model.parameters)), np.nan)
 
     def opening(self) -> Floats:
-        """The first batch.
-
-        With no virtual tests, a plan needs a test a parameter to have a criterion at all.
-        """
+        """The first batch: with no virtual tests, a criterion needs a test a parameter."""
         model, points = self.model, fallback_point(self.model)[0][None]
         criterion = Criterion.of(model, points, np.zeros((*points.shape, points.size)))
         return first_batch(criterion, size) if (size := int(model.planned.sum())) > 1 else super().opening()
@@ -45,9 +42,7 @@ class Optimal(Method):
         model, (fallback, rule) = self.model, fallback_point(self.model)
         fitted = np.isfinite(state.sum(axis=1))
         points = np.where(fitted[:, None], state, fallback)
-        return Proposal(
-            Criterion.of(model, points, model.information(points, tests)), np.where(fitted, "estimate", rule)
-        )
+        return Proposal(Criterion.given(model, points, tests), np.where(fitted, "estimate", rule))
 
 
 def fallback_point(model: Plannable) -> tuple[Floats, str]:

@@ -35,10 +35,8 @@ def make_plan(proposal: Proposal, run: Run) -> Plan:
     """Plan one campaign's batch, or score the plan that the spec gives."""
     criterion, model = proposal.criterion, proposal.criterion.model
     if model.spec.plan.given:
-        units = model.given_units()
-        return _regular(
-            Plan(criterion, "given", units, []), "the plan under [[plan.given]] does not determine"
-        )
+        plan = Plan(criterion, "given", model.given_units(), [])
+        return _regular(plan, "the plan under [[plan.given]] does not determine")
     imposed: Floats = np.empty((0, len(model.axes)))
     if proposal.imposed is not None and not np.isnan(proposal.imposed).any():
         imposed = proposal.imposed

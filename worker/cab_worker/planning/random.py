@@ -49,9 +49,7 @@ class Random(Method):
     def propose_batch(self, state: Floats, tests: Tests) -> Proposal:
         model, points = self.model, state[:, 1:]
         drawn = self._draw(state[:, 0], units_done(tests) + np.arange(model.spec.plan.batch))
-        return Proposal(
-            Criterion.of(model, points, model.information(points, tests)), np.array(["random"]), drawn
-        )
+        return Proposal(Criterion.given(model, points, tests), np.array(["random"]), drawn)
 
     def _draw(self, seeds: Floats, numbers: Ints) -> Floats:
         space, size = self._space, len(self.model.axes)
@@ -65,8 +63,7 @@ class Random(Method):
             pending = pending[~space.constraints.allow(space.spread(coded[None, pending])[0])]
             if not len(pending):
                 break
-        conditions: Floats = space.at(coded[None])[0]
-        return conditions
+        return space.at(coded[None])[0]
 
 
 def _even_coordinates(axis: Axis, uniforms: Floats) -> Floats:

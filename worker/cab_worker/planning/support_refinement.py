@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -54,9 +54,7 @@ class SupportRefinement:
         from scipy.optimize import minimize
 
         continuous, start = self.space.continuous, self.space.coded(design.conditions[None])
-        origin = self.criterion.score(
-            self.criterion.after(design.conditions[None], design.counts).information
-        )[0]
+        origin = self.criterion.score_after(design.conditions, design.counts)
 
         def placed(variables: Floats) -> Floats:
             coded: Floats = start.copy()
@@ -68,21 +66,10 @@ class SupportRefinement:
             return min(float(origin - self.criterion.score(information)[0]), _SINGULAR_LOSS), -slopes.ravel()
 
         variables = start[0][:, continuous].ravel()
-        bounds = [(0, 1)] * len(variables)
+        method: dict[str, Any] = {"method": "L-BFGS-B", "options": {"ftol": precision, "gtol": 1e-8}}
         if self.space.constraints:
-            limits = self._limits(design, start[0])
-            best = minimize(
-                loss, variables, jac=True, method="SLSQP", bounds=bounds, constraints=limits, tol=precision
-            )
-        else:
-            best = minimize(
-                loss,
-                variables,
-                jac=True,
-                method="L-BFGS-B",
-                bounds=bounds,
-                options={"ftol": precision, "gtol": 1e-8},
-            )
+            method = {"method": "SLSQP", "constraints": self._limits(design, start[0]), "tol": precision}
+        best = minimize(loss, variables, jac=True, bounds=[(0, 1)] * len(variables), **method)
         coded = placed(np.where(np.abs(best.x - 0.5) > 0.5 - _ON_THE_END, np.rint(best.x), best.x))
         return Design.of(self.space.at(coded)[0], design.counts)
 
@@ -97,17 +84,14 @@ class SupportRefinement:
         roots = self.criterion.roots(self.space.spread(places.reshape(1, -1, coded.shape[-1])))
         roots = roots.reshape(len(coded), -1, *roots.shape[2:])
         information = self.criterion.information + total_information(roots[:, :: places.shape[2]], counts)
-        sensitivities = sensitivity_function(roots, self.criterion.sensitivity(information)).reshape(
-            places.shape[:3]
-        )
+        rises = sensitivity_function(roots, self.criterion.sensitivity(information)).reshape(places.shape[:3])
         ahead, behind = slice(1, 1 + size), slice(1 + size, None) if central else slice(1)
         run = (places[:, :, ahead] - places[:, :, behind]).sum(-1)
-        return information, counts[:, None] * (sensitivities[..., ahead] - sensitivities[..., behind]) / run
+        return information, counts[:, None] * (rises[..., ahead] - rises[..., behind]) / run
 
     @cached_property
     def _moves(self) -> Floats:
-        moves: Floats = np.eye(len(self.space.axes))[self.space.continuous] * _DIFFERENCE
-        return moves
+        return np.eye(len(self.space.axes))[self.space.continuous] * _DIFFERENCE
 
     def _limits(self, design: Design, coded: Floats) -> list["LinearConstraint"]:
         """The constraints, on the continuous coordinates of every condition of `design`."""
@@ -119,9 +103,8 @@ class SupportRefinement:
         offsets = design.conditions @ limits.weights.T - coded[:, continuous] @ spans.T
         norms = np.abs(spans).sum(axis=1)
         used = norms > 0
-        least, most = (
-            ((ends - offsets)[:, used] / norms[used]).ravel() for ends in (limits.least, limits.most)
-        )
+        ends = limits.least, limits.most
+        least, most = (((end - offsets)[:, used] / norms[used]).ravel() for end in ends)
         matrix = np.kron(np.eye(len(coded)), spans[used] / norms[used, None])
         # SLSQP wants equalities and inequalities apart.
         kinds = [rows for rows in (least == most, least != most) if rows.any()]

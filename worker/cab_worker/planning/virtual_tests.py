@@ -77,9 +77,7 @@ class VirtualTests:
                 break
             at, start = points[unsolved], free[unsolved]
             score = self._score(start, at, done)
-            rises = [
-                self._score(start + move, at, done) - self._score(start - move, at, done) for move in moves
-            ]
+            rises = [self._score(start + h, at, done) - self._score(start - h, at, done) for h in moves]
             jacobian = np.nan_to_num(np.stack(rises, axis=-1)) / (2 * _DIFFERENCE)
             wanted = jacobian @ (start - preferred)[..., None] - np.nan_to_num(score)[..., None]
             step = preferred + (np.linalg.pinv(jacobian, rcond=1e-9) @ wanted)[..., 0] - start
@@ -92,5 +90,4 @@ class VirtualTests:
         tests = self.family.tests(free, points, done)
         slope = self.model.likelihood(tests).derivatives(points).gradient
         information = np.diagonal(self.model.information(points, tests), axis1=1, axis2=2)
-        score: Floats = (slope / np.sqrt(information))[:, self.model.planned]
-        return score
+        return (slope / np.sqrt(information))[:, self.model.planned]

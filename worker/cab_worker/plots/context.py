@@ -9,14 +9,15 @@ import numpy as np
 
 from cab_shared.campaign import Campaign
 from cab_shared.results.document import Document
-from cab_shared.results.figures import Figure, Layer
+from cab_shared.results.figures import Figure, Layer, Ruler
 from cab_worker.arrays import Floats
 from cab_worker.inference.delta_method import standard_errors, wald_ends
 from cab_worker.inference.maximum_likelihood import Fit
 from cab_worker.model.family import family_of
 from cab_worker.model.interface import AnyModel, Model
 from cab_worker.planning.plan import Plan
-from cab_worker.plots.figure import Kind, layer
+from cab_worker.plots.figure import Kind, factor_ruler, layer
+from cab_worker.stats.axes import Axis
 from cab_worker.stats.observations import Tests
 
 
@@ -54,11 +55,13 @@ class PlotContext(Generic[AnyModel]):
         unit = (schema.field(column).metadata or {}).get(b"unit") if column in schema.names else None
         return f"{column} ({unit.decode()})" if unit else column
 
+    def ruler(self, axis: Axis) -> Ruler:
+        return factor_ruler(axis, self.heading(axis.name))
+
     def interval_name(self, kind: str = "Wald") -> str:
         spec = self.model.spec
-        return f"{100 * spec.confidence:.10g}% {kind} " + (
-            "interval" if spec.sided == "two" else "one-sided bounds"
-        )
+        sides = "interval" if spec.sided == "two" else "one-sided bounds"
+        return f"{100 * spec.confidence:.10g}% {kind} {sides}"
 
     def wald(
         self,
@@ -74,9 +77,8 @@ class PlotContext(Generic[AnyModel]):
         errors = standard_errors(lambda points: curve(points[0])[None], point, fit.covariance[None], box)[0]
         ends = wald_ends(curve(point)[0], errors, fit.likelihood, self.model.spec.tail)
         if np.isfinite(ends).any():
-            yield layer(
-                kind, self.interval_name(), low=natural(ends[:, 0]), high=natural(ends[:, 1]), **along
-            )
+            low, high = natural(ends).T
+            yield layer(kind, self.interval_name(), low=low, high=high, **along)
 
 
 def figures(context: PlotContext[Model]) -> Iterator[Figure]:

@@ -18,7 +18,6 @@ from cab_worker.plots.figure import (
     MAX_FACTORS,
     MESH,
     SMOOTH,
-    factor_ruler,
     figure,
     first_factors,
     layer,
@@ -86,9 +85,8 @@ class Landscape:
         which = "the next test moves" if units == 1 else "the starred test moves and the others stay"
         at = f", at {listed(held)}" if held else ""
         imposed = " This plan follows a rule or the spec, so it need not be at a peak."
-        return f"The criterion as {which}{at}. A higher value teaches more." + imposed * bool(
-            len(self.plan.imposed)
-        )
+        caption = f"The criterion as {which}{at}. A higher value teaches more."
+        return caption + imposed if len(self.plan.imposed) else caption
 
 
 def criterion_plots(context: PlotContext[Model]) -> Iterator[Figure]:
@@ -119,7 +117,7 @@ def _section(context: PlotContext[Model], land: Landscape, j: int) -> Iterator[F
         layers.append(layer("markers", "planned", x=land.moving[:, j], y=land.height(land.moving)))
     top = np.nanmax(heights)
     y = ruler(land.name, **({"range": (top - _DEPTH, top)} if np.nanmin(heights) < top - _DEPTH else {}))
-    x, title = factor_ruler(axis, context.heading(axis.name)), f"The planning criterion along {axis.name}"
+    x, title = context.ruler(axis), f"The planning criterion along {axis.name}"
     sentences = land.caption([j]), first_factors(len(land.space.axes))
     yield figure(f"criterion.{axis.name}", title, x, y, layers, *sentences)
 
@@ -138,8 +136,6 @@ def _map(context: PlotContext[Model], land: Landscape, i: int, j: int) -> Iterat
         layer("points", "other planned tests", 1, x=others[:, i], y=others[:, j]),
         layer("markers", "planned", x=land.moving[:, i], y=land.moving[:, j]),
     ]
-    first, second = (
-        factor_ruler(land.space.axes[k], context.heading(land.space.axes[k].name)) for k in (i, j)
-    )
+    first, second = (context.ruler(land.space.axes[k]) for k in (i, j))
     blank = "Blank areas are forbidden, or leave a parameter undetermined." if np.isnan(heights).any() else ""
     yield figure("criterion", "The planning criterion", first, second, layers, land.caption([i, j]), blank)

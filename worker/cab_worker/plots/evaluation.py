@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from itertools import chain
 
 import numpy as np
 
@@ -21,26 +22,21 @@ def errors(context: PlotContext[Model]) -> Iterator[Figure]:
     for entry in entries:
         for name, each in entry.named():
             if _known(each, "rmse"):
-                quantities.setdefault(name, {e.method: [] for e in entries})[entry.method].append(
-                    (entry.tests, each)
-                )
+                methods = quantities.setdefault(name, {other.method: [] for other in entries})
+                methods[entry.method].append((entry.tests, each))
     for name, methods in list(quantities.items())[:_MAX_QUANTITIES]:
         # An error relative to a truth of 0 has no value.
-        relative = all(
-            _known(each, "mean_relative_error") for course in methods.values() for _, each in course
-        )
+        relative = all(_known(each, "mean_relative_error") for _, each in chain(*methods.values()))
         key, factor = ("mean_relative_error", 100) if relative else ("rmse", 1)
-        courses = enumerate(methods.items())
+        courses = (
+            _course(methods[method], method, style, key, factor) for style, method in enumerate(methods)
+        )
         yield figure(
             f"error.{name}",
             f"Error on {name}",
             ruler("tests", "count"),
             ruler("mean relative error (%)" if relative else "root mean square error"),
-            [
-                each
-                for style, (method, course) in courses
-                for each in _course(course, method, style, key, factor)
-            ],
+            chain(*courses),
             f"Over {entries[0].campaigns:,} simulated campaigns. Bars are ± 2 simulation errors.",
             "Campaigns with no estimate are left out." if any(entry.no_estimate for entry in entries) else "",
             thinning(_MAX_QUANTITIES, len(quantities), "quantities"),
@@ -56,8 +52,7 @@ def _course(
     course: list[tuple[int, Performance]], method: str, style: int, key: str, factor: int
 ) -> Iterator[Layer]:
     x = [tests for tests, _ in course]
-    y, error = (
-        factor * np.array([each.figures[k] for _, each in course], dtype=float) for k in (key, f"{key}_se")
-    )
+    figures = [(each.figures[key], each.figures[f"{key}_se"]) for _, each in course]
+    y, error = factor * np.array(figures, dtype=float).T
     yield layer("bars", "", style, x=x, low=y - 2 * error, high=y + 2 * error)
     yield from (layer(kind, method, style, x=x, y=y) for kind in ("line", "points"))

@@ -53,8 +53,7 @@ class GeneticAlgorithm(SearchRun):
         mothers, fathers = self._points.take(winners, 0)
         swapped = np.where(rng.random(mothers.shape) < 0.5, mothers, fathers)
         blended = mothers + (2 * draws[4, :, None] - 0.5) * (fathers - mothers)
-        children: Floats = np.where(draws[5, :, None] < _BLEND_RATE, blended, swapped)
-        return children
+        return np.where(draws[5, :, None] < _BLEND_RATE, blended, swapped)
 
     def _admit(self, points: Floats, values: Floats) -> None:
         """Keep the best, one for each value: clones cannot take over, and newcomers drift across plateaus."""

@@ -67,19 +67,16 @@ class Simplexes:
         return flat | (self.spreads() < SMALLEST_SPREAD)
 
     def spreads(self) -> Floats:
-        spreads: Floats = np.abs(self._vertices - self._vertices[:, :1]).max(axis=(1, 2))
-        return spreads
+        return np.abs(self._vertices - self._vertices[:, :1]).max(axis=(1, 2))
 
     def remove(self, chosen: Mask) -> list[Find]:
         """Take out the chosen simplexes, and return the best vertex of each."""
         points = self._place(self._vertices[chosen, 0], self._bases[chosen])
         finds = list(map(Find, points, self._values[chosen, 0].tolist()))
         kept = ~chosen
-        self._bases, self._vertices, self._values = (
-            self._bases[kept],
-            self._vertices[kept],
-            self._values[kept],
-        )
+        self._bases = self._bases[kept]
+        self._vertices = self._vertices[kept]
+        self._values = self._values[kept]
         return finds
 
     def _shrink(self, rows: Ints, evaluate: Evaluator) -> None:

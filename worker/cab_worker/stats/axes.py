@@ -26,10 +26,7 @@ class Axis:
 
     @classmethod
     def of(cls, factor: Factor, log: bool = False, categories: tuple[str, ...] = ()) -> Self:
-        """The axis of a factor.
-
-        `categories` are all those that the model knows, if the factor's `levels` are only some.
-        """
+        """The axis of a factor. `categories` are all the model's, if the factor's `levels` are only some."""
         if categories := categories or factor.categories:
             allowed = factor.categories or categories
             levels = tuple(float(index) for index, name in enumerate(categories) if name in allowed)
@@ -95,8 +92,7 @@ class Axis:
             return np.interp(values, self.levels, np.linspace(0, 1, len(self.levels)))
         if self.log:
             values, lower, upper = np.log(values), np.log(lower), np.log(upper)
-        coded: Floats = np.clip((values - lower) / np.where(upper > lower, upper - lower, 1), 0, 1)
-        return coded
+        return np.clip((values - lower) / np.where(upper > lower, upper - lower, 1), 0, 1)
 
 
 def _tidy(values: Floats, step: float) -> Floats:

@@ -41,18 +41,14 @@ class Distribution(ABC):
         """(3, ...): f11, f12 and f22 of a unit censored at z = `ends`, for a scale of 1."""
         ends = np.clip(ends, _KNOTS[0], _KNOTS[-1])
         knot = ((np.nan_to_num(ends) - _KNOTS[0]) * 32).astype(np.intp)
-        total: Floats = self._table[:, knot] + self._between(_KNOTS[knot], ends)
-        return total
+        return self._table[:, knot] + self._between(_KNOTS[knot], ends)
 
     @cached_property
     def _table(self) -> Floats:
         return np.cumsum(np.pad(self._between(_KNOTS[:-1], _KNOTS[1:]), ((0, 0), (1, 0))), axis=1)
 
     def _between(self, starts: Floats, ends: Floats) -> Floats:
-        """The information between two values of z.
-
-        Information is the mean square of the log hazard's gradient, over the failures that are seen.
-        """
+        """The information between two z: the mean square of the log hazard's gradient over the failures."""
         width = ends - starts
         z = starts + np.multiply.outer(_NODES, width)
         log_hazard, location, _ = self.log_hazard(z)
@@ -89,15 +85,13 @@ class SymmetricDistribution(Distribution):
 
 def _normal_ratio(z: Floats) -> Floats:
     """f/F through erfcx, since both underflow in the lower tail."""
-    ratio: Floats = math.sqrt(2 / math.pi) / erfcx(z * -math.sqrt(0.5))
-    return ratio
+    return math.sqrt(2 / math.pi) / erfcx(z * -math.sqrt(0.5))
 
 
 def _normal_log_weight(z: Floats) -> Floats:
     density = np.exp(-0.5 * z * z)
     scaled_tail = erfcx(np.abs(z) * math.sqrt(0.5))
-    weight: Floats = -0.5 * z * z - np.log(math.pi * scaled_tail * (1 - 0.5 * density * scaled_tail))
-    return weight
+    return -0.5 * z * z - np.log(math.pi * scaled_tail * (1 - 0.5 * density * scaled_tail))
 
 
 class SmallestExtreme(Distribution):
@@ -159,8 +153,7 @@ class Logistic(SymmetricDistribution):
     reach = 12.0
 
     def log_cdf(self, z: Floats) -> Floats:
-        log_cdf: Floats = np.minimum(z, 0) - np.log1p(np.exp(-np.abs(z)))
-        return log_cdf
+        return np.minimum(z, 0) - np.log1p(np.exp(-np.abs(z)))
 
     def quantile(self, probability: Floats) -> Floats:
         return logit(probability)
@@ -171,8 +164,7 @@ class Logistic(SymmetricDistribution):
         return survival, -survival * (odds * survival)
 
     def log_weight(self, z: Floats) -> Floats:
-        weight: Floats = -np.abs(z) - 2 * np.log1p(np.exp(-np.abs(z)))
-        return weight
+        return -np.abs(z) - 2 * np.log1p(np.exp(-np.abs(z)))
 
     def cumulative(self, z: Floats) -> Differentiated:
         failed = expit(z)

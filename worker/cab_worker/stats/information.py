@@ -11,8 +11,7 @@ def total_information(roots: Floats, counts: Floats) -> Floats:
     """The information (..., p, p) of `counts` (..., n) units at tests whose roots are (..., n, p, r)."""
     weighted = np.moveaxis(roots * np.sqrt(counts)[..., None, None], -3, -2)
     flat = weighted.reshape(*weighted.shape[:-2], -1)
-    total: Floats = flat @ flat.swapaxes(-2, -1)
-    return total
+    return flat @ flat.swapaxes(-2, -1)
 
 
 @dataclass(frozen=True)
@@ -39,19 +38,16 @@ class Gain:
             gain = first + second + np.maximum(first * second - cross**2, 0)
         else:
             gain = np.linalg.det(identity + variance) - 1
-        log_gain: Floats = np.log(np.fmax(gain, 1e-300))
-        return log_gain
+        return np.log(np.fmax(gain, 1e-300))
 
 
 def _sandwich(matrices: Floats, roots: Floats) -> Floats:
     """R' M R for each root, with one matrix product a campaign."""
     rows = roots.swapaxes(-2, -1)
     applied = (rows.reshape(len(rows), -1, rows.shape[-1]) @ matrices).reshape(len(matrices), *rows.shape[1:])
-    product: Floats = np.einsum("mnrp,mnsp->mnrs", applied, rows)
-    return product
+    return np.einsum("mnrp,mnsp->mnrs", applied, rows)
 
 
 def sensitivity_function(roots: Floats, sensitivity: Floats) -> Floats:
     """How fast a score rises with the units at each test (m, n), from its derivative in the information."""
-    trace: Floats = np.einsum("mnrr->mn", _sandwich(sensitivity, roots))
-    return trace
+    return np.einsum("mnrr->mn", _sandwich(sensitivity, roots))

@@ -24,12 +24,10 @@ class Ellipsoid:
         centre, spans = np.average(tested, axis=0, weights=weights), np.ptp(tested, axis=0)
         spans = np.where(spans > 0, spans, 1)
         scaled = (tested - centre) / spans
-        inverted = np.linalg.inv(
-            (scaled.T * weights) @ scaled / weights.sum() + thinnest**2 * np.eye(len(spans))
-        )
-        return cls(
-            centre, inverted / np.outer(spans, spans), float(np.vecdot(scaled, scaled @ inverted).max())
-        )
+        scatter = (scaled.T * weights) @ scaled / weights.sum()
+        inverted = np.linalg.inv(scatter + thinnest**2 * np.eye(len(spans)))
+        largest = float(np.vecdot(scaled, scaled @ inverted).max())
+        return cls(centre, inverted / np.outer(spans, spans), largest)
 
     def excludes(self, conditions: Floats) -> bool:
         """Whether any of the conditions (m, k) lies outside."""

@@ -22,10 +22,7 @@ def kaplan_meier(lower: Floats, upper: Floats, entry: Floats, count: Floats) -> 
 
 
 def turnbull(lower: Floats, upper: Floats, entry: Floats, count: Floats) -> tuple[Floats, Floats]:
-    """Turnbull's estimate.
-
-    By self-consistency. Mass can only lie in the cells between a lower end and the very next upper end.
-    """
+    """Turnbull's self-consistent estimate. Mass lies only between a lower end and the next upper end."""
     lower = np.where(lower == upper, np.nextafter(lower, -np.inf), lower)
     ends = np.unique(np.concatenate([lower, upper, entry]))
     # An entry closes a cell too: mass just before it costs the units that entered there nothing.

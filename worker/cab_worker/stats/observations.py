@@ -4,7 +4,9 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
+from cab_shared.results.records import Row
 from cab_worker.arrays import Floats
 
 # Always holds "count", the number of units that each row stands for.
@@ -17,6 +19,11 @@ def length(tests: Tests) -> int:
 
 def take_rows(tests: Tests, rows: Any) -> Tests:
     return {name: column[..., rows] for name, column in tests.items()}
+
+
+def counted(tests: Tests) -> Tests:
+    """One campaign, less the rows that count no unit."""
+    return tests if tests["count"].all() else take_rows(tests, tests["count"] > 0)
 
 
 def take_sets(tests: Tests, sets: Any) -> Tests:
@@ -35,3 +42,8 @@ def one_row_a_unit(tests: Tests) -> Tests:
     """Write each count of a single campaign out as rows."""
     units = take_rows(tests, np.repeat(np.arange(length(tests)), tests["count"].astype(np.intp)))
     return {**units, "count": np.ones(length(units))}
+
+
+def as_records(columns: Mapping[str, NDArray[Any]]) -> list[Row]:
+    rows = zip(*(column.tolist() for column in columns.values()), strict=True)
+    return [dict(zip(columns, row, strict=True)) for row in rows]

@@ -22,8 +22,7 @@ class Scale:
 
 
 def _logistic_density(working: Floats) -> Floats:
-    density: Floats = expit(working) * expit(-working)
-    return density
+    return expit(working) * expit(-working)
 
 
 def cumulative_hazard(logit_reliability: float) -> Floats:

@@ -30,9 +30,8 @@ class ExtremumSearch:
     def position(self, points: Floats) -> Floats:
         """(..., p) -> (..., k)."""
         flat = points.reshape(-1, points.shape[-1])
-        heights = np.nan_to_num(
-            self.sign * self.surface(flat, self.at(self._grid)), nan=-np.inf, neginf=-np.inf
-        )
+        heights = self.sign * self.surface(flat, self.at(self._grid))
+        heights = np.nan_to_num(heights, nan=-np.inf, neginf=-np.inf)
         relief = np.ptp(np.where(np.isfinite(heights), heights, heights.max(-1, keepdims=True)), axis=-1)
         slope = _Slope(self, flat, self.sign / np.where(relief > 0, relief, 1))
         box = Box(np.zeros(len(self.lower)), 1.0 * (self.upper > self.lower), np.full(len(self.lower), 0.25))
@@ -54,8 +53,7 @@ class ExtremumSearch:
         counts = np.where(moving, max(3, round(_GRID ** (1 / max(moving.sum(), 1)))), 1)
         if np.prod(counts, dtype=float) > 30 * _GRID:
             return np.random.default_rng(0).integers(counts, size=(30 * _GRID, len(counts))) / 2
-        grid: Floats = np.indices(counts.tolist()).reshape(len(counts), -1).T / np.maximum(counts - 1, 1)
-        return grid
+        return np.indices(counts.tolist()).reshape(len(counts), -1).T / np.maximum(counts - 1, 1)
 
 
 @dataclass(frozen=True)
@@ -79,9 +77,8 @@ class _Slope:
         slopes = np.nan_to_num(slopes, posinf=1e100, neginf=-1e100)
         slopes = slopes * (search.upper - search.lower) * self.weights[:, None, None]
         curvature = (slopes[:, 1:] - slopes[:, :1]) / steps[..., None]
-        return Derivatives(
-            self.weights * heights[:, 0], slopes[:, 0], (curvature + curvature.swapaxes(1, 2)) / 2
-        )
+        hessian = (curvature + curvature.swapaxes(1, 2)) / 2
+        return Derivatives(self.weights * heights[:, 0], slopes[:, 0], hessian)
 
     def select(self, sets: Ints) -> Self:
         return replace(self, points=self.points[sets], weights=self.weights[sets])

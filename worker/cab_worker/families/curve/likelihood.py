@@ -41,8 +41,7 @@ class LeastSquares(Likelihood):
 
     def squares(self, points: Floats) -> Floats:
         """The residual sum of squares."""
-        total: Floats = np.square(self.responses - self.surface(points, self.conditions)).sum(-1)
-        return total
+        return np.square(self.responses - self.surface(points, self.conditions)).sum(-1)
 
     def value(self, points: Floats) -> Floats:
         return self._value(points, self.squares(points))
@@ -79,9 +78,8 @@ class LeastSquares(Likelihood):
 
     def profile_critical_value(self, tail: float) -> float:
         critical, freedom = self.wald_critical_value(tail), max(self.freedom, 1)
-        return (
-            math.sqrt(freedom * math.log1p(critical**2 / freedom)) if self.parameters.free[-1] else critical
-        )
+        with_noise_free = math.sqrt(freedom * math.log1p(critical**2 / freedom))
+        return with_noise_free if self.parameters.free[-1] else critical
 
     @cached_property
     def size(self) -> Floats:
@@ -90,16 +88,11 @@ class LeastSquares(Likelihood):
 
     @cached_property
     def floor(self) -> Floats:
-        """The least residual sum of squares.
-
-        With no degree of freedom the noise is unknown, and is parked at the prior's, or at 1.
-        """
+        """The least sum of squares. With no degree of freedom, it parks the noise at its guess or at 1."""
         if self.freedom > 0:
-            least: Floats = self.freedom * (FINEST_NOISE * self.size) ** 2
-            return least
+            return self.freedom * (FINEST_NOISE * self.size) ** 2
         return np.full(len(self.responses), np.exp(2 * np.nan_to_num(self.guess[-1])))
 
     def _value(self, points: Floats, squares: Floats) -> Floats:
         scatter = (squares + self.floor) * np.exp(-2 * points[:, -1])
-        value: Floats = -max(self.freedom, 1) * points[:, -1] - scatter / 2
-        return value
+        return -max(self.freedom, 1) * points[:, -1] - scatter / 2

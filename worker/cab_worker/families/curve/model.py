@@ -21,7 +21,7 @@ from cab_worker.families.curve.questions import Located, Questions
 from cab_worker.families.curve.solver import CurveSolver
 from cab_worker.families.curve.surface import ResponseSurface
 from cab_worker.inference.checks.units import FAR, magnitude, range_cautions, unit_mismatch
-from cab_worker.model.outcomes import Outcomes
+from cab_worker.model.interface import Outcomes
 from cab_worker.model.plannable import VirtualFamily, VirtuallyTestable
 from cab_worker.model.quantity import Quantity
 from cab_worker.stats.axes import Axis
@@ -49,9 +49,8 @@ class Curve(VirtuallyTestable):
                 "the formula has no free parameter: each of its names is a column, a factor or fixed"
             )
         guess = {"noise": 1.0, **(spec.prior or {}), **spec.fixed}
-        self._guess = np.array(
-            [*(guess.get(name, np.nan) for name in coefficients), math.log(guess["noise"])]
-        )
+        values = [guess.get(name, np.nan) for name in coefficients]
+        self._guess = np.array([*values, math.log(guess["noise"])])
         tested = self.conditions(self.tests(rows))
         ranges = np.array([[axis.lower, axis.upper] for axis in self.axes]).reshape(-1, 2).T
         seen = [tested.min(axis=0, initial=np.inf), tested.max(axis=0, initial=-np.inf)]
@@ -152,19 +151,15 @@ class Curve(VirtuallyTestable):
     def prior(self) -> Floats | None:
         if not self.spec.prior:
             return None
-        return self.parameters.box.clip(
-            self.parameters.point({"noise": 1.0, **self.spec.fixed, **self.spec.prior}, "prior")
-        )
+        values = {"noise": 1.0, **self.spec.fixed, **self.spec.prior}
+        return self.parameters.box.clip(self.point(values, "prior"))
 
     def plan_cautions(self, point: Floats, conditions: Floats) -> Iterator[Notice]:
         """A formula says nothing of which conditions are unwise."""
         return iter(())
 
     def information_root(self, points: Floats, conditions: Floats) -> Floats:
-        """The information's root for a noise of 1.
-
-        Where the formula has no value, a test is worth nothing.
-        """
+        """The information's root for a noise of 1; zero where the formula has no value."""
         means, slopes = self.surface.with_slopes(points, conditions, self.parameters.names)
         usable = np.isfinite(means + slopes.sum(-1))
         return (slopes if usable.all() else np.where(usable[..., None], slopes, 0))[..., None]
@@ -193,20 +188,14 @@ class Curve(VirtuallyTestable):
 
     def _with_errors(self, points: Floats, conditions: Floats, errors: Floats) -> Tests:
         responses = self.surface(points, conditions) + errors * np.exp(points[..., -1:])
-        columns = {
-            axis.name: np.broadcast_to(conditions[..., j], responses.shape)
-            for j, axis in enumerate(self.axes)
-        }
+        columns = self.by_axis(np.broadcast_to(conditions, (*responses.shape, len(self.axes))))
         return {**columns, "response": responses, "count": np.ones(responses.shape)}
 
     def _require_defined(self, conditions: Floats) -> None:
         point = self.parameters.box.clip(np.zeros(len(self.parameters)))
         means, slopes = self.surface.with_slopes(point, conditions, self.surface.coefficients)
-        if (
-            row := next(
-                iter(np.flatnonzero(~np.isfinite(means + slopes[:, self.planned[:-1]].sum(-1)))), None
-            )
-        ) is not None:
+        if (undefined := ~np.isfinite(means + slopes[:, self.planned[:-1]].sum(-1))).any():
+            row = undefined.argmax()
             where = ", ".join(f"{name} = {value}" for name, value in self.named(conditions[[row]])[0].items())
             raise InputError(
                 f"row {row + 1}: the formula has no finite value at {where}; correct the row or the formula"

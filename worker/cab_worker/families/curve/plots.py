@@ -15,7 +15,7 @@ from cab_worker.plots.figure import (
     MAX_FACTORS,
     MESH,
     SMOOTH,
-    factor_ruler,
+    Kind,
     figure,
     first_factors,
     layer,
@@ -48,8 +48,7 @@ class Fitted:
     @property
     def centre(self) -> Floats:
         """A tested value of each variable, so that a category's is a category."""
-        centre: Floats = np.quantile(self.conditions, 0.5, axis=0, method="lower")
-        return centre
+        return np.quantile(self.conditions, 0.5, axis=0, method="lower")
 
     def along(self, j: int, size: int) -> Floats:
         axis = self.model.axes[j]
@@ -86,7 +85,7 @@ def surface(context: PlotContext[Curve]) -> Iterator[Figure]:
         layer("contour", context.heading("response"), x=x, y=y, z=heights.reshape(across.shape)),
         layer("points", "tests", 1, x=found.conditions[rows, i], y=found.conditions[rows, j]),
     ]
-    first, second = (factor_ruler(axes[k], context.heading(axes[k].name)) for k in (i, j))
+    first, second = (context.ruler(axes[k]) for k in (i, j))
     sentences = found.held([i, j]), context.basis, thinning(len(rows), len(found.means))
     yield figure("surface", "The fitted surface", first, second, layers, *sentences)
 
@@ -111,9 +110,8 @@ def residuals(context: PlotContext[Curve]) -> Iterator[Figure]:
         context.basis,
         thinning(len(rows), size),
     )
-    if not (
-        context.fit and context.document.estimate and context.document.estimate.parameters["noise"].estimate
-    ):
+    estimate = context.document.estimate
+    if not (context.fit and estimate and estimate.parameters["noise"].estimate):
         return
     ranks = spread(size)
     shares, ordered = (ranks + 0.5) / size, np.sort(found.residuals)[ranks]
@@ -123,10 +121,8 @@ def residuals(context: PlotContext[Curve]) -> Iterator[Figure]:
         layer("points", "residuals", 1, x=ordered, y=shares),
     ]
     y = ruler("share of the residuals (normal paper)", "normal")
-    sentences = (
-        "The intervals take the noise to be Gaussian: the points then follow the line.",
-        thinning(len(ranks), size),
-    )
+    note = "The intervals take the noise to be Gaussian: the points then follow the line."
+    sentences = note, thinning(len(ranks), size)
     yield figure("normality", "Residuals on normal paper", ruler(label), y, layers, *sentences)
 
 
@@ -135,22 +131,16 @@ def _section(context: PlotContext[Curve], found: Fitted, j: int) -> Figure:
     values, tested = found.along(j, 2 * SMOOTH - 1), found.conditions[rows, j]
     conditions = found.through({j: values})
     moved = model.surface(found.point, found.through({j: tested})) + found.residuals[rows]
+    kinds: tuple[Kind, Kind] = ("bars", "markers") if axis.categories else ("band", "line")
     layers = [
-        *context.wald(
-            "bars" if axis.categories else "band", lambda at: model.surface(at, conditions), x=values
-        ),
-        layer(
-            "markers" if axis.categories else "line",
-            "fit",
-            x=values,
-            y=model.surface(found.point, conditions),
-        ),
+        *context.wald(kinds[0], lambda at: model.surface(at, conditions), x=values),
+        layer(kinds[1], "fit", x=values, y=model.surface(found.point, conditions)),
         layer("points", "tests" + (", moved there" if len(model.axes) > 1 else ""), 1, x=tested, y=moved),
     ]
     return figure(
         f"fit.{axis.name}",
         f"The response against {axis.name}",
-        factor_ruler(axis, context.heading(axis.name)),
+        context.ruler(axis),
         ruler(context.heading("response")),
         layers,
         found.held([j]),

@@ -47,16 +47,12 @@ class Questions:
     def _extremum(self, extremum: Extremum) -> Iterator[Located]:
         lower, upper = self._vector(extremum.at, self.lower), self._vector(extremum.at, self.upper)
         search = ExtremumSearch(self.surface, 1 if extremum.kind == "maximum" else -1, lower, upper)
-        yield Located(
-            _label(extremum.at, quantity=extremum.kind), search.response, LINEAR, place=search.position
-        )
+        label = _label(extremum.at, quantity=extremum.kind)
+        yield Located(label, search.response, LINEAR, place=search.position)
         for j in np.flatnonzero(upper > lower).tolist():
-            label = _label(
-                extremum.at, quantity=f"{extremum.kind}_position", factor=self.surface.axes[j].name
-            )
-            yield Located(
-                label, partial(search.coordinate, j), LINEAR, (lower[j], upper[j]), place=search.position
-            )
+            name, limits = self.surface.axes[j].name, (lower[j], upper[j])
+            label = _label(extremum.at, quantity=f"{extremum.kind}_position", factor=name)
+            yield Located(label, partial(search.coordinate, j), LINEAR, limits, place=search.position)
 
     def _crossing(self, crossing: Crossing) -> Located:
         j = [axis.name for axis in self.surface.axes].index(crossing.along)
@@ -74,12 +70,8 @@ class Questions:
 
     def _vector(self, given: Mapping[str, float | str], others: Floats) -> Floats:
         axes = self.surface.axes
-        vector = np.array(
-            [
-                axis.coded(given[axis.name]) if axis.name in given else other
-                for axis, other in zip(axes, others, strict=True)
-            ]
-        )
+        pairs = zip(axes, others, strict=True)
+        vector = np.array([axis.coded(given[axis.name]) if axis.name in given else x for axis, x in pairs])
         if (j := next(iter(np.flatnonzero(~np.isfinite(vector))), None)) is not None:
             raise InputError(
                 f"an extremum or a crossing needs the range of '{axes[j].name}'; give it a [[factor]]"

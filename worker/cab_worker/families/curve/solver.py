@@ -1,6 +1,7 @@
 """The curve's search strategy: a closed form if it is linear, else the islands with a trust region."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -24,28 +25,25 @@ class CurveSolver(Solver[LeastSquares]):
 
     def start(self) -> Floats:
         """A linear formula's solution, or else the prior."""
-        points = np.tile(self.likelihood.guess, (len(self.likelihood.responses), 1))
-        if self.likelihood.freedom < 0 or not self.likelihood.rows:
+        likelihood, surface = self.likelihood, self.likelihood.surface
+        points = np.tile(likelihood.guess, (len(likelihood.responses), 1))
+        if likelihood.freedom < 0 or not likelihood.rows:
             return points + np.nan
         if self.unimodal:
-            points = self.likelihood.parameters.box.clip(np.zeros(points.shape))
-            means, jacobian = self.likelihood.surface.with_slopes(
-                points, self.likelihood.conditions, self.likelihood.surface.coefficients
-            )
-            jacobian = np.nan_to_num(jacobian) * self.likelihood.free
+            points = likelihood.parameters.box.clip(np.zeros(points.shape))
+            means, jacobian = surface.with_slopes(points, likelihood.conditions, surface.coefficients)
+            jacobian = np.nan_to_num(jacobian) * likelihood.free
             norms = np.maximum(np.linalg.norm(jacobian, axis=1, keepdims=True), 1e-300)
-            solution = np.linalg.pinv(jacobian / norms) @ (self.likelihood.responses - means)[..., None]
-            points[:, :-1] += np.where(self.likelihood.free, solution[..., 0] / norms[:, 0], 0)
+            solution = np.linalg.pinv(jacobian / norms) @ (likelihood.responses - means)[..., None]
+            points[:, :-1] += np.where(likelihood.free, solution[..., 0] / norms[:, 0], 0)
         return self._with_noise(points[:, :-1])
 
     def region(self) -> Region:
         box, names = self.likelihood.parameters.box, np.array(self.likelihood.surface.coefficients)
-        guess = (self.start()[0] if self.unimodal else self.likelihood.guess)[:-1]
+        free, guess = self.likelihood.free, (self.start()[0] if self.unimodal else self.likelihood.guess)[:-1]
         around = np.sort([guess / _AROUND_PRIOR, guess * _AROUND_PRIOR], axis=0)
-        ends = np.where(np.isfinite(box.lower[:-1]), [box.lower[:-1], box.upper[:-1]], around)[
-            :, self.likelihood.free
-        ]
-        if (missing := names[self.likelihood.free][~(ends[0] < ends[1])]).size:
+        ends = np.where(np.isfinite(box.lower[:-1]), [box.lower[:-1], box.upper[:-1]], around)[:, free]
+        if (missing := names[free][~(ends[0] < ends[1])]).size:
             raise InputError(
                 f"the formula is not linear in its parameters, so the search needs a range for "
                 f"{', '.join(missing)}; add it under [bounds], as in {missing[0]} = [0.01, 100]. "
@@ -54,64 +52,38 @@ class CurveSolver(Solver[LeastSquares]):
 
         def points(coordinates: Floats) -> Floats:
             coefficients = np.tile(box.lower[:-1], (len(coordinates), 1))
-            coefficients[:, self.likelihood.free] = coordinates
+            coefficients[:, free] = coordinates
             return self._with_noise(coefficients)
 
-        return Region(
-            ends[0],
-            ends[1],
-            points,
-            lambda points: points[:, :-1][:, self.likelihood.free],
-            log=None,
-            polish=self._polish,
-        )
+        return Region(ends[0], ends[1], points, lambda at: at[:, :-1][:, free], log=None, polish=self._polish)
 
     def _polish(self, point: Floats, box: Box) -> Floats:
-        """Polish a point by a trust region, which follows narrow curved valleys far better than a line
-        search.
-        """
+        """Polish by a trust region, which follows curved valleys far better than a line search."""
         from scipy.optimize import least_squares
 
         free = np.append(self.likelihood.free, False)
         names, trial = np.array(self.likelihood.parameters.names)[free].tolist(), point.copy()
 
+        surface, conditions = self.likelihood.surface, self.likelihood.conditions[0]
+
         def scaled(values: Floats) -> Floats:
-            tamed: Floats = np.clip(values / self.likelihood.size[0], -1e50, 1e50)
-            return tamed
+            return np.clip(values / self.likelihood.size[0], -1e50, 1e50)
 
         def residuals(values: Floats) -> Floats:
             trial[free] = values
-            return scaled(
-                self.likelihood.surface(trial, self.likelihood.conditions[0]) - self.likelihood.responses[0]
-            )
+            return scaled(surface(trial, conditions) - self.likelihood.responses[0])
 
         def jacobian(values: Floats) -> Floats:
             trial[free] = values
-            return scaled(
-                np.nan_to_num(
-                    self.likelihood.surface.with_slopes(trial, self.likelihood.conditions[0], names)[1]
-                )
-            )
+            return scaled(np.nan_to_num(surface.with_slopes(trial, conditions, names)[1]))
 
         if not np.isfinite(self.likelihood.squares(point[None])[0]):
             return point
         bounds = (box.lower[free], box.upper[free])
-        best = least_squares(
-            residuals,
-            point[free],
-            jacobian,
-            bounds,
-            x_scale="jac",
-            ftol=1e-12,
-            xtol=1e-12,
-            gtol=None,
-            max_nfev=100,
-        )
-        trial[free] = best.x
+        options: dict[str, Any] = {"ftol": 1e-12, "xtol": 1e-12, "gtol": None, "max_nfev": 100}
+        trial[free] = least_squares(residuals, point[free], jacobian, bounds, x_scale="jac", **options).x
         return box.clip(self._with_noise(trial[None, :-1])[0])
 
     def _with_noise(self, coefficients: Floats) -> Floats:
-        variance = (self.likelihood.squares(coefficients) + self.likelihood.floor) / max(
-            self.likelihood.freedom, 1
-        )
-        return np.column_stack([coefficients, np.log(variance) / 2])
+        squares = self.likelihood.squares(coefficients) + self.likelihood.floor
+        return np.column_stack([coefficients, np.log(squares / max(self.likelihood.freedom, 1)) / 2])

@@ -33,13 +33,11 @@ def _log_log(reliability: Floats) -> Floats:
 
 
 def _reliability(working: Floats) -> Floats:
-    reliability: Floats = np.exp(-np.exp(-working))
-    return reliability
+    return np.exp(-np.exp(-working))
 
 
 def _reliability_slope(working: Floats) -> Floats:
-    slope: Floats = np.exp(-working - np.exp(-working))
-    return slope
+    return np.exp(-working - np.exp(-working))
 
 
 # For a history: on the logit, the Wald interval of a hopeless early version would reach up to 1.
@@ -73,9 +71,8 @@ class Answers:
         if not asked.has_target:
             yield _level(mission, label)
             return
-        hazard = (
-            -np.log(asked.target_reliability) if asked.target_reliability else 1 / (asked.target_mtbf or 1)
-        )
+        reliability = asked.target_reliability
+        hazard = -np.log(reliability) if reliability else 1 / (asked.target_mtbf or 1)
         goal = asked.model_dump(include={"target_mtbf", "target_reliability"}, exclude_none=True)
         target = Target(mission, hazard, self.test_time)
         if self.grows_by_version:
@@ -141,10 +138,7 @@ class Answers:
         return self._with_cycles(mission, asked, None) if self.risks[-1].clock == "cycles" else mission
 
     def _system(self, asked: GrowthPrediction) -> str | None:
-        """The system asked about.
-
-        With no age given, a mission is a new system's if there are several; else it is the oldest's.
-        """
+        """The system asked about: by default a new one for a mission among several, else the oldest."""
         if self.variant.pooled:
             return self.systems[0] if len(self.systems) == 1 else None
         if asked.system is not None:

@@ -83,9 +83,8 @@ def fit_cautions(
     answers: Answers, tests: Tests, asked: Sequence[GrowthPrediction], point: Floats
 ) -> Iterator[Notice]:
     for risk in answers.risks:
-        if (count := int(tests["count"][risk.failures(tests)].sum())) < _FAILURES_A_PARAMETER * len(
-            risk.roles
-        ):
+        count = int(tests["count"][risk.failures(tests)].sum())
+        if count < _FAILURES_A_PARAMETER * len(risk.roles):
             yield Notice(
                 "few_failures",
                 f"{', '.join(risk.names)} rest on {count} failure{'s' if count > 1 else ''}: the estimates "

@@ -78,10 +78,9 @@ def _add_versions(adequacy: Adequacy, model: Growth, fit: Fit[Growth], run: Run)
     bounds = {name: ends for name, ends in model.spec.bounds.items() if name not in held}
     bounds["ageing.theta" if model.modes else "theta"] = _THETAS
     changes = {"law": ("paw",), "fixed": {**parameters.fixed, **held}, "bounds": bounds}
+    wider = Growth.supposed(model.spec.model_copy(update=changes), variant, model.modes)
     try:
-        paw = refit(
-            Growth.supposed(model.spec.model_copy(update=changes), variant, model.modes), fit.tests, run
-        )
+        paw = refit(wider, fit.tests, run)
     except NoAnswerError:
         return
     ratio = max(2 * (paw.log_likelihood - fit.log_likelihood), 0)
@@ -108,12 +107,8 @@ def _chi_square(model: Growth, tests: Tests, point: Floats) -> dict[str, Any]:
         deviance += 2 * np.sum(xlogy(observed, observed / expected) - observed + expected)
         freedom += len(observed) - int(model.parameters.free[risk.column("eta")])
     p_value = float(chdtrc(freedom, max(deviance, 0))) if freedom else np.nan
-    return {
-        "chi_square": deviance,
-        "degrees_of_freedom": freedom,
-        "p_value": p_value,
-        "verdict": verdict(p_value),
-    }
+    check = {"chi_square": deviance, "degrees_of_freedom": freedom}
+    return check | {"p_value": p_value, "verdict": verdict(p_value)}
 
 
 def _classes(risk: Risk, tests: Tests, point: Floats) -> tuple[Floats, Floats]:
@@ -127,7 +122,5 @@ def _classes(risk: Risk, tests: Tests, point: Floats) -> tuple[Floats, Floats]:
     places = np.interp(np.linspace(0, seen[-1], classes + 1)[1:-1], seen, np.arange(len(seen)))
     cuts = np.unique(np.minimum(places.round(), len(seen) - 2)).astype(int)[: len(seen) - 1]
     edges, exposed = np.append((ages[cuts] + ages[cuts + 1]) / 2, np.inf), span * watched(tests)
-    expected = [
-        values.hazard(start, np.clip(edge - start, 0, exposed), tests["version"]).sum() for edge in edges
-    ]
+    expected = [values.hazard(start, np.clip(x - start, 0, exposed), tests["version"]).sum() for x in edges]
     return np.diff(seen[cuts], prepend=0, append=seen[-1]), np.diff(expected, prepend=0)

@@ -77,5 +77,4 @@ def overlapping_times(tests: Tests) -> Floats:
         first = np.maximum(first, last[order][np.searchsorted(versions, tests["version"])])
     rates, size = watched_spans(tests) / (last + 1 - first), ended.max() + 2
     times = (np.bincount(first, rates, size) - np.bincount(last + 1, rates, size)).cumsum().cumsum()
-    pooled_times: Floats = times[np.maximum(ended - failed(tests), 0)]
-    return pooled_times
+    return times[np.maximum(ended - failed(tests), 0)]

@@ -19,7 +19,7 @@ from cab_worker.families.growth.questions import Mission
 from cab_worker.inference.intervals.interface import IntervalRequest
 from cab_worker.inference.intervals.wald import wald
 from cab_worker.inference.maximum_likelihood import fit_batch
-from cab_worker.model.quantity import Quantity
+from cab_worker.model.quantity import Quantity, natural_values, within_limits
 from cab_worker.run import own_run
 from cab_worker.stats.observations import Tests
 from cab_worker.stats.scales import LOGIT
@@ -35,10 +35,7 @@ class ProgrammeStudy:
     traces: int
 
     def true_values(self, model: Growth) -> Floats:
-        """The truth of the model's parameters.
-
-        NaN for a parameter that means nothing in the truth: one on another clock, or a subsystem's q.
-        """
+        """The true parameters; NaN for one on another clock than the truth's, or a subsystem's q."""
         risk, programme = self.truth.risks[0], self.truth.spec.programme
         implied = ("theta",) if programme.subsystems else ("theta", "q")
         named = {f"{risk.mode}.{role}" if risk.mode else role: 1.0 for role in implied}
@@ -64,12 +61,10 @@ def measure(study: ProgrammeStudy, block: Replications) -> Findings:
     }
     for model in study.models:
         seen = tests if model.modes else {**tests, "cause": np.minimum(tests["cause"], 0)}
-        quantities = [
-            *model.parameter_quantities(),
-            *(_fitted(model, flight, 1 + failures, test_time) for flight in flights),
-        ]
+        missions = [_fitted(model, flight, 1 + failures, test_time) for flight in flights]
+        quantities = [*model.parameter_quantities(), *missions]
         points, values, ends = _with_wald(model, seen, quantities)
-        estimates, ends = _natural(quantities, values), _natural(quantities, ends)
+        estimates, ends = (natural_values(quantities, within_limits(quantities, x)) for x in (values, ends))
         truths = np.column_stack([np.tile(study.true_values(model), (len(points), 1)), *reliabilities])
         name = model.variant.name
         found["no_estimate", name] = int(np.isnan(points).any(axis=1).sum())
@@ -90,20 +85,14 @@ def entry(study: ProgrammeStudy, found: Findings, model: Growth, campaigns: int)
     def performance(j: int, about: Row) -> Performance:
         mean, median = found["mean", name], found["median", name, j]
         key = "median" if j < size else "median_risk_ratio"
-        figures = {
-            "mean": mean.value[j],
-            "mean_se": mean.error[j],
-            key: median.value,
-            f"{key}_se": median.error,
-        }
+        figures = {"mean": mean.value[j], "mean_se": mean.error[j]}
+        figures |= {key: median.value, f"{key}_se": median.error}
         coverage = {key: {"wald": value} for key, value in found["coverage", name].figures(j).items()}
         figures |= found["accuracy", name].figures(j)
         return Performance(about=about, truth=truths[j], figures=figures, by_interval=coverage)
 
     parameters = list(enumerate(model.parameters.names))
-    missions = (
-        {"quantity": "reliability", **asked.model_dump(exclude_none=True)} for asked in study.missions
-    )
+    missions = ({"quantity": "reliability", **q.model_dump(exclude_none=True)} for q in study.missions)
     return Evaluation(
         method=name,
         tests=study.tests,
@@ -123,9 +112,8 @@ def _with_wald(model: Growth, tests: Tests, quantities: Sequence[Quantity]) -> t
         values = np.column_stack([each.function(points[:, None])[:, 0] for each in quantities])
         return points, values, np.full((*values.shape, 2), np.nan)
     fits = fit_batch(model, tests)
-    points = np.where(fits.regular[:, None], fits.points, np.nan)
-    request = IntervalRequest.of(replace(fits, points=points), quantities, own_run())
-    return points, request.values, wald(request).ends
+    request = IntervalRequest.of(replace(fits, points=fits.estimates), quantities, own_run())
+    return fits.estimates, request.values, wald(request).ends
 
 
 def _fitted(model: Growth, flight: Mission, versions: Floats, test_times: Floats) -> Quantity:
@@ -133,8 +121,3 @@ def _fitted(model: Growth, flight: Mission, versions: Floats, test_times: Floats
     age = test_times[:, None] if model.variant.pooled else flight.age
     mission = replace(flight, risks=model.risks, age=age, version=versions[:, None])
     return Quantity({}, mission.logit_reliability, LOGIT)
-
-
-def _natural(quantities: Sequence[Quantity], values: Floats) -> Floats:
-    columns = (np.clip(values[:, j], *each.limits) for j, each in enumerate(quantities))
-    return np.stack([each.scale.natural(x) for each, x in zip(quantities, columns, strict=True)], axis=1)

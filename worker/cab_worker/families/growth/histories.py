@@ -37,8 +37,7 @@ def has_gaps(tests: Tests) -> bool:
 
 
 def padding(tests: Tests) -> Mask:
-    padded: Mask = ~watched(tests) & (tests["time"] == 0)
-    return padded
+    return ~watched(tests) & (tests["time"] == 0)
 
 
 def last_rows(tests: Tests) -> Mask:
@@ -68,12 +67,9 @@ def with_gaps(tests: Tests, entries: Floats) -> Tests:
     late = entries > before(tests["time"], tests["first"]) * ROUNDING
     if not late.any():
         return tests
-    gaps = {
-        "time": np.minimum(entries, tests["time"]),
-        "cause": 0 * entries + NO_FAILURE,
-        "count": 0 * entries,
-    }
-    gaps, rows = {**tests, **gaps}, {**tests, "first": tests["first"] * ~late}
+    zeros = np.zeros(len(entries))
+    gaps = {**tests, "time": np.minimum(entries, tests["time"]), "cause": zeros + NO_FAILURE, "count": zeros}
+    rows = {**tests, "first": tests["first"] * ~late}
     return {name: np.insert(rows[name], np.flatnonzero(late), gaps[name][late]) for name in tests}
 
 

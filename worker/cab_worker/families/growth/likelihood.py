@@ -21,7 +21,7 @@ class GrowthLikelihood(Likelihood):
         self.risks, self.box = risks, box
         self.sets = len(risks[0].totals["count"])
         self.roles = np.array([role for each in risks for role in each.risk.roles])
-        self.free_q = (self.roles == "q") & (box.lower < box.upper)
+        self.free_q = (self.roles == "q") & box.free
 
     @property
     def rows(self) -> int:

@@ -41,8 +41,7 @@ from cab_worker.families.growth.replicas import replicas
 from cab_worker.families.growth.risk_likelihood import RiskLikelihood
 from cab_worker.families.growth.risks import risks_of
 from cab_worker.families.growth.solver import GrowthSolver
-from cab_worker.model.interface import Model
-from cab_worker.model.outcomes import Outcomes
+from cab_worker.model.interface import Model, Outcomes
 from cab_worker.model.quantity import Quantity
 from cab_worker.numerics.streams import SEED_BITS
 from cab_worker.stats.observations import Tests, as_sets, take_sets
@@ -151,11 +150,8 @@ class Growth(Model):
 
     def predictions(self) -> Sequence[Quantity]:
         """The instantaneous MTBF, if nothing is asked."""
-        return [
-            each
-            for asked in self.spec.predict or [GrowthPrediction()]
-            for each in self.answers.quantities(asked)
-        ]
+        questions = self.spec.predict or [GrowthPrediction()]
+        return [each for asked in questions for each in self.answers.quantities(asked)]
 
     def headline(self) -> GrowthPrediction:
         """The first mission; failing that, the first MTBF."""

@@ -59,5 +59,4 @@ class Parts:
 
     def cause(self, broken: Mask) -> Floats:
         """The cause of the failure in each system, as a history has it."""
-        cause: Floats = ((self.causes[:, None] + 1) * broken).max(axis=0) - 1
-        return cause
+        return ((self.causes[:, None] + 1) * broken).max(axis=0) - 1

@@ -20,32 +20,23 @@ def failures(context: PlotContext[Growth]) -> Iterator[Figure]:
     model, point = context.model, context.point
     if point is None:
         return
-    time, observed, expected = np.insert(
-        cumulative_failures(model, context.tests, point, _PLOTTED), 0, 0, axis=1
-    )
+    series = cumulative_failures(model, context.tests, point, _PLOTTED)
+    time, observed, expected = np.insert(series, 0, 0, axis=1)
     failed, law = np.diff(observed, prepend=0) > 0, f"expected ({model.variant.name})"
     clock = f"cumulative test {context.heading('time')}"
-    pooled = _pooling(model) * (len(model.answers.systems) > 1)
-    thinned = thinning(_PLOTTED, int(observed[-1]), "failures") * (int(failed.sum()) == _PLOTTED)
+    pooled = _pooling(model) if len(model.answers.systems) > 1 else ""
+    thinned = thinning(_PLOTTED, int(observed[-1]), "failures") if failed.sum() == _PLOTTED else ""
     layers = [layer("steps", "observed", x=time, y=observed), layer("line", law, 1, x=time, y=expected)]
-    yield figure(
-        "cumulative_failures",
-        "Cumulative failures",
-        ruler(clock),
-        ruler("failures", "count"),
-        layers,
-        "The curve flattens as reliability grows.",
-        pooled,
-        thinned,
-    )
+    x, y = ruler(clock), ruler("failures", "count")
+    note = "The curve flattens as reliability grows."
+    yield figure("cumulative_failures", "Cumulative failures", x, y, layers, note, pooled, thinned)
     layers = [
         layer("points", "observed", x=time[failed], y=(time / observed)[failed]),
         layer("line", law, 1, x=time, y=time / expected),
     ]
     note = "This is the cumulative MTBF, which lags behind the instantaneous one while reliability grows."
-    yield figure(
-        "duane", "Duane plot", ruler(clock, "log"), ruler("cumulative MTBF", "log"), layers, note, thinned
-    )
+    x, y = ruler(clock, "log"), ruler("cumulative MTBF", "log")
+    yield figure("duane", "Duane plot", x, y, layers, note, thinned)
 
 
 def _pooling(model: Growth) -> str:
@@ -62,13 +53,8 @@ def history(context: PlotContext[Growth]) -> Iterator[Figure]:
     clock = next(key for key in ("version", "test_time", "age") if key in first)
     x = [entry.about[clock] for entry in entries]
     low, high = zip(*(entry.intervals[kind] or (None, None) for entry in entries), strict=True)
-    layers = [
-        layer("band", context.interval_name(kind.replace("wald", "Wald")), x=x, low=low, high=high),
-        *(
-            layer(each, "estimate", x=x, y=[entry.estimate for entry in entries])
-            for each in ("line", "points")
-        ),
-    ]
+    layers = [layer("band", context.interval_name(kind.replace("wald", "Wald")), x=x, low=low, high=high)]
+    layers += [layer(each, "estimate", x=x, y=[e.estimate for e in entries]) for each in ("line", "points")]
     if first["quantity"] == "mtbf":
         title, y, asked = "Instantaneous MTBF", ruler("MTBF", "log"), ""
     else:

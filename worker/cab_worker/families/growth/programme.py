@@ -46,10 +46,7 @@ class Simulator:
     concurrent: bool = False  # whether the truth is pooled, and on the concurrent clock
 
     def shots(self, tests: int, seeds: Floats) -> Iterator[Shot]:
-        """Simulate the programme test by test.
-
-        The `tests` are spread evenly, the first engines taking any that are left over.
-        """
+        """Simulate the `tests` in turn. They are spread evenly; the first engines take any left over."""
         programme, parts = self.programme, self._parts
         shape = (len(parts.causes), len(seeds))
         design, common = np.full(shape, self._first_version), np.zeros((2, *shape))
@@ -62,19 +59,15 @@ class Simulator:
             wears = {engine: np.zeros((2, *shape)) for engine in group}
             luck = {engine: streams.seeds(seeds, engine) for engine in group}
             for turn, engine in sorted((n, each) for each, count in group.items() for n in range(count)):
-                draws = streams.uniforms(
-                    luck[engine], (turn * (shape[0] + 2) + np.arange(shape[0] + 2))[:, None]
-                )
-                duration = self._duration(draws[0])
+                places = turn * (shape[0] + 2) + np.arange(shape[0] + 2)
+                draws = streams.uniforms(luck[engine], places[:, None])
+                duration, hazards = self._duration(draws[0]), -np.log(draws[2:])
                 wear = common if self.pooled else wears[engine]
-                share, broken, wear[:] = parts.run(
-                    wear, versions, duration, programme.cycles, -np.log(draws[2:])
-                )
+                share, broken, wear[:] = parts.run(wear, versions, duration, programme.cycles, hazards)
                 policies = self._policies(engine, draws[1]) & (share < 1)
                 corrected = broken if programme.subsystems else (share < 1)[None]
-                version = self.version + (versions - self._first_version)[: programme.subsystems or 1].sum(
-                    axis=0
-                )
+                corrections = (versions - self._first_version)[: programme.subsystems or 1]
+                version = self.version + corrections.sum(axis=0)
                 design = design + corrected
                 waiting[(slot + programme.delay) % len(waiting)] += corrected & policies[2]
                 versions = versions + (corrected & policies[0]) + waiting[slot]
@@ -94,16 +87,11 @@ class Simulator:
         order = np.argsort(engines, kind="stable")
         time, cycles, version, cause = (column[order].T for column in columns)
         first, ones = np.diff(engines[order], prepend=-1) != 0, np.ones(time.shape)
-        time, cycles = (
-            np.hstack([own.cumsum(axis=1) for own in np.split(each, np.flatnonzero(first)[1:], axis=1)])
-            for each in (time, cycles)
-        )
+        systems = (np.split(each, np.flatnonzero(first)[1:], axis=1) for each in (time, cycles))
+        time, cycles = (np.hstack([own.cumsum(axis=1) for own in each]) for each in systems)
         tested = {"time": time, "cycles": cycles, "version": version, "cause": cause}
-        return (
-            {**tested, "first": first * ones, "place": order * ones, "count": ones},
-            engines[order],
-            shot.design,
-        )
+        tested |= {"first": first * ones, "place": order * ones, "count": ones}
+        return tested, engines[order], shot.design
 
     def reliability(self, mission: Mission, design: Floats, test_time: Floats) -> Floats:
         """The true one (m,), of an engine of that `design` after a programme that ran for `test_time`."""
@@ -111,8 +99,7 @@ class Simulator:
         age = self.test_time + test_time if self.pooled else mission.age
         start = np.where(parts.in_cycles, mission.age_cycles, age)
         span = np.where(parts.in_cycles, mission.cycles, mission.duration)
-        reliability: Floats = np.exp(-parts.values.hazard(start, span, design).sum(axis=0))
-        return reliability
+        return np.exp(-parts.values.hazard(start, span, design).sum(axis=0))
 
     def _side_by_side(self, tests: int, seeds: Floats) -> tuple[Tests, Ints, Floats]:
         """The `histories` of engines that all start at once. Each step ends the test of one of them."""
@@ -162,11 +149,9 @@ class Simulator:
         assert mean
         if not deviation:
             return np.full(len(uniforms), mean)
-        duration: Floats = mean - deviation * ndtri(uniforms * ndtr(mean / deviation))
-        return duration
+        return mean - deviation * ndtri(uniforms * ndtr(mean / deviation))
 
     def _policies(self, engine: int, uniforms: Floats) -> Mask:
         phase = next(each for each in reversed(self.programme.phase) if each.from_engine <= engine + 1)
         chosen = (uniforms > phase.at_once).astype(int) + (uniforms > 1 - phase.delayed)
-        policies: Mask = chosen == np.arange(len(POLICIES))[:, None]
-        return policies
+        return chosen == np.arange(len(POLICIES))[:, None]

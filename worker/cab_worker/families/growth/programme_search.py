@@ -56,11 +56,9 @@ class Prospects:
         phases = {} if policy == "phases" else {"phase": (Phase.model_validate({policy: 1}),)}
         programme = simulator.programme.model_copy(update={"engines": engines, **phases})
         simulator = replace(simulator, programme=programme, version=self.version, test_time=self.test_time)
-        costs, time, corrections = (
-            self.plan.costs,
-            np.zeros(len(seeds)),
-            np.zeros((len(POLICIES), len(seeds))),
-        )
+        costs = self.plan.costs
+        time = np.zeros(len(seeds))
+        corrections = np.zeros((len(POLICIES), len(seeds)))
         prices = costs.failure + np.array([getattr(costs, name) for name in POLICIES])
         for tests, shot in enumerate(simulator.shots(engines * each, seeds), 1):
             time, corrections = time + shot.time, corrections + shot.policies
@@ -91,10 +89,7 @@ class CandidateTable:
         return self._known[candidate]
 
     def cheapest(self, assurance: float, run: Run) -> Candidate:
-        """The cheapest candidate.
-
-        With that `assurance` on these numbers; if none has it, the one that comes closest.
-        """
+        """The cheapest candidate with that `assurance` on these numbers; failing that, the closest."""
         plan = self.prospects.plan
         ranges = np.array([plan.engines, plan.tests_per_engine, (0, len(plan.policies) - 1)])
         largest = np.array([[*ranges[:2, 1], policy] for policy in range(len(plan.policies))], dtype=float)
@@ -118,14 +113,9 @@ class _Objective:
 
     @np.errstate(all="ignore")
     def __call__(self, genes: Floats) -> Floats:
-        """The loss of each candidate.
-
-        Negative, and rising with the cost, where the assurance is met; elsewhere, what is missing.
-        """
-        assurance, cost, reliability, *_ = np.array(
-            [self.candidates.figures(self.candidate(x)) for x in genes]
-        ).T
+        """Each candidate's loss: -1/cost where the assurance is met, and elsewhere what is missing."""
+        figures = np.array([self.candidates.figures(self.candidate(x)) for x in genes])
+        assurance, cost, reliability, *_ = figures.T
         # The mean reliability shows the way where the assurance is flat at 0.
         missing = self.assurance - assurance + (1 - reliability) / len(self.candidates.seeds)
-        values: Floats = np.where(assurance >= self.assurance, -1 / cost, missing)
-        return values
+        return np.where(assurance >= self.assurance, -1 / cost, missing)

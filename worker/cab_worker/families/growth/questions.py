@@ -14,10 +14,7 @@ _HALVINGS = 60
 
 @dataclass(frozen=True)
 class Mission:
-    """A mission.
-
-    With no duration, an instant. Functions of points (..., p) give values on their working scales.
-    """
+    """A mission, or with no duration an instant. Its functions of points (..., p) give working values."""
 
     risks: Sequence[Risk]
     age: Floats | float  # on the law's clock
@@ -34,8 +31,7 @@ class Mission:
         if risk.variant.repair == "kijima1":
             return np.asarray(q * last + (self.age - last))
         runs = np.diff(self.repairs, prepend=0)
-        age: Floats = q[..., None] ** np.arange(len(runs), 0, -1) @ runs + (self.age - last)
-        return age
+        return q[..., None] ** np.arange(len(runs), 0, -1) @ runs + (self.age - last)
 
     def hazards(self, points: Floats) -> list[Floats]:
         """Each risk's: over the mission, or in a unit of time."""
@@ -49,18 +45,15 @@ class Mission:
 
     def logit_reliability(self, points: Floats) -> Floats:
         hazard = np.sum(self.hazards(points), axis=0)
-        logit: Floats = -hazard - np.log(-np.expm1(-hazard))
-        return logit
+        return -hazard - np.log(-np.expm1(-hazard))
 
     def contrast(self, logit: float, points: Floats) -> Floats:
         """ln(the hazard that has the reliability of that logit / the mission's)."""
-        log: Floats = np.log(cumulative_hazard(logit)) + self.minus_log_hazard(points)
-        return log
+        return np.log(cumulative_hazard(logit)) + self.minus_log_hazard(points)
 
     def minus_log_hazard(self, points: Floats) -> Floats:
         """Minus the log of the hazard. At an instant, that is ln MTBF."""
-        log: Floats = -np.log(np.sum(self.hazards(points), axis=0))
-        return log
+        return -np.log(np.sum(self.hazards(points), axis=0))
 
 
 @dataclass(frozen=True)
@@ -89,14 +82,10 @@ class Target:
         own, allowed = self._ageing(points)
         more = (self.mission.duration or 1) * (1 / allowed - 1 / own) / np.expm1(-log_theta)
         more = np.select([own <= allowed, (log_theta < 0) & (allowed > 0)], [0, more], np.inf)
-        log: Floats = np.log(self.done + more)
-        return log
+        return np.log(self.done + more)
 
     def log_time_by_running(self, points: Floats) -> Floats:
-        """The log of the test time to the target.
-
-        Under a lone power law: where on its clock the hazard has fallen that far.
-        """
+        """The log of the test time at which a lone power law's hazard has fallen to the target."""
         beta, log_eta, _, _ = self.mission.risks[0].values(points)
         duration = self.mission.duration
         log = log_eta + (np.log(self.hazard / (duration or 1) / beta) + log_eta) / (beta - 1)

@@ -52,8 +52,7 @@ class RiskLikelihood:
     @property
     def tied(self) -> Mask:
         """Whether a failure follows a repair with no running between, (sets,). For imperfect repair."""
-        tied: Mask = (self.risk.failures(self.rows) & (spans(self.rows, self.risk.clock) == 0)).any(-1)
-        return tied
+        return (self.risk.failures(self.rows) & (spans(self.rows, self.risk.clock) == 0)).any(-1)
 
     def select(self, sets: Ints | slice) -> Self:
         return replace(self, totals=take_sets(self.totals, sets), rows=take_sets(self.rows, sets))
@@ -61,8 +60,7 @@ class RiskLikelihood:
     def value(self, points: Floats) -> Floats:
         values = self.risk.values(points)
         totals, ends = self._at(values.q, 0)
-        value: Floats = _at_failures(values, totals) - _exposures(values, ends).sum(-1)
-        return value
+        return _at_failures(values, totals) - _exposures(values, ends).sum(-1)
 
     def first_log_beta(self) -> Floats:
         """The estimate itself for a power law whose systems all ran to one age, and near it for others."""
@@ -83,8 +81,7 @@ class RiskLikelihood:
         totals, ends = self._at(values.q, 0)
         oldest = np.where(ends["sign"] > 0, ends["log"], -np.inf).max(-1)
         expected = _exposures(values._replace(log_eta=oldest), ends).sum(-1)
-        log_eta: Floats = oldest + np.log(expected / totals["count"]) / values.beta
-        return log_eta
+        return oldest + np.log(expected / totals["count"]) / values.beta
 
     def derivatives(self, points: Floats) -> Derivatives:
         """The derivatives in the risk's own working parameters."""
@@ -109,9 +106,8 @@ class RiskLikelihood:
         gradient[:, 0] += count
         if "q" in roles:
             gradient[:, -1] -= totals["slope"]
-            hessian[:, -1, -1] += (beta - 1) * totals["curvature"] - beta * np.vecdot(
-                exposures, ends["curvature"]
-            )
+            curvature = np.vecdot(exposures, ends["curvature"])
+            hessian[:, -1, -1] += (beta - 1) * totals["curvature"] - beta * curvature
         return Derivatives(_at_failures(values, totals) - moments[:, 1, 1], gradient, hessian)
 
     def _at(self, q: Floats, order: int) -> tuple[Tests, Tests]:
@@ -131,8 +127,7 @@ class RiskLikelihood:
 
 
 def _log(ages: Floats) -> Floats:
-    logs: Floats = np.log(np.maximum(ages, _TINY))
-    return logs
+    return np.log(np.maximum(ages, _TINY))
 
 
 def _ends(start: Floats, end: Floats, rows: Tests) -> dict[str, Floats]:
@@ -145,12 +140,10 @@ def _exposures(values: Values, ends: Tests) -> Floats:
     beta, log_eta, log_theta, _ = (each[:, None] for each in values)
     # An end with no sign is padding, unwatched or an age of 0, whose exponent must not overflow.
     exponents = np.abs(ends["sign"]) * (beta * (ends["log"] - log_eta) + ends["steps"] * log_theta)
-    exposures: Floats = ends["sign"] * np.exp(exponents)
-    return exposures
+    return ends["sign"] * np.exp(exponents)
 
 
 def _at_failures(values: Values, totals: Tests) -> Floats:
     beta, count = values.beta, totals["count"]
     shape = count * np.log(beta) + beta * (totals["log"] - count * values.log_eta) - totals["log"]
-    value: Floats = shape + totals["steps"] * values.log_theta
-    return value
+    return shape + totals["steps"] * values.log_theta

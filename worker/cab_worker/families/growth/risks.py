@@ -31,20 +31,17 @@ class Values(NamedTuple):
         with np.errstate(divide="ignore", invalid="ignore"):
             share = np.where(span > 0, -np.expm1(-self.beta * np.log1p(span / age)), 0)
             log_end = np.log(age + span) - self.log_eta
-        hazard: Floats = share * np.exp((version - 1) * self.log_theta + self.beta * log_end)
-        return hazard
+        return share * np.exp((version - 1) * self.log_theta + self.beta * log_end)
 
     def intensity(self, age: Floats, version: Floats | float) -> Floats:
         level = np.exp((version - 1) * self.log_theta - self.log_eta)
-        intensity: Floats = level * self.beta * (age * np.exp(-self.log_eta)) ** (self.beta - 1)
-        return intensity
+        return level * self.beta * (age * np.exp(-self.log_eta)) ** (self.beta - 1)
 
     def wait(self, age: Floats, hazard: Floats, version: Floats) -> Floats:
         """The span over which that much `hazard` builds up."""
         eta = np.exp(self.log_eta)
         reached = (age / eta) ** self.beta + hazard * np.exp((1 - version) * self.log_theta)
-        wait: Floats = np.maximum(eta * reached ** (1 / self.beta) - age, 0)
-        return wait
+        return np.maximum(eta * reached ** (1 / self.beta) - age, 0)
 
 
 @dataclass(frozen=True)
@@ -80,14 +77,10 @@ class Risk:
         return Values(np.exp(own["beta"]), own["eta"], own.get("theta", zeros), own.get("q", zeros + 1))
 
     def failures(self, tests: Tests) -> Mask:
-        failures: Mask = tests["cause"] == self.cause
-        return failures
+        return tests["cause"] == self.cause
 
     def virtual_ages(self, tests: Tests, q: Floats, order: int = 0) -> list[Floats]:
-        """The virtual ages.
-
-        At the start of each stretch, with `order` derivatives in q (m, 1). Only its failures repair.
-        """
+        """The virtual age at the start of each stretch, with `order` derivatives in q (m, 1)."""
         first, clock, failures = tests["first"], tests[self.clock], self.failures(tests)
         if self.variant.repair != "kijima2":
             start = before(clock, first)
@@ -110,10 +103,7 @@ class Risk:
 
 
 def risks_of(variant: Variant, modes: Sequence[str]) -> tuple[Risk, ...]:
-    """One risk a mode.
-
-    The spec's law and repair are those of ageing; the other modes are plain power laws.
-    """
+    """Make one risk a mode: ageing has the spec's law and repair, and the others plain power laws."""
     risks: list[Risk] = []
     for cause, mode in enumerate(modes or [None]):
         own = variant if mode in (None, "ageing") else Variant("crow-amsaa-multi")

@@ -39,41 +39,27 @@ class GrowthSolver(MultistartSolver[GrowthLikelihood]):
             return self._guesses(np.ones(self.likelihood.sets))
         ascents = [self._holding_q(self._guesses(np.full(self.likelihood.sets, q))) for q in _TRIED_Q]
         best = np.nan_to_num([ascent.values for ascent in ascents], nan=-np.inf).argmax(axis=0)
-        points: Floats = np.array([ascent.points for ascent in ascents])[
-            best, np.arange(self.likelihood.sets)
-        ]
-        return points
+        return np.array([ascent.points for ascent in ascents])[best, np.arange(len(best))]
 
     def region(self) -> Region:
-        centre = maximize(
-            self.likelihood,
-            self._guesses(np.ones(1)),
-            self.likelihood.box.holding(self.likelihood.free_q, self.likelihood.box.upper),
-        )
-        box = self.likelihood.box.around(
-            centre.points[0], np.array([_REACH[role] for role in self.likelihood.roles])
-        )
+        likelihood, box = self.likelihood, self.likelihood.box
+        centre = maximize(likelihood, self._guesses(np.ones(1)), box.holding(likelihood.free_q, box.upper))
+        box = box.around(centre.points[0], np.array([_REACH[role] for role in likelihood.roles]))
         # A gene needs a range; the box brings a fixed parameter back.
-        return Region(
-            box.lower, np.where(box.lower < box.upper, box.upper, box.lower + 1), np.array, np.array
-        )
+        return Region(box.lower, np.where(box.free, box.upper, box.lower + 1), np.array, np.array)
 
     def multistart(self) -> Multistart | None:
         return None if self.unimodal else Multistart(self, _STARTS, self._spread_over_q)
 
     def ascend(self, points: Floats, box: Box) -> Ascent:
-        """Ascend with q held, then free.
-
-        At β = 1 the likelihood does not depend on q, so the other parameters move first.
-        """
+        """Ascend with q held, then free: at β = 1 the likelihood does not depend on q."""
         return maximize(self.likelihood, self._holding_q(points).points, box)
 
     @np.errstate(all="ignore")
     def convergence(self, points: Floats, box: Box) -> Convergence:
-        held = (points <= box.lower) | (points >= box.upper)
-        variances = np.diagonal(
-            inverse(self.likelihood.information(points), ~held & ~self.likelihood.free_q), axis1=1, axis2=2
-        )
+        held = box.touches(points)
+        covariances = inverse(self.likelihood.information(points), ~held & ~self.likelihood.free_q)
+        variances = np.diagonal(covariances, axis1=1, axis2=2)
         unidentified = ~(variances < _ENDLESS**2) & np.isin(self.likelihood.roles, ("beta", "theta")) & ~held
         unidentified |= (self.likelihood.roles == "beta") & (points > _STEEPEST)
         # A tied failure comes at virtual age 0 when q = 0, where an intensity with β < 1 is infinite.
@@ -82,10 +68,8 @@ class GrowthSolver(MultistartSolver[GrowthLikelihood]):
             values = each.risk.values(points)
             spike |= each.tied & (values.q < _SPIKE_Q) & (values.beta < 1)
         # The ends of q are ordinary models, renewal and minimal repair: a maximum there is as good as any.
-        statuses = np.select(
-            [spike, unidentified.any(axis=1)], [Status.SPIKE, Status.NOT_IDENTIFIED], Status.INTERIOR
-        )
-        return Convergence(statuses, held, unidentified)
+        statuses = np.where(unidentified.any(axis=1), Status.NOT_IDENTIFIED, Status.INTERIOR)
+        return Convergence(np.where(spike, Status.SPIKE, statuses), held, unidentified)
 
     def _guesses(self, q: Floats) -> Floats:
         """Intensities that fit the count of failures; NaN if there is none."""
@@ -101,9 +85,5 @@ class GrowthSolver(MultistartSolver[GrowthLikelihood]):
         return self._guesses(1.2 * uniforms[:, 0] - 0.1)
 
     def _holding_q(self, points: Floats) -> Ascent:
-        return maximize(
-            self.likelihood,
-            points,
-            self.likelihood.box.holding(self.likelihood.free_q, points),
-            _STEPS_AT_FIXED_Q,
-        )
+        box = self.likelihood.box.holding(self.likelihood.free_q, points)
+        return maximize(self.likelihood, points, box, _STEPS_AT_FIXED_Q)

@@ -21,7 +21,7 @@ from cab_worker.families.life.extrapolation import Reach
 from cab_worker.families.life.laws.catalogue import LAWS
 from cab_worker.families.life.lifetime import Lifetime
 from cab_worker.families.life.likelihood import LifeLikelihood
-from cab_worker.families.life.parameters import life_parameters, modes_of, point_of
+from cab_worker.families.life.parameters import life_parameters, modes_of, own_values
 from cab_worker.families.life.quantities import LifeQuestion
 from cab_worker.families.life.refusals import require_estimable
 from cab_worker.families.life.residuals import Residuals
@@ -29,7 +29,7 @@ from cab_worker.families.life.solver.solver import LifeSolver
 from cab_worker.families.life.stresses import Exposure, Stresses
 from cab_worker.families.life.weibayes import weibayes
 from cab_worker.model.bounds import BoundedModel, ExactInterval, Limit
-from cab_worker.model.outcomes import Outcomes
+from cab_worker.model.interface import Outcomes
 from cab_worker.model.quantity import Quantity
 from cab_worker.stats.observations import Tests, as_sets, length, one_row_a_unit
 
@@ -51,20 +51,15 @@ class LifeAnalysis(BoundedModel):
         return [type(self)(self.spec, rows, law) for law in self.spec.law[1:]]
 
     def tests(self, rows: Rows) -> Tests:
-        """The rows as numbers.
-
-        An interval from 0 is a left-censored time, and a left-censored one after an entry an interval.
-        """
+        """Code the rows. An interval from 0 is left-censored; a left-censored late entry, an interval."""
         time, upper, entry = rows["time"], rows["time_upper"], rows["entry"]
         status = _coded(rows["status"], STATUSES)
         upper = np.where(status == INTERVAL, upper, np.nan)
         if (status > RIGHT).any():
             opened, entered = (status == INTERVAL) & (time == 0), (status == LEFT) & (entry > 0)
             status = np.select([opened, entered], [LEFT, INTERVAL], status)
-            time, upper = (
-                np.select([opened, entered], [upper, entry], time),
-                np.select([opened, entered], [np.nan, time], upper),
-            )
+            new_upper = np.select([opened, entered], [np.nan, time], upper)
+            time, upper = np.select([opened, entered], [upper, entry], time), new_upper
         tests = {"time": time, "status": status, "time_upper": upper, "count": rows["count"], "entry": entry}
         for name, words in (("mode", self.modes), ("profile", [each.name for each in self.spec.profile])):
             tests[name] = _coded(rows[name], words) if words else np.broadcast_to(float(NONE), time.shape)
@@ -99,10 +94,8 @@ class LifeAnalysis(BoundedModel):
     def outcomes(self, tests: Tests, point: Floats) -> Outcomes:
         """Failures are Poisson counts whose means are the Cox-Snell residuals."""
         residuals = Residuals.of(self.lifetime, self.stresses, point, tests)
-        failed, covariates = (
-            1.0 * (tests["status"] != RIGHT),
-            self.stresses.covariates(tests, (length(tests),)),
-        )
+        failed = 1.0 * (tests["status"] != RIGHT)
+        covariates = self.stresses.covariates(tests, (length(tests),))
         offset = np.log(residuals.exposure)
         return Outcomes("poisson", np.arange(len(failed)), failed, offset, tests["count"], covariates.T)
 
@@ -110,9 +103,8 @@ class LifeAnalysis(BoundedModel):
         # A result asks many questions of the same tests.
         if self._reach is None or self._reach.tests is not tests:
             self._reach = Reach(self.stresses, tests)
-        return isinstance(quantity.function, LifeQuestion) and self._reach.exceeded_by(
-            quantity.function, estimate
-        )
+        question = quantity.function
+        return isinstance(question, LifeQuestion) and self._reach.exceeded_by(question, estimate)
 
     def spec_cautions(self, tests: Tests) -> Iterator[Notice]:
         return temperature_cautions(self.spec, tests)
@@ -122,7 +114,7 @@ class LifeAnalysis(BoundedModel):
         yield from cautions.subpopulation_caution(self.lifetime, self.stresses, tests, point)
 
     def point(self, values: Mapping[str, float], table: str) -> Floats:
-        return point_of(self.spec, self.parameters, values, table)
+        return super().point(own_values(self.spec, values, self.parameters.names, table), table)
 
     def replicate(self, point: Floats, tests: Tests, sets: int, rng: np.random.Generator) -> Tests:
         return replicas.replicas(self.lifetime, self.stresses, point, one_row_a_unit(tests), sets, rng)
@@ -137,9 +129,8 @@ class LifeAnalysis(BoundedModel):
         exposure = Exposure(self.stresses.at(asked.conditions), profiles.get(asked.profile or ""))
         if asked.kind == "acceleration_factor":  # In a Limit, the reference has covariates too.
             exposure = Exposure(exposure.covariates - self.stresses.at({}), exposure.steps)
-        return LifeQuestion(
-            self.lifetime, exposure, asked, self.modes.index(asked.mode) if asked.mode else None
-        )
+        mode = self.modes.index(asked.mode) if asked.mode else None
+        return LifeQuestion(self.lifetime, exposure, asked, mode)
 
 
 def _label(asked: LifePrediction) -> dict[str, Any]:

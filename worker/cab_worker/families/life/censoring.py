@@ -60,15 +60,13 @@ class Group:
             rows = np.where(self.weight != 0, rows, 0)
         if self.is_entry:
             rows = np.where(rows < -_DEEPEST_ENTRY, np.nan, rows)
-        summed: Floats = np.vecdot(rows, self.weight)
-        return summed
+        return np.vecdot(rows, self.weight)
 
     def scaled_ages(self, effects: Floats, location: Floats, shape: Floats | float) -> Floats:
         """shape × (ln age - location), (m, n), under constant acceleration by `effects` (m, c)."""
         if len(self.weight) == 1 and len(effects) > _MANY_POINTS:
             slopes = shape * np.concatenate([effects, np.ones_like(location), -location], axis=1)
-            z: Floats = slopes @ self._regressors
-            return z
+            return slopes @ self._regressors
         z = self.log_time - location
         if effects.shape[1]:
             z += (effects[:, None] @ self.covariates)[:, 0]
@@ -106,6 +104,10 @@ class Group:
         marks = (cuts[:-1] + widths * np.random.default_rng(0).random(size)) * weight[-1]
         rows, slices = np.unique(order[np.searchsorted(weight, marks)], return_inverse=True)
         return replace(self.take(rows=rows), weight=np.bincount(slices, widths)[None] * self.weight.sum())
+
+
+def last_seen(tests: Tests) -> Floats:
+    return np.fmax(tests["time"], tests["time_upper"])
 
 
 def grouped(tests: Tests, stresses: Stresses, modes: int) -> tuple[Group, ...]:

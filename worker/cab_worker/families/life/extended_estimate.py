@@ -41,10 +41,7 @@ class _Group:
 
 
 def limit(model: "LifeAnalysis", tests: Tests) -> Limit | None:
-    """The limit at which the groups with no failure have no hazard.
-
-    None if every group has failures, or if the tests bound one of the others on neither side.
-    """
+    """The limit where groups with no failure have no hazard; None if none does, or one has no bound."""
     failed = (tests["count"] > 0) & (tests["status"] != RIGHT)
     if not failed.any() or not (model.modes or any(axis.categories for axis in model.axes)):
         return None
@@ -62,10 +59,7 @@ def limit(model: "LifeAnalysis", tests: Tests) -> Limit | None:
 
 
 def _whole_mode(model: "LifeAnalysis", tests: Tests, mode: int) -> list[_Group]:
-    """A mode with no failure, as a group.
-
-    Only if its life is its one unknown: with a free shape, a bound would rest on that shape's limits.
-    """
+    """A failure-free mode as a group, if only its life is unknown: a free shape would set the bound."""
     lifetime, parameters, box = model.lifetime, model.parameters, model.parameters.box
     j, role = lifetime.own(mode)[0], lifetime.law.roles[0]
     if not isinstance(lifetime.law, LocationScale) or parameters.free[j + 1 : j + lifetime.width].any():
@@ -96,9 +90,7 @@ def _levels(model: "LifeAnalysis", tests: Tests, mode: int, failed: Mask) -> lis
 def _reference_may_move(model: "LifeAnalysis", mode: int, effects: Sequence[int]) -> bool:
     """Whether another reference level gives the same model: the law must keep its form, and its bounds."""
     lifetime, law, box = model.lifetime, model.lifetime.law, model.parameters.box
-    weibull = bool(law.terms) or (
-        isinstance(law, LocationScale) and isinstance(law.standard, SmallestExtreme)
-    )
+    weibull = law.terms or (isinstance(law, LocationScale) and isinstance(law.standard, SmallestExtreme))
     if lifetime.cox and not weibull:
         return False
     moved = _at_reference(lifetime, np.zeros(len(law.roles)), np.ones(1)) != 0
@@ -138,17 +130,12 @@ def _limit(model: "LifeAnalysis", groups: Sequence[_Group]) -> Limit:
 
 
 def _source_points(lifetime: Lifetime, members: Floats, points: Floats) -> Floats:
-    """Map the limit's points to the spec's model.
-
-    `members` (k, c) marks the covariates of each factor whose reference level has a parameter.
-    """
+    """Map the limit's points to the spec's. `members` (k, c) marks each re-referenced factor's covariates."""
     parts, size = [], len(lifetime.law.roles)
     for block in np.split(points, lifetime.modes, axis=-1):
         own, effects, references = np.split(block, [size, lifetime.width], axis=-1)
-        parts += [
-            _at_reference(lifetime, own, references.sum(-1, keepdims=True)),
-            effects - references @ members,
-        ]
+        moved = _at_reference(lifetime, own, references.sum(-1, keepdims=True))
+        parts += [moved, effects - references @ members]
     return np.concatenate(parts, axis=-1)
 
 
@@ -161,5 +148,4 @@ def _at_reference(lifetime: Lifetime, own: Floats, log_factor: Floats) -> Floats
     if lifetime.cox:
         for life, shape, _ in law.terms or [(0, 1 if len(law.roles) > 1 else None, None)]:
             rates[..., life] /= 1 if shape is None else np.exp(own[..., shape])
-    moved: Floats = own - rates * log_factor
-    return moved
+    return own - rates * log_factor

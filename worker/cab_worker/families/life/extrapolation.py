@@ -9,11 +9,11 @@ from functools import cached_property
 import numpy as np
 
 from cab_worker.arrays import Floats
-from cab_worker.families.life.censoring import NONE, RIGHT
+from cab_worker.families.life.censoring import NONE, RIGHT, last_seen
 from cab_worker.families.life.quantities import LifeQuestion
 from cab_worker.families.life.stresses import Stresses
 from cab_worker.stats.leverage import Ellipsoid
-from cab_worker.stats.observations import Tests, length, take_rows
+from cab_worker.stats.observations import Tests, counted, length
 
 _SLACK = 1 + 1e-9
 _LOW_TAIL = 0.1  # B10 and above are ordinary questions, however small the sample
@@ -27,17 +27,17 @@ def lived(stresses: Stresses, tests: Tests) -> Floats:
         return covariates
     seen = [covariates[:, tests["profile"] == NONE]]
     for profile, steps in enumerate(stresses.profiles):
-        last_seen = np.where(tests["profile"] == profile, np.fmax(tests["time"], tests["time_upper"]), 0)
+        seen_until = np.where(tests["profile"] == profile, last_seen(tests), 0)
         for start, step in zip(steps.starts, steps.covariates, strict=True):
-            seen.append(covariates[:, last_seen > start] + step[:, None])
+            seen.append(covariates[:, seen_until > start] + step[:, None])
     return np.concatenate(seen, axis=1)
 
 
 class Reach:
     def __init__(self, stresses: Stresses, tests: Tests) -> None:
         self.tests, self._stresses = tests, stresses
-        self._units = tests if tests["count"].all() else take_rows(tests, tests["count"] > 0)
-        self._last_seen = np.fmax(self._units["time"], self._units["time_upper"])
+        self._units = counted(tests)
+        self._last_seen = last_seen(self._units)
         self._lived = lived(stresses, self._units)
 
     def exceeded_by(self, question: LifeQuestion, estimate: float) -> bool:

@@ -18,10 +18,7 @@ _BLOCK = 32  # units: each has hundreds of nodes
 
 
 def irregular(lifetime: Lifetime, points: Floats, free: Mask) -> Mask:
-    """Which points are not regular.
-
-    Where a threshold can move against the failures, and its term starts too abruptly for Wald's theory.
-    """
+    """Which points have a threshold that moves against the failures too abruptly for Wald's theory."""
     found = np.zeros(points.shape[:-1], dtype=bool)
     for mode in range(lifetime.modes):
         own = lifetime.own(mode)
@@ -71,23 +68,16 @@ def _cox_information(lifetime: Lifetime, points: Floats, covariates: Floats, unt
     parts = []
     for rows in (slice(start, start + size) for start in range(0, covariates.shape[-1], size)):
         exposure = Exposure(covariates[..., rows])
-        parts.append(
-            _integral(lifetime, points, exposure, *life_nodes(lifetime, points, exposure, until[..., rows]))
-        )
+        nodes, weights = life_nodes(lifetime, points, exposure, until[..., rows])
+        parts.append(_integral(lifetime, points, exposure, nodes, weights))
     return np.concatenate(parts, axis=-3)
 
 
 def _accelerated_information(lifetime: Lifetime, points: Floats, covariates: Floats, until: Floats) -> Floats:
-    """The information under acceleration.
-
-    Only the equivalent age at the end of the test matters, so one running integral serves everywhere.
-    """
+    """The information under acceleration: one running integral, read at each test's final equivalent age."""
     knots, running = _running_information(lifetime, points.tobytes(), points.shape)
-    ends = (
-        np.log(until)
-        + lifetime.log_factor(points, covariates)
-        + np.zeros((*points.shape[:-1], covariates.shape[-1]))
-    )
+    shape = (*points.shape[:-1], covariates.shape[-1])
+    ends = np.log(until) + lifetime.log_factor(points, covariates) + np.zeros(shape)
     ends = np.clip(ends, knots[..., :1], knots[..., -1:])
     knots, running = (each[(None,) * (ends.ndim - points.ndim)] for each in (knots, running))
     passed = np.maximum((knots[..., None, :] <= ends[..., None]).sum(-1) - 1, 0)
@@ -108,9 +98,8 @@ def _between(lifetime: Lifetime, points: Floats, starts: Floats, ends: Floats) -
     """The information at the reference conditions, from one ln age to another close by."""
     halves = (ends - starts) / 2
     nodes, weights = (np.multiply.outer(each, halves) for each in _GAUSS)
-    return _integral(
-        lifetime, points, Exposure(np.zeros((lifetime.covariates, 1))), starts + halves + nodes, weights
-    )
+    reference = Exposure(np.zeros((lifetime.covariates, 1)))
+    return _integral(lifetime, points, reference, starts + halves + nodes, weights)
 
 
 def _integral(
@@ -122,5 +111,4 @@ def _integral(
     mass = np.sqrt(weights * np.exp(slope.value - cumulative.value))
     scores = np.stack([mass * slope.first.get(key, 0) for key in (*lifetime.own(0), -1)], axis=-1)
     scores = np.moveaxis(np.where(np.isfinite(scores), scores, 0), 0, -2)
-    information: Floats = scores.swapaxes(-2, -1) @ scores
-    return information
+    return scores.swapaxes(-2, -1) @ scores

@@ -4,7 +4,6 @@ A point holds, for each mode in turn, the law's parameters and then the factors'
 parameters, by their places, and in each mode's ln AF, under the key -1 - mode.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, reduce
 from operator import add
@@ -78,12 +77,10 @@ class Lifetime:
         self, points: Floats, exposure: Exposure, log_time: Floats, vary: bool = False, bandwidth: float = 0
     ) -> list[Hazards]:
         """Each mode's hazards in the unit's own time; with derivatives if `vary`."""
-        return [
-            self._hazards(points, exposure, log_time, mode, vary, bandwidth) for mode in range(self.modes)
-        ]
+        return [self._hazards(points, exposure, log_time, m, vary, bandwidth) for m in range(self.modes)]
 
     def hazards(self, points: Floats, exposure: Exposure, log_time: Floats) -> Hazards:
-        return total(self.by_mode(points, exposure, log_time))
+        return summed(self.by_mode(points, exposure, log_time))
 
     def cumulative(self, points: Floats, exposure: Exposure, times: Floats) -> Floats:
         """The cumulative hazard, for any time from 0 to infinity."""
@@ -95,10 +92,8 @@ class Lifetime:
         """Where the cumulative hazard reaches that value: by Newton's method, kept within a bracket."""
         guesses = []
         for mode in range(self.modes):
-            log_factor, own = (
-                self.log_factor(points, exposure.covariates, mode),
-                self.parameters(points, mode),
-            )
+            log_factor = self.log_factor(points, exposure.covariates, mode)
+            own = self.parameters(points, mode)
             if self.cox:
                 guesses.append(self.law.log_age_near(cumulative * np.exp(-log_factor), own))
             else:
@@ -153,7 +148,3 @@ class Lifetime:
             paces.append(log_factor * (1.0 * (current == step)))
         log_age = reduce(add, ages).log()
         return log_age, reduce(add, paces) + log_time - log_age
-
-
-def total(modes: Sequence[Hazards]) -> Hazards:
-    return modes[0] if len(modes) == 1 else summed(modes)

@@ -9,8 +9,8 @@ import numpy as np
 
 from cab_worker.arrays import Floats, Ints
 from cab_worker.families.life.censoring import FAILED, LEFT, NONE, RIGHT, Group
-from cab_worker.families.life.laws.law import FastPath
-from cab_worker.families.life.lifetime import Lifetime, total
+from cab_worker.families.life.laws.law import FastPath, summed
+from cab_worker.families.life.lifetime import Lifetime
 from cab_worker.model.likelihood import Likelihood
 from cab_worker.numerics.autodiff import Jet
 from cab_worker.numerics.differences import Derivatives
@@ -101,7 +101,7 @@ class LifeLikelihood(Likelihood):
     def _term(self, points: Floats, group: Group, vary: bool) -> Jet:
         """The log of f(t), R(t), F(t) or R(t) - R(upper)."""
         modes = self.lifetime.by_mode(points, group.exposure, group.log_time, vary, self.bandwidth)
-        hazards = total(modes)
+        hazards = summed(modes)
         if group.status == RIGHT:
             return -hazards.cumulative
         if group.status == FAILED:
@@ -110,10 +110,8 @@ class LifeLikelihood(Likelihood):
         if group.status == LEFT:
             term = hazards.cumulative.log1mexp()
         else:
-            upper = total(
-                self.lifetime.by_mode(points, group.exposure, group.log_upper, vary, self.bandwidth)
-            )
-            term = (upper.cumulative - hazards.cumulative).log1mexp() - hazards.cumulative
+            later = self.lifetime.by_mode(points, group.exposure, group.log_upper, vary, self.bandwidth)
+            term = (summed(later).cumulative - hazards.cumulative).log1mexp() - hazards.cumulative
         return term if group.mode == NONE else term + self._log_share(points, group, vary)
 
     def _log_share(self, points: Floats, group: Group, vary: bool) -> Jet:
@@ -121,17 +119,13 @@ class LifeLikelihood(Likelihood):
         lower, upper = (0 if group.status == LEFT else np.exp(group.log_time)), np.exp(group.log_upper)
         log_time = np.log(lower + NODES[:, None, None] * (upper - lower))
         modes = self.lifetime.by_mode(points, group.exposure, log_time, vary, self.bandwidth)
-        hazards = total(modes)
+        hazards = summed(modes)
         # From the start of the interval, where a far tail would underflow.
-        log_mass = (
-            np.log(WEIGHTS)[:, None, None] - log_time + hazards.cumulative.value[0] - hazards.cumulative
-        )
-        own, every = (
-            (log_mass + cause.log_slope()).exp().map(lambda part: part.sum(0))
-            for cause in (modes[group.mode], hazards)
-        )
-        share: Jet = own.log() - every.log()
-        return share
+        log_weights = np.log(WEIGHTS)[:, None, None] - log_time
+        log_mass = log_weights + hazards.cumulative.value[0] - hazards.cumulative
+        masses = ((log_mass + cause.log_slope()).exp() for cause in (modes[group.mode], hazards))
+        own, every = (mass.map(lambda part: part.sum(0)) for mass in masses)
+        return own.log() - every.log()
 
     def _add_jet(self, sums: Derivatives, term: Jet, group: Group) -> None:
         """A derivative in ln AF becomes one in each factor's parameter, through the covariates."""
@@ -140,8 +134,7 @@ class LifeLikelihood(Likelihood):
         whole = weight.all()
 
         def weighted(part: Any) -> Floats:
-            product: Floats = part * weight if whole else _weighted(part, weight)
-            return product
+            return part * weight if whole else _weighted(part, weight)
 
         sums.value[:] += weighted(term.value).sum(-1)
         for i, part in term.first.items():

@@ -15,13 +15,13 @@ from cab_shared.spec.life import STATUSES, LifeSpec
 from cab_worker.arrays import Floats
 from cab_worker.families.life import replicas
 from cab_worker.families.life.analysis import LifeAnalysis
-from cab_worker.families.life.censoring import NONE, RIGHT
+from cab_worker.families.life.censoring import NONE, RIGHT, last_seen
 from cab_worker.families.life.information import information_root, irregular
 from cab_worker.families.life.stresses import Exposure
 from cab_worker.families.life.virtual_tests import VirtualResiduals, virtual_residuals
 from cab_worker.model.plannable import VirtualFamily, VirtuallyTestable
 from cab_worker.stats.information import total_information
-from cab_worker.stats.observations import Tests, length
+from cab_worker.stats.observations import Tests, as_records, length
 
 _HOPELESS = 1e-4  # the chance of failure at the harshest conditions allowed
 _ABSURDLY_SHORT = 1e-3  # a median life, over the test's duration
@@ -35,9 +35,8 @@ class Life(LifeAnalysis, VirtuallyTestable):
         self._tested = [_span(rows[axis.name]) for axis in self.axes]
 
     def records(self, tests: Tests) -> list[Row]:
-        columns = self._columns(tests) | ({"count": tests["count"]} if (tests["count"] != 1).any() else {})
-        rows = zip(*(column.tolist() for column in columns.values()), strict=True)
-        return [dict(zip(columns, row, strict=True)) for row in rows]
+        counts = {"count": tests["count"]} if (tests["count"] != 1).any() else {}
+        return as_records(self._columns(tests) | counts)
 
     def simulate(self, point: Floats, conditions: Floats, rng: np.random.Generator) -> Mapping[str, Any]:
         """The units take the spec's profiles in turn."""
@@ -46,9 +45,8 @@ class Life(LifeAnalysis, VirtuallyTestable):
             units["profile"] = np.arange(size) % float(len(profiles))
             for code, profile in enumerate(profiles):
                 for name in profile.columns:
-                    units[name] = np.where(
-                        units["profile"] == code, self.stresses.reference[name], units[name]
-                    )
+                    stepped = units["profile"] == code
+                    units[name] = np.where(stepped, self.stresses.reference[name], units[name])
         failures = replicas.lives(self.lifetime, self.stresses, point, units, rng.exponential(size=size))
         if self.modes:
             failures = replicas.with_modes(self.lifetime, self.stresses, point, failures, rng.random(size))
@@ -59,9 +57,7 @@ class Life(LifeAnalysis, VirtuallyTestable):
         return columns
 
     def prior(self) -> Floats | None:
-        if not self.spec.prior:
-            return None
-        return self._prior
+        return self._prior if self.spec.prior else None
 
     def information_root(self, points: Floats, conditions: Floats) -> Floats:
         return self._root(points, conditions, self._duration)
@@ -75,7 +71,7 @@ class Life(LifeAnalysis, VirtuallyTestable):
         if not tests["entry"].any():
             return total_information(self._root(points, conditions, until), counts)
         counts = counts * np.exp(self.lifetime.cumulative(points, self._exposure(conditions), tests["entry"]))
-        ends = (np.maximum(until, np.fmax(tests["time"], tests["time_upper"])), tests["entry"])
+        ends = (np.maximum(until, last_seen(tests)), tests["entry"])
         whole, unseen = (total_information(self._root(points, conditions, end), counts) for end in ends)
         return whole - unseen
 
@@ -87,9 +83,8 @@ class Life(LifeAnalysis, VirtuallyTestable):
         conditions = optimal_conditions(size) if self.axes else np.empty((size, 0))
         residuals = virtual_residuals(self.lifetime.law, self._exposure(conditions).covariates)
         widest = np.full(len(residuals.preferred), _WIDEST_RESIDUAL)
-        return VirtualFamily(
-            residuals.preferred, -widest, widest, partial(self._virtual_tests, conditions, residuals)
-        )
+        tests = partial(self._virtual_tests, conditions, residuals)
+        return VirtualFamily(residuals.preferred, -widest, widest, tests)
 
     def units(self, points: Floats) -> Floats:
         """A factor's unit is the change that multiplies AF by e across the factor's range."""
@@ -101,10 +96,7 @@ class Life(LifeAnalysis, VirtuallyTestable):
         return units
 
     def trust_region(self) -> Floats:
-        """Limit the moves of the shapes.
-
-        One surprising failure must not halve or double a shape, from which plans would hardly recover.
-        """
+        """Limit the shapes' moves: plans would hardly recover if one failure halved or doubled one."""
         limits = [np.inf if role.age_power else np.log(1.5) for role in self.lifetime.law.roles]
         return np.tile([*limits, *[np.inf] * self.lifetime.covariates], self.lifetime.modes)
 
@@ -114,12 +106,9 @@ class Life(LifeAnalysis, VirtuallyTestable):
 
     def outlook(self, point: Floats, conditions: Floats) -> Mapping[str, Floats]:
         exposure, each = self._exposure(conditions), np.ones(len(conditions))
-        return {
-            "failure_probability": -np.expm1(
-                -self.lifetime.cumulative(point, exposure, self._duration * each)
-            ),
-            "median_life": np.exp(self.lifetime.log_time_at(point, exposure, np.log(2 * each))),
-        }
+        hazards = self.lifetime.cumulative(point, exposure, self._duration * each)
+        medians = np.exp(self.lifetime.log_time_at(point, exposure, np.log(2 * each)))
+        return {"failure_probability": -np.expm1(-hazards), "median_life": medians}
 
     @cached_property
     def _prior(self) -> Floats:
@@ -163,10 +152,7 @@ class Life(LifeAnalysis, VirtuallyTestable):
             )
 
     def _ranges(self) -> tuple[Floats, Floats]:
-        """The range of each factor.
-
-        Where the spec gives a factor no range, that of the tests; or its reference, if profiles set it.
-        """
+        """Each factor's range: the spec's, else that of the tests, else its reference if profiles set it."""
         ends = np.array([[axis.lower, axis.upper] for axis in self.axes]).reshape(-1, 2)
         for j, (name, reference) in enumerate(self.stresses.reference.items()):
             if np.isinf(ends[j]).any() and self._tested[j][0] < self._tested[j][1]:
@@ -193,13 +179,12 @@ class Life(LifeAnalysis, VirtuallyTestable):
         return np.where(undefined[..., None, None, None], 0, root) if undefined.any() else root
 
     def _exposure(self, conditions: Floats) -> Exposure:
-        columns = {axis.name: conditions[..., j] for j, axis in enumerate(self.axes)}
-        return Exposure(np.moveaxis(self.stresses.covariates(columns, conditions.shape[:-1]), 0, -2))
+        covariates = self.stresses.covariates(self.by_axis(conditions), conditions.shape[:-1])
+        return Exposure(np.moveaxis(covariates, 0, -2))
 
     def _units(self, conditions: Floats) -> Tests:
         ones = np.ones(conditions.shape[:-1])
-        columns = {axis.name: conditions[..., j] for j, axis in enumerate(self.axes)}
-        return {**columns, "count": ones, "entry": 0 * ones, "profile": NONE * ones}
+        return {**self.by_axis(conditions), "count": ones, "entry": 0 * ones, "profile": NONE * ones}
 
     def _failures(self, points: Floats, conditions: Floats, hazards: Floats) -> Tests:
         return replicas.lives(self.lifetime, self.stresses, points, self._units(conditions), hazards)
@@ -207,9 +192,8 @@ class Life(LifeAnalysis, VirtuallyTestable):
     def _virtual_tests(
         self, conditions: Floats, residuals: VirtualResiduals, free: Floats, points: Floats, done: int
     ) -> Tests:
-        failures = self._failures(
-            points, np.repeat(conditions, residuals.pieces, axis=0), residuals.hazards(free)
-        )
+        pieces = np.repeat(conditions, residuals.pieces, axis=0)
+        failures = self._failures(points, pieces, residuals.hazards(free))
         return {**failures, "count": failures["count"] * residuals.counts}
 
     def _columns(self, tests: Tests) -> dict[str, NDArray[Any]]:

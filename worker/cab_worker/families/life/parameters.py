@@ -10,7 +10,6 @@ from cab_shared.columns import Rows
 from cab_shared.errors import InputError, suggest
 from cab_shared.spec.life import LAWS as NAMES
 from cab_shared.spec.life import LifeSpec
-from cab_worker.arrays import Floats
 from cab_worker.families.life.laws.catalogue import LAWS
 from cab_worker.families.life.laws.law import THRESHOLD
 from cab_worker.families.life.laws.location_scale import LocationScale
@@ -48,7 +47,8 @@ def life_parameters(spec: LifeSpec, law: str, effects: Sequence[str], modes: Seq
     if modes:
         declared = [replace(each, name=f"{mode}.{each.name}") for mode in modes for each in declared]
     names = [parameter.name for parameter in declared]
-    fixed, bounds = _own(spec, spec.fixed, names, "fixed"), _own(spec, spec.bounds, names, "bounds")
+    fixed = own_values(spec, spec.fixed, names, "fixed")
+    bounds = own_values(spec, spec.bounds, names, "bounds")
     for parameter in declared:
         name, lowest = parameter.name, parameter.scale.lowest
         zero_allowed = parameter.scale == THRESHOLD.scale and fixed.get(name) == 0
@@ -57,15 +57,10 @@ def life_parameters(spec: LifeSpec, law: str, effects: Sequence[str], modes: Seq
     return Parameters(declared, fixed, bounds)
 
 
-def point_of(spec: LifeSpec, parameters: Parameters, values: Mapping[str, float], table: str) -> Floats:
-    return parameters.point(_own(spec, values, parameters.names, table), table)
-
-
-def _own(spec: LifeSpec, values: Mapping[str, Value], names: Sequence[str], table: str) -> dict[str, Value]:
-    """The values that are for this law.
-
-    Less those of the other laws in the list. A name with no mode before it serves every mode.
-    """
+def own_values(
+    spec: LifeSpec, values: Mapping[str, Value], names: Sequence[str], table: str
+) -> dict[str, Value]:
+    """The values for this law, not for the others listed. A name with no mode serves every mode."""
     others = {name for law in spec.law for name in NAMES[law]}
     own: dict[str, Value] = {}
     for key in sorted(values, key=lambda key: key in names):

@@ -8,7 +8,7 @@ import numpy as np
 from cab_shared.results.figures import Figure, Layer, Ruler
 from cab_shared.spec.life_stress import Stress
 from cab_worker.arrays import Floats
-from cab_worker.families.life.censoring import FAILED, INTERVAL, NONE, RIGHT
+from cab_worker.families.life.censoring import FAILED, INTERVAL, NONE, RIGHT, last_seen
 from cab_worker.families.life.model import Life
 from cab_worker.families.life.replicas import cumulative_hazards
 from cab_worker.families.life.stresses import Exposure
@@ -32,23 +32,14 @@ _BESIDE = 0.12  # a category's interval, which its units would hide
 _LIVES = {"median life": 0.5, "10% failed": 0.1, "90% failed": 0.9}
 
 
-def fitted(context: PlotContext[Life]) -> tuple[Life, Floats] | None:
-    return None if context.point is None else (context.model, context.point)
-
-
 def reference(model: Life) -> Exposure:
     return Exposure(model.stresses.at({}))
 
 
-def residual_ages(model: Life, point: Floats, tests: Tests, times: Floats) -> Floats:
-    """Each row's fitted cumulative hazard: an age that is the same whatever the conditions."""
-    return cumulative_hazards(model.lifetime, model.stresses, point, tests, times)
-
-
 def life_stress(context: PlotContext[Life]) -> Iterator[Figure]:
-    if not (found := fitted(context)):
+    if (point := context.point) is None:
         return
-    model, point = found
+    model = context.model
     steady = np.flatnonzero((context.tests["profile"] == NONE) & (context.tests["count"] > 0))
     tests = take_rows(context.tests, steady[sampled(len(steady))])
     for factor, axis in list(zip(model.stresses.factors, model.axes, strict=True))[:MAX_FACTORS]:
@@ -63,6 +54,7 @@ def life_stress(context: PlotContext[Life]) -> Iterator[Figure]:
                 hazards = np.full(len(values), -np.log1p(-share))
                 layers.append(layer("line", name, style, x=values, y=np.exp(lives(hazards, point))))
             layers.append(layer("rule", "reference", x=[model.stresses.reference[axis.name]]))
+        others = "The other factors are at their reference, to which the fitted model moves each unit."
         yield figure(
             f"life_stress.{axis.name}",
             f"Life against {axis.name}",
@@ -70,11 +62,7 @@ def life_stress(context: PlotContext[Life]) -> Iterator[Figure]:
             ruler(context.heading("time"), "log"),
             [*layers, *_units(model, point, axis, tests)],
             ("The interval is that of the median life." if context.fit else ""),
-            (
-                "The other factors are at their reference, to which the fitted model moves each unit."
-                if len(model.axes) > 1
-                else ""
-            ),
+            others if len(model.axes) > 1 else "",
             ("Units under a stress profile are not drawn." if model.spec.profile else ""),
             context.basis,
             thinning(length(tests), len(steady)),
@@ -83,11 +71,11 @@ def life_stress(context: PlotContext[Life]) -> Iterator[Figure]:
 
 
 def hazard(context: PlotContext[Life]) -> Iterator[Figure]:
-    if not (found := fitted(context)):
+    if (point := context.point) is None:
         return
-    (model, point), tests = found, context.tests
+    model, tests = context.model, context.tests
     exposure, lifetime = reference(model), model.lifetime
-    ages = residual_ages(model, point, tests, np.fmax(tests["time"], tests["time_upper"]))
+    ages = cumulative_hazards(lifetime, model.stresses, point, tests, last_seen(tests))
     oldest = np.clip(ages.max() if len(ages) else np.inf, 1e-9, 7)
     youngest = np.clip(ages[tests["status"] != RIGHT].min(initial=np.inf), 1e-12, oldest / 100)
     first, last = lifetime.log_time_at(point, exposure, np.array([youngest, oldest]))
@@ -98,12 +86,10 @@ def hazard(context: PlotContext[Life]) -> Iterator[Figure]:
         return lifetime.hazards(points, exposure, log_times).log_slope().value - log_times
 
     layers = [*context.wald("band", log_hazards, np.exp, x=times)]
-    layers.append(
-        layer("line", "all modes" if model.modes else "hazard", x=times, y=np.exp(log_hazards(point)))
-    )
-    for style, (mode, own) in enumerate(
-        zip(model.modes, lifetime.by_mode(point, exposure, log_times), strict=False), 1
-    ):
+    name = "all modes" if model.modes else "hazard"
+    layers.append(layer("line", name, x=times, y=np.exp(log_hazards(point))))
+    by_mode = zip(model.modes, lifetime.by_mode(point, exposure, log_times), strict=False)
+    for style, (mode, own) in enumerate(by_mode, 1):
         layers.append(layer("line", mode, style, x=times, y=np.exp(own.log_slope().value - log_times)))
     y = ruler("failures per unit of time", "log")
     if model.modes:  # A mode that starts late would flatten the others.
@@ -129,6 +115,7 @@ def residuals(context: PlotContext[Life]) -> Iterator[Figure]:
         layer("line", "a perfect fit", x=ends, y=ends),
         layer("points", f"residuals ({series['estimator'].title()})", 1, x=expected, y=observed),
     ]
+    thinned = f"They are thinned to {MAX_POINTS} points, from a sample if the table is large."
     yield figure(
         "residuals",
         "Cox-Snell residuals",
@@ -136,11 +123,7 @@ def residuals(context: PlotContext[Life]) -> Iterator[Figure]:
         ruler("observed cumulative hazard"),
         layers,
         "If the model suits the tests the points follow the line. The last few rest on few units, and stray.",
-        (
-            f"They are thinned to {MAX_POINTS} points, from a sample if the table is large."
-            if len(expected) >= MAX_POINTS
-            else ""
-        ),
+        thinned if len(expected) >= MAX_POINTS else "",
     )
 
 
@@ -176,10 +159,9 @@ def _units(model: Life, point: Floats, axis: Axis, tests: Tests) -> Iterator[Lay
     status, values = tests["status"], tests[axis.name]
     times = np.where(status == INTERVAL, tests["time_upper"], tests["time"])
     if len(model.axes) > 1 and len(times):
-        ages = residual_ages(model, point, tests, times)
-        times = np.exp(
-            np.where(ages > 0, _log_lives(model, _along(model, axis, values), ages, point), np.nan)
-        )
+        ages = cumulative_hazards(model.lifetime, model.stresses, point, tests, times)
+        moved = _log_lives(model, _along(model, axis, values), ages, point)
+        times = np.exp(np.where(ages > 0, moved, np.nan))
     values = values + _BESIDE * bool(axis.categories)
     kinds = {"failed": status == FAILED, "still running": status == RIGHT, "failed by then": status > RIGHT}
     for style, (name, rows) in enumerate(kinds.items(), 3):

@@ -10,8 +10,8 @@ from cab_shared.results.figures import Figure
 from cab_worker.arrays import Floats
 from cab_worker.families.life.censoring import INTERVAL, LEFT, NONE, RIGHT
 from cab_worker.families.life.model import Life
-from cab_worker.families.life.plots import fitted, reference, residual_ages
-from cab_worker.families.life.replicas import exposures, levels
+from cab_worker.families.life.plots import reference
+from cab_worker.families.life.replicas import cumulative_hazards, exposures, levels
 from cab_worker.families.life.stresses import Exposure
 from cab_worker.plots.context import PlotContext
 from cab_worker.plots.figure import (
@@ -26,7 +26,7 @@ from cab_worker.plots.figure import (
     thinning,
 )
 from cab_worker.stats.nonparametric import kaplan_meier, turnbull
-from cab_worker.stats.observations import Tests, length, take_rows
+from cab_worker.stats.observations import Tests, counted, length, take_rows
 
 _PROBABILITY_SCALES: dict[str, ScaleName] = {"lognormal": "normal", "loglogistic": "logistic"}
 _MAX_LEVELS = 7
@@ -43,9 +43,9 @@ class Positions:
 
 
 def probability(context: PlotContext[Life]) -> Iterator[Figure]:
-    if not (found := fitted(context)):
+    if (point := context.point) is None:
         return
-    (model, point), tests = found, take_rows(context.tests, context.tests["count"] > 0)
+    model, tests = context.model, counted(context.tests)
     if not (tests["status"] != RIGHT).any():
         return
     inspected, size = bool((tests["status"] > RIGHT).any()), length(tests)
@@ -71,7 +71,8 @@ def probability(context: PlotContext[Life]) -> Iterator[Figure]:
         if groups and model.axes:
             layers.append(layer("line", each.label, style, x=np.exp(log_lives(point, each.exposure)), y=grid))
         layers.append(layer("points", each.label, style, x=each.times, y=each.probabilities))
-    scale_name = _PROBABILITY_SCALES.get(model.law, "weibull")
+    scale_name, drawn = _PROBABILITY_SCALES.get(model.law, "weibull"), length(tests)
+    moved = "The conditions are too varied to group: the fitted model moves each unit to the reference ones."
     yield figure(
         "probability",
         "Probability plot" + (" by stress" if len(groups) > 1 else ""),
@@ -80,22 +81,10 @@ def probability(context: PlotContext[Life]) -> Iterator[Figure]:
         layers,
         f"Points assume no law ({'Turnbull' if inspected else 'Kaplan-Meier, at the middle of each step'}), "
         "and should follow their line.",
-        (
-            "The conditions are too varied to group: the fitted model moves each unit to the reference ones."
-            if not groups
-            else ""
-        ),
-        (
-            "Failures before the first entry are those that the law expects."
-            if tests["entry"].min() > 0
-            else ""
-        ),
+        "" if groups else moved,
+        "Failures before the first entry are those that the law expects." if tests["entry"].min() else "",
         context.basis,
-        (
-            f"They come from a sample of {length(tests):,} of the {size:,} rows."
-            if length(tests) < size
-            else ""
-        ),
+        f"They come from a sample of {drawn:,} of the {size:,} rows." if drawn < size else "",
         thinning(len(shares), sum(each.steps for each in seen), "points"),
     )
 
@@ -122,7 +111,7 @@ def _at_level(model: Life, point: Floats, tests: Tests, inspected: bool) -> Posi
 
 
 def _at_reference(model: Life, point: Floats, tests: Tests, inspected: bool) -> Positions:
-    spans = np.array([residual_ages(model, point, tests, times) for times in _spans(tests)])
+    spans = cumulative_hazards(model.lifetime, model.stresses, point, tests, _spans(tests))
     hazards, shares, steps = _positions(spans, tests["count"], spans[2].min(), inspected)
     times = np.exp(model.lifetime.log_time_at(point, reference(model), hazards))
     return Positions("failures, moved to the reference", reference(model), times, shares, steps)
@@ -136,10 +125,7 @@ def _spans(tests: Tests) -> Floats:
 
 
 def _positions(spans: Floats, count: Floats, entered: float, inspected: bool) -> tuple[Floats, Floats, int]:
-    """The plotting positions.
-
-    `entered` is the fitted cumulative hazard at the first entry, before which the tests show nothing.
-    """
+    """The plotting positions, from `entered`: the fitted cumulative hazard at the first entry."""
     values, shares = (turnbull if inspected else kaplan_meier)(spans[0], spans[1], spans[2], count)
     rises = np.diff(shares, prepend=0)
     if inspected:  # A cell that its iterations are emptying is no step, and a share of 1 is off the paper.

@@ -45,8 +45,7 @@ class LifeQuestion:
         if self.asked.age:
             return np.log(hazard / question._hazard_met(own))[..., 0]
         log_time = question.lifetime.log_time_at(own, self.exposure, hazard)
-        excess: Floats = log_time[..., 0] - np.log(self.asked.time or 0)
-        return excess
+        return log_time[..., 0] - np.log(self.asked.time or 0)
 
     def reliability(self, points: Floats) -> Floats:
         cumulative = self._hazard_met(points)

@@ -8,10 +8,11 @@ import numpy as np
 from cab_shared.errors import NoAnswerError
 from cab_worker.arrays import Floats, Mask
 from cab_worker.families.life.censoring import FAILED, LEFT, RIGHT
+from cab_worker.families.life.extrapolation import lived
 from cab_worker.families.life.laws.location_scale import LocationScale
 from cab_worker.families.life.lifetime import Lifetime
 from cab_worker.families.life.stresses import Stresses
-from cab_worker.stats.observations import Tests, length, take_rows
+from cab_worker.stats.observations import Tests, counted, take_rows
 from cab_worker.stats.parameters import Parameters
 
 _ROWS_LISTED = 8
@@ -32,7 +33,7 @@ def require_estimable(
             "the weibull law and give beta, and any factor's parameter, under [fixed]",
             "no_failure",
         )
-    names, box = np.array(parameters.names), parameters.box
+    units, names, box = counted(tests), np.array(parameters.names), parameters.box
     unbounded = np.isinf(box.lower) | np.isinf(box.upper)
     for mode in range(lifetime.modes):
         own, effects = lifetime.own(mode), lifetime.effects(mode)
@@ -45,8 +46,8 @@ def require_estimable(
         free = parameters.free[effects]
         anchored = not parameters.free[own[0]]
         varied = names[effects][free].tolist()
-        doubt = _confounded(_seen(take_rows(tests, slice(_SAMPLE)), stresses)[free], varied, anchored)
-        if doubt and (refusal := _confounded(_seen(tests, stresses)[free], varied, anchored)):
+        doubt = _confounded(lived(stresses, take_rows(units, slice(_SAMPLE)))[free], varied, anchored)
+        if doubt and (refusal := _confounded(lived(stresses, units)[free], varied, anchored)):
             raise refusal
     if lifetime.modes > 1:
         return
@@ -85,22 +86,8 @@ def listed(rows: Mask) -> str:
     return f"data row{'s' if len(numbers) > 1 else ''} {', '.join(map(str, numbers[:_ROWS_LISTED]))}{rest}"
 
 
-def _seen(tests: Tests, stresses: Stresses) -> Floats:
-    """(c, n): the covariates that the units have lived under, step by step."""
-    covariates, present = stresses.covariates(tests, (length(tests),)), tests["count"] > 0
-    seen = [covariates[:, present & (tests["profile"] < 0)]]
-    for profile, steps in enumerate(stresses.profiles):
-        for start, step in zip(steps.starts, steps.covariates, strict=True):
-            reached = (tests["profile"] == profile) & (np.fmax(tests["time"], tests["time_upper"]) > start)
-            seen.append(covariates[:, present & reached] + step[:, None])
-    return np.concatenate(seen, axis=1)
-
-
 def _confounded(covariates: Floats, names: Sequence[str], anchored: bool) -> NoAnswerError | None:
-    """The refusal for factors that cannot be told apart.
-
-    With the life at the reference `anchored`, one other condition is enough.
-    """
+    """Refuse factors that cannot be told apart. With the reference life `anchored`, one condition does."""
     if not len(covariates):
         return None
     varied = covariates if anchored else covariates - covariates[:, :1]

@@ -4,10 +4,12 @@ A survivor keeps its censoring time. For a failed unit that time was never seen,
 Kaplan-Meier estimate of the censoring, given that it came after the failure (the conditional bootstrap).
 """
 
+from typing import Any
+
 import numpy as np
 
 from cab_worker.arrays import Floats, Ints
-from cab_worker.families.life.censoring import FAILED, INTERVAL, LEFT, NONE, RIGHT
+from cab_worker.families.life.censoring import FAILED, INTERVAL, LEFT, NONE, RIGHT, last_seen
 from cab_worker.families.life.lifetime import Lifetime
 from cab_worker.families.life.stresses import Exposure, Stresses
 from cab_worker.stats.observations import Tests, length, take_rows
@@ -43,13 +45,9 @@ def lives(lifetime: Lifetime, stresses: Stresses, points: Floats, units: Tests, 
     hazards, times = np.broadcast_to(hazards, shape), np.empty(shape)
     for rows, exposure in exposures(stresses, units):
         times[..., rows] = np.exp(lifetime.log_time_at(points, exposure, hazards[..., rows]))
-    outcome: dict[str, Floats | float] = {
-        "time": np.maximum(times, 1e-300),
-        "status": float(FAILED),
-        "time_upper": np.nan,
-        "mode": float(NONE),
-    }
-    return {name: np.broadcast_to(column, shape) for name, column in (dict(units) | outcome).items()}
+    outcome = {"status": float(FAILED), "time_upper": np.nan, "mode": float(NONE)}
+    columns: dict[str, Any] = {**units, "time": np.maximum(times, 1e-300), **outcome}
+    return {name: np.broadcast_to(column, shape) for name, column in columns.items()}
 
 
 def with_modes(
@@ -113,7 +111,7 @@ def _watched(real: Tests, failures: Tests, rng: np.random.Generator) -> Tests:
     # A survivor that fails in the replica is watched as was some unit that did fail.
     model = np.where(status == RIGHT, rng.choice(failed, shape), np.arange(len(status)))
     inspected = status[model] != FAILED
-    opens, closes = np.where(status == LEFT, 0, real["time"]), np.fmax(real["time"], real["time_upper"])
+    opens, closes = np.where(status == LEFT, 0, real["time"]), last_seen(real)
     dates = np.unique(np.concatenate([[0], opens[status > RIGHT], closes[status > RIGHT]]))
     if not (status == INTERVAL).any():  # each unit was inspected once
         until, lower, upper = np.where(inspected, real["time"], until), np.zeros(shape), real["time"]
@@ -137,10 +135,10 @@ def _watched(real: Tests, failures: Tests, rng: np.random.Generator) -> Tests:
 
 
 def _censoring_times(real: Tests, shape: tuple[int, ...], rng: np.random.Generator) -> Floats:
-    survived, last_seen = real["status"] == RIGHT, np.fmax(real["time"], real["time_upper"])
+    survived, seen_until = real["status"] == RIGHT, last_seen(real)
     times, stopped = np.unique(real["time"][survived], return_counts=True)
     entered = np.searchsorted(np.sort(real["entry"]), times)
-    at_risk = np.maximum(entered - np.searchsorted(np.sort(last_seen), times), stopped)
+    at_risk = np.maximum(entered - np.searchsorted(np.sort(seen_until), times), stopped)
     hazard = np.append(0, np.cumsum(-np.log(np.maximum(1 - stopped / at_risk, 1e-30))))
-    reached = hazard[np.searchsorted(times, last_seen)] + rng.exponential(size=shape)
+    reached = hazard[np.searchsorted(times, seen_until)] + rng.exponential(size=shape)
     return np.where(survived, real["time"], np.append(times, np.inf)[np.searchsorted(hazard, reached) - 1])

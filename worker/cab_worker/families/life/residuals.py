@@ -5,6 +5,7 @@ If the model is right, they follow the exponential law of mean 1, whatever the l
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import compress
 from typing import Self
 
 import numpy as np
@@ -51,8 +52,7 @@ class Residuals:
     def exposure(self) -> Floats:
         """The cumulative hazard that each unit met while watched; its mean, for a failure in an interval."""
         width = np.where(self.spanned, self.upper - self.lower, 1)
-        exposure: Floats = self.lower - self.entry + self.spanned * (1 - width / np.expm1(width))
-        return exposure
+        return self.lower - self.entry + self.spanned * (1 - width / np.expm1(width))
 
     @property
     def spanned(self) -> Mask:
@@ -63,11 +63,7 @@ class Residuals:
     def pooled(self) -> Self:
         """Merge neighbouring rows at their mean."""
         ends, survived = (self.lower, self.upper, self.entry), np.isinf(self.upper)
-        varied = [
-            self.lower,
-            *([self.upper] if self.spanned.any() else []),
-            *([self.entry] if self.entry.any() else []),
-        ]
+        varied = compress(ends, (True, self.spanned.any(), self.entry.any()))
         logs = [np.log(end).clip(-_WIDEST_LOG, _WIDEST_LOG) + _WIDEST_LOG for end in varied]
 
         def grouped(step: float, rows: slice) -> Ints:

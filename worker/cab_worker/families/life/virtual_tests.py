@@ -23,8 +23,7 @@ class VirtualResiduals:
 
     def hazards(self, free: Floats) -> Floats:
         """The cumulative hazard at which each row fails."""
-        hazards: Floats = -log_ndtr(-(self.scores + (free - self.preferred) @ self.basis))
-        return hazards
+        return -log_ndtr(-(self.scores + (free - self.preferred) @ self.basis))
 
 
 def virtual_residuals(law: Law, covariates: Floats) -> VirtualResiduals:
@@ -47,6 +46,5 @@ def virtual_residuals(law: Law, covariates: Floats) -> VirtualResiduals:
     knots = np.linspace(-2, 2, 2 * len(law.roles))
     curvatures = [np.interp(scores, knots, hat) for hat in np.eye(len(knots))]
     tilts = [np.repeat((x - x.mean()) / (np.ptp(x) or 1), _PIECES) for x in covariates]
-    return VirtualResiduals(
-        _PIECES, counts, np.zeros(len(curvatures) + len(tilts)), scores, np.array([*curvatures, *tilts])
-    )
+    basis = np.array([*curvatures, *tilts])
+    return VirtualResiduals(_PIECES, counts, np.zeros(len(basis)), scores, basis)

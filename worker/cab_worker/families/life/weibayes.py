@@ -1,6 +1,6 @@
 """Weibayes (Nelson 1985): with all else known, a Weibull law's failures are a Poisson count, even of none.
 
-The bounds are Nelson's (1985). Among competing modes, the count and the exposure are those of one mode.
+Among competing modes, the count and the exposure are those of one mode.
 """
 
 from dataclasses import replace
@@ -37,10 +37,8 @@ def weibayes(
     point[j] = sign * np.log(tests["time"].max())
     alone, own = replace(lifetime, modes=1), point[j : j + lifetime.width]
     hazards = cumulative_hazards(alone, stresses, own, tests, np.stack([tests["entry"], tests["time"]]))
-    expected, failures = (
-        tests["count"] @ (hazards[1] - hazards[0]),
-        tests["count"] * (tests["status"] == FAILED),
-    )
+    expected = tests["count"] @ (hazards[1] - hazards[0])
+    failures = tests["count"] * (tests["status"] == FAILED)
     # A failure of unknown mode counts for whichever bound it widens.
     fewest = failures @ (tests["mode"] == (mode if lifetime.modes > 1 else NONE))
     most = failures @ np.isin(tests["mode"], (mode, NONE))

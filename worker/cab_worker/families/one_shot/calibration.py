@@ -49,10 +49,7 @@ def calibrated(request: IntervalRequest[OneShot]) -> Intervals:
 
 
 def _of_a_real_campaign(fit: Fit[OneShot], request: IntervalRequest[OneShot]) -> Intervals:
-    """Calibrate one recorded campaign.
-
-    Its reruns are spread over the farm, and follow its method only if its levels did.
-    """
+    """Calibrate a recorded campaign, by reruns on the farm that follow its method if its levels did."""
     fits, run = fit.batch, request.run
     rerun, assumption = rerun_of(fit.model, fits.tests, fit.point, run)
     trial = _Trial(fit.model, rerun, request.quantities, _truths(fits, run))
@@ -80,19 +77,16 @@ class _Trial:
         model, shape = self.model, (*seeds.shape, 2)
         truths = np.broadcast_to(self.truths[:, None], (*shape, 2)).reshape(-1, 2)
         seeds = np.broadcast_to(seeds[..., None], shape).ravel()
-        roots, size = (
-            np.full((len(seeds), len(self.quantities)), np.nan),
-            max(_BLOCK_TESTS // self.rerun.rows, 1),
-        )
+        roots = np.full((len(seeds), len(self.quantities)), np.nan)
+        size = max(_BLOCK_TESTS // self.rerun.rows, 1)
         for first in range(0, len(seeds), size):
             truth = truths[first : first + size]
             tests = self.rerun(truth, seeds[first : first + size])
             fitted = estimates(model, tests)
             if len(rows := np.flatnonzero(np.isfinite(fitted[:, 0]))):
                 known = model.likelihood(take_sets(tests, rows)), fitted[rows], truth[rows]
-                roots[first + rows] = np.column_stack(
-                    [signed_roots(model, *known, each) for each in self.quantities]
-                )
+                columns = [signed_roots(model, *known, each) for each in self.quantities]
+                roots[first + rows] = np.column_stack(columns)
         return roots.reshape(*shape, -1)
 
 
@@ -112,28 +106,19 @@ def _truths(fits: Fits[OneShot], run: Run) -> Floats:
 
 def _ends(fits: Fits[OneShot], request: IntervalRequest[OneShot], roots: Floats) -> Floats:
     """The profile intervals (m, q, 2) at the critical values that the simulated `roots` give."""
-    model, tests, points, quantities, errors = (
-        fits.model,
-        fits.tests,
-        fits.points,
-        request.quantities,
-        request.errors,
-    )
+    model, tests, points = fits.model, fits.tests, fits.points
+    quantities, errors = request.quantities, request.errors
     tail, units, box = model.spec.tail, model.units(points), model.parameters.box
     ends, nominal = np.empty((*errors.shape, 2)), -ndtri(tail)
     for j, quantity in enumerate(quantities):
         with_sigma = gradient(quantity.function, points, 1e-5 * units)[:, 1]
+        pairs = zip(roots[..., j], with_sigma, strict=True)
         critical = np.array(
-            [
-                [_critical(side * own[..., j], side * slope < 0, tail) for side in (-1, 1)]
-                for own, slope in zip(roots, with_sigma, strict=True)
-            ]
+            [[_critical(s * own, s * slope < 0, tail) for s in (-1, 1)] for own, slope in pairs]
         )
         # Multiplying the counts scales the likelihood, which gives each profile a critical value of its own.
-        sizes, both = (
-            np.fmax(np.abs(critical), _SMALLEST_CRITICAL).ravel(),
-            np.repeat(np.arange(len(points)), 2),
-        )
+        sizes = np.fmax(np.abs(critical), _SMALLEST_CRITICAL).ravel()
+        both = np.repeat(np.arange(len(points)), 2)
         scaled = dict(take_sets(tests, both))
         scaled["count"] = scaled["count"] * np.square(nominal / sizes)[:, None]
         spreads = errors[both, j : j + 1] * (sizes / nominal)[:, None]
@@ -151,10 +136,7 @@ def _critical(roots: Floats, narrow: bool, tail: float) -> float:
     for sample in (roots[:, 0], roots[:, 1]) if narrow else (roots[:, 1],):
         if len(sample := sample[np.isfinite(sample)]) >= _FEWEST_ROOTS:
             critical = float(np.quantile(sample, 1 - tail, method="weibull"))
-            beyond_the_sample = (len(sample) + 1) * tail < 1
-            return (
-                max(critical, sample.mean() - ndtri(tail) * sample.std(ddof=1))
-                if beyond_the_sample
-                else critical
-            )
+            if (len(sample) + 1) * tail < 1:  # beyond the sample
+                critical = max(critical, sample.mean() - ndtri(tail) * sample.std(ddof=1))
+            return critical
     return np.nan

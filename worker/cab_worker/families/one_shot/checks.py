@@ -75,9 +75,8 @@ def _add_outliers(adequacy: Adequacy, model: OneShot, tests: Tests, row_numbers:
     sets = _suspect_sets(tally)
     gains = _gains(model, tally, sets, point)
     sizes = np.array([len(each.cells) for each in sets])
-    log_p = (
-        np.array([each.log_multiplicity for each in sets]) + (sizes - 1) * math.log(_FURTHER_LEVEL) - gains
-    )
+    log_multiplicities = np.array([each.log_multiplicity for each in sets])
+    log_p = log_multiplicities + (sizes - 1) * math.log(_FURTHER_LEVEL) - gains
     p_value = math.exp(min(log_p.min(), 0))
     check: dict[str, Any] = {"verdict": verdict(p_value), "p_value": p_value, "shots": []}
     adequacy.checks["outliers"] = check
@@ -88,9 +87,8 @@ def _add_outliers(adequacy: Adequacy, model: OneShot, tests: Tests, row_numbers:
     for outcome, index in sets[worst].cells:
         level, count = float(tally.levels[index]), int(tally.counts[outcome, index])
         own = rows[(tests["level"] == level) & (tests["response"] == outcome)]
-        check["shots"].append(
-            {"level": level, "response": outcome, "count": count, "rows": own[:_ROWS_NAMED].tolist()}
-        )
+        shot = {"level": level, "response": outcome, "count": count, "rows": own[:_ROWS_NAMED].tolist()}
+        check["shots"].append(shot)
     message = (
         f"The {model.law} law, fitted to the other shots, all but rules out (p = {p_value:.2g}) "
         f"{' and '.join(map(_described, check['shots']))}. Such an outcome widens sigma "
@@ -138,22 +136,17 @@ def _gains(model: OneShot, tally: _Tally, sets: list[_Suspects], point: Floats) 
     for left, suspects in zip(counts[1:], sets, strict=True):
         left[*np.transpose(suspects.cells)] = 0
     highest = _suprema(model, tally, counts)
-    gains: Floats = highest[1:] - highest[0]
-    return gains
+    return highest[1:] - highest[0]
 
 
 def _suprema(model: OneShot, tally: _Tally, counts: Floats) -> Floats:
-    """The suprema.
-
-    Of the log-likelihood of each set of counts (sets, 2, levels), whether or not it has a maximum.
-    """
+    """The supremum of the log-likelihood of each set of counts (sets, 2, levels), reached or not."""
     outcomes, places = np.nonzero(tally.counts)
     kept = counts[:, outcomes, places]
     # An empty row stands as a copy of another, so that it cannot make an overlap.
     rows = np.where(kept > 0, np.arange(len(places)), kept.argmax(axis=1, keepdims=True))
-    likelihood = model.likelihood(
-        {"level": tally.levels[places[rows]], "response": 1.0 * outcomes[rows], "count": kept}
-    )
+    shots = {"level": tally.levels[places[rows]], "response": 1.0 * outcomes[rows], "count": kept}
+    likelihood = model.likelihood(shots)
     if model.spec.fixed or model.spec.bounds:
         return maximize(likelihood, likelihood.rough_point(), model.parameters.box, iterations=40).values
     climbed = maximize(likelihood, ShotSolver(likelihood).start(), model.parameters.box).values
@@ -164,8 +157,7 @@ def _suprema(model: OneShot, tally: _Tally, counts: Floats) -> Floats:
 
 def _saturated(counts: Floats) -> Floats:
     """The log-likelihood of counts (sets, 2, groups), with a probability of its own for each group."""
-    value: Floats = xlogy(counts, counts / np.maximum(counts.sum(axis=1, keepdims=True), 1)).sum(axis=(1, 2))
-    return value
+    return xlogy(counts, counts / np.maximum(counts.sum(axis=1, keepdims=True), 1)).sum(axis=(1, 2))
 
 
 def _add_lack_of_fit(adequacy: Adequacy, model: OneShot, tally: _Tally, point: Floats) -> None:

@@ -25,8 +25,7 @@ class Funnel:
     neck: Floats
 
     def width(self, sigma: Floats) -> Floats:
-        width: Floats = sigma * np.sqrt(1 + np.square(self.neck / sigma))
-        return width
+        return sigma * np.sqrt(1 + np.square(self.neck / sigma))
 
 
 @dataclass(frozen=True)
@@ -67,10 +66,7 @@ def tilt(along: Floats) -> Floats:
 
 @cache
 def lattice(size: int) -> tuple[Floats, Floats]:
-    """A lattice of nodes.
-
-    In the square from -1 to 1. It is at its most even when `size` is a Fibonacci number.
-    """
+    """Nodes in the square from -1 to 1, at their most even when `size` is a Fibonacci number."""
     index = np.arange(size)
     turned = index * round(size * (5**0.5 - 1) / 2) % size
     return (2 * index + 1) / size - 1, (2 * turned + 1) / size - 1
@@ -104,8 +100,6 @@ class _Stretch:
         if self.fixed:
             return np.ones(values.shape)
         stretched = (values - self.centre) / self.scale
-        inside = (stretched >= np.sinh(self.middle - self.half)) & (
-            stretched <= np.sinh(self.middle + self.half)
-        )
-        density: Floats = inside / (self.half * self.scale * np.sqrt(1 + stretched * stretched))
-        return density
+        first, last = np.sinh(self.middle - self.half), np.sinh(self.middle + self.half)
+        inside = (stretched >= first) & (stretched <= last)
+        return inside / (self.half * self.scale * np.sqrt(1 + stretched * stretched))

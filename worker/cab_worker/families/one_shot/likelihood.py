@@ -33,7 +33,7 @@ class ShotLikelihood(Likelihood, Shortcut):
         return int(self.shots.count.shape[-1])
 
     def value(self, points: Floats) -> Floats:
-        return _total(self.shots.count, self.link.log_cdf(self.shots.sign * self._standard(points)))
+        return np.vecdot(self.shots.count, self.link.log_cdf(self.shots.sign * self._standard(points)))
 
     def derivatives(self, points: Floats) -> Derivatives:
         count, sign = self.shots.count, self.shots.sign
@@ -41,13 +41,11 @@ class ShotLikelihood(Likelihood, Shortcut):
         slope, curvature = self.link.slopes(margin)
         per_mu = self.direction * np.exp(-points[:, 1])
         mixed = curvature * margin + slope
-        gradient = -np.stack([per_mu * _total(count * sign, slope), _total(count, slope * margin)], axis=-1)
-        hessian = _symmetric(
-            per_mu**2 * _total(count, curvature),
-            per_mu * _total(count * sign, mixed),
-            _total(count, mixed * margin),
-        )
-        return Derivatives(_total(count, self.link.log_cdf(margin)), gradient, hessian)
+        signed, total = count * sign, np.vecdot
+        gradient = -np.stack([per_mu * total(signed, slope), total(count, slope * margin)], axis=-1)
+        by_mu, cross = per_mu**2 * total(count, curvature), per_mu * total(signed, mixed)
+        hessian = _symmetric(by_mu, cross, total(count, mixed * margin))
+        return Derivatives(np.vecdot(count, self.link.log_cdf(margin)), gradient, hessian)
 
     def leap(self, start: Floats) -> Floats:
         """Newton's whole steps where the likelihood is concave: on `shift` and `gain` in gain z - shift."""
@@ -60,10 +58,10 @@ class ShotLikelihood(Likelihood, Shortcut):
             slope, curvature = self.link.slopes(margin)
             slope *= count
             curvature *= count
-            by_shift, by_gain = _total(slope, sign), _total(slope, signed)
+            by_shift, by_gain = np.vecdot(slope, sign), np.vecdot(slope, signed)
             first = np.einsum("mn->m", curvature)
             curvature *= signed
-            cross, second = _total(curvature, sign), _total(curvature, signed)
+            cross, second = np.vecdot(curvature, sign), np.vecdot(curvature, signed)
             determinant = first * second - cross * cross
             shift_step = (second * by_shift - cross * by_gain) / determinant
             gain_step = (cross * by_shift - first * by_gain) / determinant
@@ -79,18 +77,15 @@ class ShotLikelihood(Likelihood, Shortcut):
                 sign, signed, count = sign[going], signed[going], count[going]
             margin = signed * gain[:, None] - sign * shift[:, None]
         moves = self.direction * np.exp(start[:, 1]) * found[0] / found[1], -np.log(found[1])
-        points: Floats = start + np.stack(moves, axis=-1)
-        return points
+        return start + np.stack(moves, axis=-1)
 
     def information(self, points: Floats) -> Floats:
         """The expected information, as is usual for these tests."""
         z = self._standard(points)
         weight = self.shots.count * np.exp(self.link.log_weight(z))
         per_mu = self.direction * np.exp(-points[:, 1])
-        moment = weight * z
-        return _symmetric(
-            per_mu**2 * np.einsum("mn->m", weight), per_mu * _total(weight, z), _total(moment, z)
-        )
+        total, moment = np.einsum("mn->m", weight), weight * z
+        return _symmetric(per_mu**2 * total, per_mu * np.vecdot(weight, z), np.vecdot(moment, z))
 
     def select(self, sets: Ints) -> Self:
         return self if len(self.shots.count) == 1 else replace(self, shots=self.shots.select(sets))
@@ -115,13 +110,7 @@ class ShotLikelihood(Likelihood, Shortcut):
         return np.stack([self.direction * ends.mean(0), np.log(np.where(width > 0, width, 1))], axis=-1)
 
     def _standard(self, points: Floats) -> Floats:
-        z: Floats = (self.shots.stimulus - self.direction * points[:, :1]) * np.exp(-points[:, 1:])
-        return z
-
-
-def _total(weights: Floats, terms: Floats) -> Floats:
-    total: Floats = np.vecdot(weights, terms)
-    return total
+        return (self.shots.stimulus - self.direction * points[:, :1]) * np.exp(-points[:, 1:])
 
 
 def _symmetric(first: Floats, cross: Floats, second: Floats) -> Floats:

@@ -16,14 +16,14 @@ from cab_worker.families.one_shot.refusals import refusal
 from cab_worker.families.one_shot.shots import Shots
 from cab_worker.families.one_shot.solver import ShotSolver
 from cab_worker.inference.checks.units import FAR, magnitude, range_cautions, unit_mismatch
-from cab_worker.model.outcomes import Outcomes
+from cab_worker.model.interface import Outcomes
 from cab_worker.model.plannable import VirtualFamily, VirtuallyTestable
 from cab_worker.model.quantity import Quantity
 from cab_worker.stats.axes import Axis
 from cab_worker.stats.design_matrix import Regressor
 from cab_worker.stats.distributions import Logistic, Normal
 from cab_worker.stats.information import Gain
-from cab_worker.stats.observations import Tests, as_sets
+from cab_worker.stats.observations import Tests, as_records, as_sets
 from cab_worker.stats.parameters import Parameter, Parameters
 from cab_worker.stats.scales import LINEAR, LOG, LOGIT
 
@@ -41,11 +41,9 @@ class OneShot(VirtuallyTestable):
     spec: OneShotSpec
 
     def __init__(self, spec: OneShotSpec, rows: Rows | None = None) -> None:
-        self.spec, self.law, self.link = (
-            spec,
-            spec.law,
-            Logistic() if spec.law.endswith("logistic") else Normal(),
-        )
+        self.spec = spec
+        self.law = spec.law
+        self.link = Logistic() if spec.law.endswith("logistic") else Normal()
         self.level_scale = LOG if spec.log_law else LINEAR
         self.direction = 1.0 if spec.direction == "increasing" else -1.0
         self.parameters = Parameters([Parameter("mu"), Parameter("sigma", LOG)], spec.fixed, spec.bounds)
@@ -74,8 +72,7 @@ class OneShot(VirtuallyTestable):
 
     def z(self, points: Floats, levels: Floats) -> Floats:
         """Levels (..., n) in sigmas from the median, towards more responses."""
-        z: Floats = (self.stimulus(levels) - self.direction * points[..., :1]) * np.exp(-points[..., 1:])
-        return z
+        return (self.stimulus(levels) - self.direction * points[..., :1]) * np.exp(-points[..., 1:])
 
     def level_at(self, points: Floats, z: Floats) -> Floats:
         return self.level(self.direction * points[..., :1] + z * np.exp(points[..., 1:]))
@@ -89,16 +86,11 @@ class OneShot(VirtuallyTestable):
         return {name: rows[name][informative] for name in ("level", "response", "count")}
 
     def _informative(self, rows: Rows) -> Mask:
-        """Which rows carry information.
-
-        Under a log law, a control at level 0 has its outcome with certainty, whatever the parameters.
-        """
-        informative: Mask = (rows["count"] > 0) & (rows["level"] > self.level_scale.lowest)
-        return informative
+        """Which rows carry information: under a log law, a control at level 0 has a certain outcome."""
+        return (rows["count"] > 0) & (rows["level"] > self.level_scale.lowest)
 
     def records(self, tests: Tests) -> list[Row]:
-        pairs = zip(tests["level"].tolist(), tests["response"].tolist(), strict=True)
-        return [{"level": level, "response": int(response)} for level, response in pairs]
+        return as_records({"level": tests["level"], "response": tests["response"].astype(int)})
 
     def likelihood(self, tests: Tests) -> ShotLikelihood:
         return ShotLikelihood(self.shots(tests), self.link, self.direction, self.spec.fixed)
@@ -113,9 +105,8 @@ class OneShot(VirtuallyTestable):
 
     def quantile(self, probability: float) -> Quantity:
         offset = self.direction * self.link.quantile(np.array(probability))
-        return Quantity(
-            {"p": probability}, lambda at: at[..., 0] + offset * np.exp(at[..., 1]), self.level_scale
-        )
+        label = {"p": probability}
+        return Quantity(label, lambda at: at[..., 0] + offset * np.exp(at[..., 1]), self.level_scale)
 
     def probability(self, level: float) -> Quantity:
         def log_odds(points: Floats) -> Floats:
@@ -125,8 +116,7 @@ class OneShot(VirtuallyTestable):
         def beyond_quantile(logit: float, points: Floats) -> Floats:
             # From the lower tail, where a probability keeps its digits.
             z = -np.sign(logit) * self.link.quantile(LOGIT.natural(np.array(-abs(logit))))
-            excess: Floats = (self.z(points, np.array([level]))[..., 0] - z) * np.exp(points[..., 1])
-            return excess
+            return (self.z(points, np.array([level]))[..., 0] - z) * np.exp(points[..., 1])
 
         label = {"quantity": "probability", "level": level}
         return Quantity(label, log_odds, LOGIT, contrast=beyond_quantile)

@@ -29,8 +29,7 @@ class ShotGain:
         log_weight, variance = self.link.log_weight(z), _quadratic(self.covariance, z)
         if self.focus is None:
             return log_weight + np.log(variance)
-        gain: Floats = log_weight + np.log(_quadratic(self.focus, z) / (1 + np.exp(log_weight) * variance))
-        return gain
+        return log_weight + np.log(_quadratic(self.focus, z) / (1 + np.exp(log_weight) * variance))
 
     def peaks_in_z(self) -> Floats:
         """The z (2, m) of the last and the first peak, which are the same if there is one."""
@@ -49,5 +48,4 @@ class ShotGain:
 
 def _quadratic(matrices: Floats, z: Floats) -> Floats:
     constant, linear, square = matrices[:, 0, 0].copy(), 2 * matrices[:, 0, 1], matrices[:, 1, 1].copy()
-    value: Floats = np.maximum(constant + z * (linear + z * square), 1e-300)
-    return value
+    return np.maximum(constant + z * (linear + z * square), 1e-300)

@@ -18,7 +18,7 @@ from cab_worker.planning.criterion import Criterion
 from cab_worker.planning.plan import Plan
 from cab_worker.plots.context import PlotContext
 from cab_worker.plots.criterion import criterion_plots
-from cab_worker.plots.figure import SMOOTH, factor_ruler, figure, layer, ruler, sampled, spread, thinning
+from cab_worker.plots.figure import SMOOTH, figure, layer, ruler, sampled, spread, thinning
 from cab_worker.run import own_run
 from cab_worker.stats.observations import as_sets, length, take_rows
 
@@ -37,9 +37,8 @@ def sequence(context: PlotContext[OneShot]) -> Iterator[Figure]:
     layers = []
     for response, name in ((1, "response"), (0, "no response")):
         own = rows[tests["response"][rows] == response]
-        layers.append(
-            layer("points", name, 1 - response, x=numbers[own], y=tests["level"][own], hollow=not response)
-        )
+        x, y = numbers[own], tests["level"][own]
+        layers.append(layer("points", name, 1 - response, x=x, y=y, hollow=not response))
     if planned:
         layers.append(layer("markers", "next", x=numbers[-1] + 1 + np.arange(len(planned)), y=planned))
     if context.fit:
@@ -49,9 +48,8 @@ def sequence(context: PlotContext[OneShot]) -> Iterator[Figure]:
     controls = "Controls at level 0 are neither drawn nor numbered." if context.model.controls else ""
     thinned = thinning(len(rows), length(tests))
     sentences = "The level and the outcome of each test.", grouped, controls, thinned
-    yield figure(
-        "sequence", "The sequence of tests", ruler("test", "count"), _levels(context), layers, *sentences
-    )
+    title = "The sequence of tests"
+    yield figure("sequence", title, ruler("test", "count"), _levels(context), layers, *sentences)
 
 
 def response_curve(context: PlotContext[OneShot]) -> Iterator[Figure]:
@@ -86,14 +84,10 @@ def convergence(context: PlotContext[OneShot]) -> Iterator[Figure]:
     # A row yet to come stands as a copy of the first, with no weight, so that it cannot make an overlap.
     so_far = {**take_rows(tests, np.arange(size) * done), "count": tests["count"] * done}
     fits = fit_batch(model, so_far)
-    points = np.where(fits.regular[:, None], fits.points, np.nan)
-    errors = np.sqrt(np.diagonal(fits.covariances, axis1=1, axis2=2))
+    points, errors = fits.estimates, np.sqrt(np.diagonal(fits.covariances, axis1=1, axis2=2))
     ends = wald_ends(points, errors, fits.solver.likelihood, model.spec.tail)
     numbers = so_far["count"].sum(axis=1)
-    rulers = {
-        "median": _levels(context) | {"label": f"median {context.heading('level')}"},
-        "sigma": _sigma(model),
-    }
+    rulers = {"median": _median(context), "sigma": _sigma(model)}
     for j, (name, y) in enumerate(rulers.items()):
         if not model.parameters.free[j]:
             continue
@@ -115,13 +109,10 @@ def convergence(context: PlotContext[OneShot]) -> Iterator[Figure]:
 
 
 def determinant(context: PlotContext[OneShot]) -> Iterator[Figure]:
-    """Plot the criterion along the level.
-
-    A fit has no plan: it shows where one more test would teach most, at its estimate.
-    """
+    """Plot the criterion along the level; for a fit, that of one more test at its estimate."""
     if context.fit and not context.plan:
         model, points = context.model, context.fit.point[None]
-        criterion = Criterion.of(model, points, model.information(points, as_sets(context.tests)))
+        criterion = Criterion.given(model, points, as_sets(context.tests))
         context = replace(context, plan=Plan(criterion, "estimate", np.empty((0, 1)), []))
     return criterion_plots(context)
 
@@ -143,25 +134,22 @@ def joint_region(context: PlotContext[OneShot]) -> Iterator[Figure]:
     if length(context.tests) <= _LIKELIHOOD_ROWS:
         fits, errors = fit.batch, np.sqrt(np.diagonal(fit.covariance))[None]
         box, quantities, tail = model.parameters.box, model.parameter_quantities(), float(ndtr(-radius))
-        ends = trace_profiles(
-            fit.likelihood, box, fits.points, quantities, errors, tail, fits.log_likelihoods
-        )[0]
-        layers.insert(
-            0, layer("contour", f"{level} likelihood region", levels=[radius], **_deviances(model, fit, ends))
-        )
+        peaks = fits.log_likelihoods
+        ends = trace_profiles(fit.likelihood, box, fits.points, quantities, errors, tail, peaks)
+        mesh = _deviances(model, fit, ends[0])
+        layers.insert(0, layer("contour", f"{level} likelihood region", levels=[radius], **mesh))
         sentences.append("Where the two outlines differ, the likelihood's is the more reliable.")
         if not np.isfinite(ends).all():
             sentences.append("The tests do not close the region: it goes on beyond the plot.")
-    x = _levels(context) | {"label": f"median {context.heading('level')}"}
+    x = _median(context)
     yield figure("joint_region", "The joint confidence region", x, _sigma(model), layers, *sentences)
 
 
 def _deviances(model: OneShot, fit: Fit[OneShot], ends: Floats) -> dict[str, Floats]:
     """Their roots, on a mesh just wider than the parameters' `ends` (2, 2), and finest at the estimate."""
     errors, box = np.sqrt(np.diagonal(fit.covariance)), model.parameters.box
-    reach = np.where(
-        np.isfinite(ends.T), 1.1 * (ends.T - fit.point) / errors, [[-_OPEN_REACH], [_OPEN_REACH]]
-    )
+    open_reach = [[-_OPEN_REACH], [_OPEN_REACH]]
+    reach = np.where(np.isfinite(ends.T), 1.1 * (ends.T - fit.point) / errors, open_reach)
     first, last = np.arcsinh((box.clip(fit.point + reach * errors) - fit.point) / errors)
     mu, log_sigma = (fit.point + errors * np.sinh(np.linspace(first, last, _REGION_MESH))).T
     values = [fit.likelihood.value(np.column_stack([mu, np.full(len(mu), each)])) for each in log_sigma]
@@ -187,7 +175,11 @@ def _between(model: OneShot, levels: Floats, size: int) -> Floats:
 
 
 def _levels(context: PlotContext[OneShot]) -> Ruler:
-    return factor_ruler(context.model.axes[0], context.heading("level"))
+    return context.ruler(context.model.axes[0])
+
+
+def _median(context: PlotContext[OneShot]) -> Ruler:
+    return _levels(context) | {"label": f"median {context.heading('level')}"}
 
 
 def _sigma(model: OneShot) -> Ruler:

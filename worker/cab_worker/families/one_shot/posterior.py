@@ -40,10 +40,7 @@ class Posterior:
 
     @classmethod
     def on(cls, frames: Sequence[Frame], size: int, model: OneShot, shots: Shots) -> "Posterior":
-        """Integrate the posterior.
-
-        On `size` nodes from each frame. Where frames overlap, their nodes share the weight.
-        """
+        """Integrate the posterior on `size` nodes a frame. Nodes of overlapping frames share the weight."""
         guess, own = np.log(model.spec.prior_sigma()), model.parameters.box
         medians = np.sort(model.direction * np.array([own.lower[0], own.upper[0]]))
         log_sigmas = np.clip(guess + _LOG_SIGMA_LIMIT * np.array([-1, 1]), own.lower[1], own.upper[1])
@@ -70,9 +67,8 @@ class Posterior:
         scales = units * signs
         values, axes = eigen(inverse(information * scales[:, None] * scales[..., None], floor=1e-10))
         scores = ndtri((np.array(lattice(size)) + 1) / 2)
-        nodes = (points * signs)[..., None] + units[..., None] * (
-            (axes * np.sqrt(values.clip(0, 4))[:, None]) @ scores
-        )
+        offsets = (axes * np.sqrt(values.clip(0, 4))[:, None]) @ scores
+        nodes = (points * signs)[..., None] + units[..., None] * offsets
         return cls(nodes[:, 0], nodes[:, 1], np.zeros(nodes[:, 1].shape))
 
     @classmethod
@@ -96,8 +92,7 @@ class Posterior:
     @property
     def support(self) -> Floats:
         """The share of the nodes that effectively carry the weight, (m,)."""
-        support: Floats = 1 / (np.vecdot(self.weights, self.weights) * self.weights.shape[1])
-        return support
+        return 1 / (np.vecdot(self.weights, self.weights) * self.weights.shape[1])
 
     def given(self, model: OneShot, shots: Shots) -> "Posterior":
         """After those further shots, on the same nodes."""
@@ -115,20 +110,15 @@ class Posterior:
         return Posterior(self.median, self.log_sigma, log_weight)
 
     def relaid(self, model: OneShot, shots: Shots, size: int) -> "Posterior":
-        """Lay the posterior anew.
-
-        On `size` new nodes that fit it better; `shots` are all those that it counts.
-        """
+        """Lay the posterior on `size` new nodes that fit it better; `shots` are all that it counts."""
         return Posterior.on([self.frame(funnel_of(model, shots))], size, model, shots)
 
     def frame(self, funnel: Funnel) -> Frame:
         log_weight = self.log_weight - self.log_weight.max(axis=1, keepdims=True)
         flattening = np.maximum(-np.partition(log_weight, -_FEWEST, axis=1)[:, -_FEWEST, None] / _FLATTEST, 1)
         weights = _normalised(log_weight / flattening)
-        centre, across = (
-            _mean(weights, self.log_sigma),
-            (self.median - funnel.apex) / funnel.width(self.sigma),
-        )
+        centre = _mean(weights, self.log_sigma)
+        across = (self.median - funnel.apex) / funnel.width(self.sigma)
         along = self.log_sigma - centre
         tilts, offset = tilt(along), _mean(weights, across)
         mean_tilt = _mean(weights, tilts)
@@ -141,15 +131,11 @@ class Posterior:
             deviation: Floats = np.sqrt(np.pi / 2) * _mean(weights, np.abs(distances)) + _MOMENTUM * move
             return deviation + _THINNEST
 
-        return Frame(
-            funnel, centre, spread(along), offset - slope * mean_tilt, slope, spread(across - slope * tilts)
-        )
+        breadth = spread(across - slope * tilts)
+        return Frame(funnel, centre, spread(along), offset - slope * mean_tilt, slope, breadth)
 
     def quantiles(self, values: Floats, probabilities: Floats) -> Floats:
-        """Posterior quantiles.
-
-        Of something that has those `values` at the nodes: (m, size) -> (m, probabilities).
-        """
+        """The posterior quantiles (m, probabilities) of what has those `values` (m, size) at the nodes."""
         order = np.argsort(values, axis=1)
         values, weights = (np.take_along_axis(each, order, axis=1) for each in (values, self.weights))
         below = np.cumsum(weights, axis=1) - weights / 2
@@ -206,5 +192,4 @@ def _normalised(log_weight: Floats) -> Floats:
 
 
 def _mean(weights: Floats, values: Floats) -> Floats:
-    mean: Floats = np.vecdot(weights, values)[:, None]
-    return mean
+    return np.vecdot(weights, values)[:, None]

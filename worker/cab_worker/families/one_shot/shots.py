@@ -13,10 +13,7 @@ ROUNDING = 1e-10
 
 @dataclass(frozen=True)
 class Shots:
-    """Shots in standard form.
-
-    Arrays (sets, n). The stimulus is the level or its log, signed so that responses grow with it.
-    """
+    """Shots as arrays (sets, n). The stimulus is the level or its log, signed so that responses grow."""
 
     stimulus: Floats
     sign: Floats  # +1 for a response, -1 for none
@@ -53,10 +50,7 @@ class Shots:
 
     @property
     def gap(self) -> Floats:
-        """The gap between the outcomes.
-
-        Negative when the outcomes overlap; infinite while one outcome is missing.
-        """
+        """The gap between the outcomes: negative once they overlap, infinite while one is missing."""
         return self.lowest_response - self.highest_non_response
 
     @property
@@ -74,8 +68,7 @@ class Shots:
         signed, total = self.count * self.sign, np.einsum("mn->m", self.count)
         surplus = np.einsum("mn->m", signed)
         shift = np.vecdot(signed, above) * total - np.vecdot(self.count, above) * surplus
-        rising: Mask = shift > ROUNDING * np.maximum(self.span, 0) * (total**2 - surplus**2) / 2
-        return rising
+        return shift > ROUNDING * np.maximum(self.span, 0) * (total**2 - surplus**2) / 2
 
     def contradict(self, median: float) -> Mask:
         """Whether some outcome lies on the wrong side of a known median."""
@@ -84,11 +77,9 @@ class Shots:
     def rise_through(self, median: float) -> Mask:
         """`rising`, for a curve that must pass through a known median."""
         agreement = self.count * self.sign * (self.stimulus - median)
-        rising: Mask = agreement.sum(-1) > ROUNDING * np.abs(agreement).sum(-1)
-        return rising
+        return agreement.sum(-1) > ROUNDING * np.abs(agreement).sum(-1)
 
 
 def _least(values: Floats) -> Floats:
     """Each row's minimum. NumPy is several times faster along the long axis, even counting the copy."""
-    least: Floats = np.ascontiguousarray(values.T).min(axis=0, initial=np.inf)
-    return least
+    return np.ascontiguousarray(values.T).min(axis=0, initial=np.inf)

@@ -63,12 +63,8 @@ def signed_roots(
         from_mu = np.sort(1 - (np.array([box.lower[:1], box.upper[:1]]) - truth[:, 0]) / (k * sigma), axis=0)
         least = np.fmax(from_mu[0], np.exp(box.lower[1]) / sigma)
         most = np.fmin(from_mu[1], np.exp(box.upper[1]) / sigma)
-        limits = Box(
-            np.maximum(1 / most, _FLATTEST)[:, None],
-            1 / np.maximum(least, _FLATTEST)[:, None],
-            np.full(1, np.inf),
-        )
+        ends = np.maximum(1 / most, _FLATTEST), 1 / np.maximum(least, _FLATTEST)
+        limits = Box(ends[0][:, None], ends[1][:, None], np.full(1, np.inf))
         best = maximize(_Line(likelihood, truth, k), np.ones((len(truth), 1)), limits).values
     side = np.sign(quantity.function(truth) - quantity.function(fitted))
-    roots: Floats = side * np.sqrt(2 * np.maximum(likelihood.value(fitted) - best, 0))
-    return roots
+    return side * np.sqrt(2 * np.maximum(likelihood.value(fitted) - best, 0))

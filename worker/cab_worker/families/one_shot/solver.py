@@ -18,10 +18,8 @@ class ShotSolver(Solver[ShotLikelihood]):
 
     def region(self) -> Region:
         """The z of the middle level, and ln sigma over the span of the levels."""
-        middle, span = (
-            (self.likelihood.shots.lowest + self.likelihood.shots.highest)[0] / 2,
-            self.likelihood.shots.span[0] or 1.0,
-        )
+        middle = (self.likelihood.shots.lowest + self.likelihood.shots.highest)[0] / 2
+        span = self.likelihood.shots.span[0] or 1.0
 
         def points(coordinates: Floats) -> Floats:
             sigma = span * np.exp(coordinates[:, 1])

@@ -13,10 +13,7 @@ from cab_shared.protocol import Address, read_token
 
 
 class Tls:
-    """The gateway's TLS files.
-
-    With `client_ca`, a client needs a certificate from that authority as well as the token.
-    """
+    """The gateway's TLS files. With `client_ca`, a client also needs a certificate from that authority."""
 
     def __init__(self, certificate: Path | None, key: Path | None, client_ca: Path | None) -> None:
         if not (certificate and key):

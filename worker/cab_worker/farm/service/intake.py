@@ -82,10 +82,7 @@ def _screen_messages(stream: pa.Buffer, source: str) -> None:
 
 
 def _is_compressed(message: pa.ipc.Message) -> bool:
-    """Whether a message's buffers are compressed.
-
-    pyarrow does not tell, so this reads the FlatBuffer that describes the message.
-    """
+    """Whether a message's buffers are compressed. pyarrow does not tell, so this reads its FlatBuffer."""
     if message.type == "schema":
         return False
     flat = message.metadata.to_pybytes()

@@ -17,10 +17,7 @@ PID_BYTES = 4
 
 
 class _ForkServer:
-    """The fork server.
-
-    Sent a socket, it forks a job process and gives its id; sent an id, it kills that one.
-    """
+    """Forks a job process when sent a socket, and gives its id; kills that one when sent an id."""
 
     def __init__(self) -> None:
         self._lock = threading.Lock()

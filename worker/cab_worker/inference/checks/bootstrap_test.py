@@ -25,10 +25,7 @@ def add_goodness_of_fit(
     run: Run,
     level: float = SIGNIFICANCE,
 ) -> None:
-    """Test the fit.
-
-    Each replicate is refitted, so the p-value allows for the parameters having been estimated.
-    """
+    """Test the fit. Each replicate is refitted, so the p-value allows for the estimation."""
     observed = float(misfit(fit.model, as_sets(fit.tests), fit.point[None])[0])
     simulated = replicated(fit, partial(_measured, misfit), run, "goodness of fit").ravel()
     simulated = simulated[~np.isnan(simulated)]

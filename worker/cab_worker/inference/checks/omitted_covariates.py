@@ -18,7 +18,7 @@ from cab_shared.campaign import Campaign
 from cab_shared.notice import Notice
 from cab_worker.arrays import Floats, Ints
 from cab_worker.inference.checks.adequacy import ALARM
-from cab_worker.model.outcomes import Outcomes
+from cab_worker.model.interface import Outcomes
 
 _MOST_ROWS = 20_000
 _MOST_GROUPS = 30
@@ -118,16 +118,13 @@ def _is_bookkeeping(numbers: Floats, outcomes: Outcomes, campaign: Campaign) -> 
 def _ranks(values: Floats) -> Floats:
     """Mid-ranks, so that neither a unit nor one wild value matters."""
     _, places, counts = np.unique(values, return_inverse=True, return_counts=True)
-    ranks: Floats = (counts.cumsum() - counts / 2)[places] / len(values)
-    return ranks
+    return (counts.cumsum() - counts / 2)[places] / len(values)
 
 
 def _p_value(outcomes: Outcomes, added: Floats) -> float:
     known = np.column_stack([np.ones(len(added)), outcomes.covariates])
-    (before, used), (after, needed) = (
-        _deviance(outcomes, known),
-        _deviance(outcomes, np.hstack([known, added])),
-    )
+    before, used = _deviance(outcomes, known)
+    after, needed = _deviance(outcomes, np.hstack([known, added]))
     drop, freedom, left = max(before - after, 0), needed - used, len(added) - needed
     if not freedom:
         return 1.0
@@ -139,9 +136,8 @@ def _p_value(outcomes: Outcomes, added: Floats) -> float:
 
 def _deviance(outcomes: Outcomes, design: Floats) -> tuple[float, int]:
     """The least deviance, up to a constant, by damped Newton steps; and the design's rank."""
-    basis, sizes, _ = np.linalg.svd(
-        design / np.maximum(np.abs(design).max(axis=0), 1e-300), full_matrices=False
-    )
+    scaled = design / np.maximum(np.abs(design).max(axis=0), 1e-300)
+    basis, sizes, _ = np.linalg.svd(scaled, full_matrices=False)
     basis = basis[:, sizes > 1e-9 * sizes[0]]
     predictor, scale = outcomes.offset, 1.0
     deviance, mean, variance = _moments(outcomes, predictor)

@@ -46,9 +46,8 @@ def _of_one_fit(fit: Fit[Model], request: IntervalRequest[Model]) -> Intervals:
             "It may cover less often than stated: compare it with the profile interval."
         )
         notices.append(Notice("percentile_bootstrap", message))
-    return Intervals(
-        ends[None], offered[None], notices, [np.where(percentile, "percentile", "studentized").tolist()]
-    )
+    methods = np.where(percentile, "percentile", "studentized").tolist()
+    return Intervals(ends[None], offered[None], notices, [methods])
 
 
 def _studentized(fit: Fit[Model], request: IntervalRequest[Model], figures: Floats) -> Floats:

@@ -32,14 +32,11 @@ class IntervalRequest(Generic[AnyModel]):
 
     @classmethod
     def of(cls, fits: Fits[AnyModel], quantities: Sequence[Quantity], run: Run) -> Self:
-        points, box = fits.points, fits.model.parameters.box
+        points, covariances, box = fits.points, fits.covariances, fits.model.parameters.box
         values = np.column_stack([each.function(points[:, None])[:, 0] for each in quantities])
-        errors = np.column_stack(
-            [standard_errors(q.function, points, fits.covariances, box) for q in quantities]
-        )
-        errors[(errors == 0) | np.isnan(fits.solver.likelihood.wald_critical_value(fits.model.spec.tail))] = (
-            np.nan
-        )
+        errors = np.column_stack([standard_errors(q.function, points, covariances, box) for q in quantities])
+        critical = fits.solver.likelihood.wald_critical_value(fits.model.spec.tail)
+        errors[(errors == 0) | np.isnan(critical)] = np.nan
         return cls(fits, quantities, values, errors, run, box)
 
     @property

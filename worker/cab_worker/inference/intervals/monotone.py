@@ -70,10 +70,8 @@ class Monotone:
     def _traced(self, quantity: Quantity, end: int, released: Ints, run: Run) -> Intervals:
         """Trace one `end` of the profile: 0 is the lower."""
         fit, held = self.fit, self.fit.model.parameters.box
-        lower, upper = (
-            _with(held.lower, released, self.box.lower),
-            _with(held.upper, released, self.box.upper),
-        )
+        lower = _with(held.lower, released, self.box.lower)
+        upper = _with(held.upper, released, self.box.upper)
         start = self._accepted(_with(fit.point, released, self.near))[None]
         moving: Mask = ~fit.held
         moving[released] = True

@@ -33,21 +33,17 @@ def profile(request: IntervalRequest[Model]) -> Intervals:
     if not fits.solver.unimodal:
         return request.one_by_one(_over_every_ridge)
     quantities, peaks = request.quantities, fits.log_likelihoods
-    return Intervals(
-        trace_profiles(likelihood, request.box, fits.points, quantities, errors, request.tail, peaks),
-        errors > 0,
-    )
+    ends = trace_profiles(likelihood, request.box, fits.points, quantities, errors, request.tail, peaks)
+    return Intervals(ends, errors > 0)
 
 
 @np.errstate(all="ignore")
 def _over_every_ridge(fit: Fit[Model], request: IntervalRequest[Model]) -> Intervals:
     """An end that will not hold still is NaN."""
     likelihood, box, quantities, tail = fit.likelihood, request.box, request.quantities, request.tail
-    functions, errors, peak = (
-        [each.function for each in quantities],
-        request.errors[0],
-        np.array([fit.log_likelihood]),
-    )
+    functions = [each.function for each in quantities]
+    errors = request.errors[0]
+    peak = np.array([fit.log_likelihood])
     floor = fit.log_likelihood - likelihood.profile_critical_value(tail) ** 2 / 2
     ends = trace_profiles(likelihood, box, fit.point[None], quantities, errors[None], tail, peak)[0]
     starts, estimates = _starts(fit, request.run), request.values[0]
@@ -65,28 +61,22 @@ def _over_every_ridge(fit: Fit[Model], request: IntervalRequest[Model]) -> Inter
         shape = (len(which), len(starts), -1)
         points = np.concatenate([constrained.reshape(shape), tried.reshape(shape)], axis=1)
         flat = points.reshape(-1, points.shape[-1])
-        accepted = (likelihood.value(flat) > floor) & (
-            fit.solver.convergence(flat, box).statuses != Status.SPIKE
-        )
+        spikes = fit.solver.convergence(flat, box).statuses == Status.SPIKE
+        accepted = ((likelihood.value(flat) > floor) & ~spikes).reshape(len(which), -1)
         doubtful = np.zeros_like(doubtful)
-        for q, end, found, allowed in zip(
-            which, upper, points, accepted.reshape(len(which), -1), strict=True
-        ):
+        for q, end, found, allowed in zip(which, upper, points, accepted, strict=True):
             excess = np.where(allowed, sides[end] * (functions[q](found) - ends[q, end]), 0)
             if np.nanmax(excess, initial=0) > 1e-3 * errors[q]:
-                restart = found[[np.nanargmax(excess)]]
-                traced = trace_profiles(
-                    likelihood, box, restart, [quantities[int(q)]], errors[None, [q]], tail, peak
-                )
+                restart, own = found[[np.nanargmax(excess)]], [quantities[int(q)]]
+                traced = trace_profiles(likelihood, box, restart, own, errors[None, [q]], tail, peak)
                 ends[q, end] = traced[0, 0, end]
                 doubtful[q, end] = np.isfinite(ends[q, end])
     return Intervals(np.where(doubtful & bool(len(starts)), np.nan, ends)[None], request.errors > 0)
 
 
 def _starts(fit: Fit[Model], run: Run) -> Floats:
-    rivals = [
-        m.point for m in fit.maxima[1 : 1 + _RIVALS] if fit.log_likelihood - m.log_likelihood < _FAR_RIVAL
-    ]
+    floor = fit.log_likelihood - _FAR_RIVAL
+    rivals = [each.point for each in fit.maxima[1 : 1 + _RIVALS] if each.log_likelihood > floor]
     if isinstance(fit.solver, MultistartSolver) and (multistart := fit.solver.multistart()):
         uniforms = np.random.default_rng(run.seed("profile")).random((_SCATTERED, len(fit.point) + 1))
         rivals += list(fit.solver.canonical(multistart.guesses(uniforms)))

@@ -93,10 +93,8 @@ def trace_profiles(
     An end is infinite if the likelihood never drops enough, and NaN if it could not be found. The drop
     counts from the log-likelihoods `peaks` (m,), so the points may be any from which to set out.
     """
-    critical, functions = (
-        likelihood.profile_critical_value(tail),
-        [quantity.function for quantity in quantities],
-    )
+    critical = likelihood.profile_critical_value(tail)
+    functions = [quantity.function for quantity in quantities]
     sets, which, upper = np.indices((*errors.shape, 2)).reshape(3, -1)
     estimates = np.stack([function(points) for function in functions], axis=1)[sets, which]
     side, errors_of_ends, unset = 2.0 * upper - 1, errors[sets, which], np.zeros(len(sets))
@@ -110,13 +108,10 @@ def trace_profiles(
         standardized = Standardised(likelihood, *pair, origin=float(np.nanmedian(points[:, pair[0]])))
         surface, points = standardized, standardized.coordinates(points)
         functions = [partial(_composed, function, standardized) for function in functions]
-    largest_step = np.minimum(1e-3 * box.max_step, 1e3 * (1 + np.abs(points))) * (box.lower < box.upper)
-    ends = _Penalized(
-        surface.select(sets), functions, largest_step[sets], which, side, estimates, unset, unset
-    )
+    steps = _largest_steps(box, points)[sets]
+    ends = _Penalized(surface.select(sets), functions, steps, which, side, estimates, unset, unset)
     distances = _find_ends(ends, box, points[sets], peaks[sets], errors_of_ends, reach, critical)
-    found: Floats = (estimates + side * distances).reshape(*errors.shape, 2)
-    return found
+    return (estimates + side * distances).reshape(*errors.shape, 2)
 
 
 @np.errstate(all="ignore")
@@ -130,10 +125,13 @@ def constrained_maxima(
     slack: Floats,
 ) -> Floats:
     """From each of `starts`, the best point found where function `which` is about `slack` from its target."""
-    largest_step = np.minimum(1e-3 * box.max_step, 1e3 * (1 + np.abs(starts))) * (box.lower < box.upper)
-    ones = np.ones(len(starts))
+    largest_step, ones = _largest_steps(box, starts), np.ones(len(starts))
     penalized = _Penalized(likelihood, functions, largest_step, which, ones, targets, 0 * ones, slack**-2)
     return maximize(penalized, starts, box, _ITERATIONS // 2).points
+
+
+def _largest_steps(box: Box, points: Floats) -> Floats:
+    return np.minimum(1e-3 * box.max_step, 1e3 * (1 + np.abs(points))) * box.free
 
 
 def _composed(function: Function, standardized: Standardised, coordinates: Floats) -> Floats:
@@ -164,59 +162,49 @@ def _find_ends(
 ) -> Floats:
     found, zeros = np.where(reach == 0, np.inf, np.nan), np.zeros(len(points))
     rows, target = np.arange(len(points)), critical * errors
-    brackets = _Brackets(
+    live = _Brackets(
         rows, points, target, critical / errors, zeros, zeros, zeros + np.inf, zeros, zeros, zeros
     )
-    brackets.keep(np.isfinite(target) & (target > 0) & (reach != 0))
+    live.keep(np.isfinite(target) & (target > 0) & (reach != 0))
     for _ in range(_MOST_STEPS):
-        if not len(brackets.row):
+        if not len(live.row):
             break
-        brackets.target = np.minimum(brackets.target, reach[brackets.row])
-        penalty = _PENALTY * np.maximum(
-            (critical / brackets.target) ** 2 * 10**brackets.stalls, brackets.curvature
-        )
-        anchor = brackets.target + brackets.multiplier / penalty
-        penalized = replace(ends.select(brackets.row), anchor=anchor, penalty=penalty)
-        ascent = maximize(penalized, brackets.points, box, _ITERATIONS)
+        live.target = np.minimum(live.target, reach[live.row])
+        penalty = _PENALTY * np.maximum((critical / live.target) ** 2 * 10**live.stalls, live.curvature)
+        anchor = live.target + live.multiplier / penalty
+        penalized = replace(ends.select(live.row), anchor=anchor, penalty=penalty)
+        ascent = maximize(penalized, live.points, box, _ITERATIONS)
         distance = penalized.distance(ascent.points[:, None])[:, 0]
         slope = np.maximum(penalty * (anchor - distance), 0)
-        root = np.sqrt(2 * np.maximum(peak[brackets.row] - penalized.likelihood.value(ascent.points), 0))
+        root = np.sqrt(2 * np.maximum(peak[live.row] - penalized.likelihood.value(ascent.points), 0))
         # An unfinished ascent overstates the drop: it can prove a distance inside, never outside.
         short, converged = root < critical, ascent.converged
-        stalled = short & (distance <= brackets.inside + 1e-9 * brackets.target)
-        brackets.stalls = np.where(stalled, brackets.stalls + 1, 0)
-        brackets.inside = np.where(short, np.maximum(distance, brackets.inside), brackets.inside)
-        brackets.outside = np.where(
-            ~short & converged, np.minimum(distance, brackets.outside), brackets.outside
-        )
+        stalled = short & (distance <= live.inside + 1e-9 * live.target)
+        live.stalls = np.where(stalled, live.stalls + 1, 0)
+        live.inside = np.where(short, np.maximum(distance, live.inside), live.inside)
+        live.outside = np.where(~short & converged, np.minimum(distance, live.outside), live.outside)
         # Far outside, the likelihood has plateaus that a climb would not come back from.
-        brackets.points = np.where(
-            (short | (converged & (root < 1.05 * critical)))[:, None], ascent.points, brackets.points
-        )
+        safe = short | (converged & (root < 1.05 * critical))
+        live.points = np.where(safe[:, None], ascent.points, live.points)
 
         newton = distance + (critical - root) * root / slope
-        far = np.where(
-            short, brackets.outside, np.fmin(np.fmin(distance, brackets.outside), 2 * brackets.target)
-        )
-        cautious = np.where(
-            np.isinf(far), _GROWTH * np.maximum(brackets.inside, brackets.target), (brackets.inside + far) / 2
-        )
-        trusted = converged & (newton > brackets.inside) & (newton < np.where(np.isinf(far), cautious, far))
-        secant = np.nan_to_num((slope - brackets.slope) / (distance - brackets.distance), posinf=0)
-        brackets.curvature = np.where(trusted, np.maximum(secant, (slope / root) ** 2) * _CLOSING, 0)
-        brackets.target = np.where(stalled, brackets.target, np.where(trusted, newton, cautious))
-        brackets.multiplier = np.where(trusted, slope * critical / root, np.where(short, slope, 0))
-        brackets.distance, brackets.slope = distance, slope
+        far = np.where(short, live.outside, np.fmin(np.fmin(distance, live.outside), 2 * live.target))
+        grown = _GROWTH * np.maximum(live.inside, live.target)
+        cautious = np.where(np.isinf(far), grown, (live.inside + far) / 2)
+        trusted = converged & (newton > live.inside) & (newton < np.where(np.isinf(far), cautious, far))
+        secant = np.nan_to_num((slope - live.slope) / (distance - live.distance), posinf=0)
+        live.curvature = np.where(trusted, np.maximum(secant, (slope / root) ** 2) * _CLOSING, 0)
+        live.target = np.where(stalled, live.target, np.where(trusted, newton, cautious))
+        live.multiplier = np.where(trusted, slope * critical / root, np.where(short, slope, 0))
+        live.distance, live.slope = distance, slope
 
         hit = converged & (np.abs(root - critical) < _TOLERANCE)
-        closed = brackets.outside - brackets.inside < 1e-7 * brackets.inside
+        closed = live.outside - live.inside < 1e-7 * live.inside
         flat = ~stalled & (slope * distance < _FLAT * (critical**2 - root**2) / 2) & converged
-        endless = short & np.isinf(far) & (flat | (brackets.inside > 0.999 * reach[brackets.row]))
-        stuck = brackets.stalls >= _STALLS
-        walled = (
-            ((ascent.points <= box.lower) | (ascent.points >= box.upper)) & (box.lower < box.upper)
-        ).any(1)
-        outcomes = [newton, brackets.outside, np.inf, brackets.inside]
-        found[brackets.row] = np.select([hit, closed, endless, stuck & walled & converged], outcomes, np.nan)
-        brackets.keep(~(hit | closed | endless | stuck))
+        endless = short & np.isinf(far) & (flat | (live.inside > 0.999 * reach[live.row]))
+        stuck = live.stalls >= _STALLS
+        walled = (box.touches(ascent.points) & box.free).any(1)
+        outcomes = [newton, live.outside, np.inf, live.inside]
+        found[live.row] = np.select([hit, closed, endless, stuck & walled & converged], outcomes, np.nan)
+        live.keep(~(hit | closed | endless | stuck))
     return found

@@ -41,7 +41,7 @@ def without_bounds(bounded: Fits[Model]) -> Estimates:
     """Refit, free of [bounds], the replicates that rest on one: it would cut off a tail of the pivot."""
     box, free = bounded.model.parameters.box, bounded.model.parameters.free
     points, covariances = bounded.points.copy(), bounded.covariances.copy()
-    rows = np.flatnonzero((((points <= box.lower) | (points >= box.upper)) & free).any(axis=1))
+    rows = np.flatnonzero((box.touches(points) & free).any(axis=1))
     if len(rows):
         solver = bounded.take(rows).solver
         wide = Box(np.where(free, -np.inf, box.lower), np.where(free, np.inf, box.upper), box.max_step)
@@ -88,10 +88,7 @@ def inverted(fit: Fit[Model], quantity: Quantity, replicates: Estimates, tail: f
 
 
 def _nearest_zero(falling: Callable[[float], float], start: float, reach: float) -> float:
-    """Find a zero.
-
-    By doubling steps from `start`, then the Illinois method; infinite if there is none within ±`reach`.
-    """
+    """Find a zero by doubling steps, then the Illinois method; infinite if none is within ±`reach`."""
     near = far = float(np.clip(start, -reach, reach))
     at_near = at_far = falling(far)
     side, step = 1 if at_far > 0 else -1, _FIRST_STEP

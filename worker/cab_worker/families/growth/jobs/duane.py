@@ -40,16 +40,14 @@ def add_line(job: Job[Growth]) -> None:
     model, spec = job.model, job.model.spec
     point, failures = line(model, job.tests), int(failure_counts(job.tests).sum())
     size = max(_BLOCK // len(drawn_ranks(failures)), 1)
-    draws = np.concatenate(
-        replicate(job.run, "bootstrap", _draws, (point, failures), spec.replicates, size)[0]
-    )
+    found = replicate(job.run, "bootstrap", _draws, (point, failures), spec.replicates, size)
+    draws = np.concatenate(found["draws"])
     enough = tail_rank(len(draws), spec.tail) > 0
 
     def entries(quantities: Sequence[Quantity]) -> list[Entry]:
         # A draw in which a target is never reached sorts last.
-        values = np.nan_to_num(
-            [q.function(draws) for q in quantities], nan=np.inf, posinf=np.inf, neginf=-np.inf
-        )
+        values = np.array([each.function(draws) for each in quantities])
+        values[np.isnan(values)] = np.inf
         found = entries_at(point, quantities, {"bootstrap": percentiles(values.T, spec.tail)})
         return found if enough else [replace(entry, intervals={"bootstrap": None}) for entry in found]
 
@@ -84,4 +82,4 @@ def _add_adequacy(job: Job[Growth], model: Growth) -> None:
 
 
 def _draws(fitted: tuple[Floats, int], block: Replications) -> Findings:
-    return {0: (duane_draws(*fitted, len(block.numbers), block.generator()),)}
+    return {"draws": (duane_draws(*fitted, len(block.numbers), block.generator()),)}

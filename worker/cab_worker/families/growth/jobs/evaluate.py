@@ -1,21 +1,18 @@
 """The evaluation of growth laws on programmes simulated from a known truth. Recorded tests play no part."""
 
 from dataclasses import replace
-from typing import Any
-
-from numpy.typing import NDArray
 
 from cab_shared.errors import InputError
 from cab_shared.notice import Notice
 from cab_shared.results.evaluation import Trace
-from cab_shared.results.records import Row
 from cab_shared.spec.growth import VARIANTS, GrowthSpec
 from cab_worker.evaluation.blocks import replicate
-from cab_worker.evaluation.findings import often_missing
+from cab_worker.evaluation.findings import not_evaluated, often_missing
 from cab_worker.evaluation.study import MAX_SIMULATED_TESTS
 from cab_worker.families.growth.evaluation import ProgrammeStudy, entry, measure
 from cab_worker.families.growth.model import Growth
 from cab_worker.jobs.job import Job
+from cab_worker.stats.observations import as_records
 
 _BLOCK_TESTS = 120_000  # programmes times tests, which bounds the memory
 
@@ -29,15 +26,12 @@ def evaluate_job(job: Job[Growth]) -> None:
         each = replace(study, tests=tests)
         found = replicate(job.run, "programmes", measure, each, settings.campaigns, _BLOCK_TESTS // tests)
         entries += [entry(each, found, model, settings.campaigns) for model in study.models]
-        traces = [Trace(method="programme", tests=_records(table)) for table in found["traces"]]
+        traces = [Trace(method="programme", tests=as_records(table)) for table in found["traces"]]
     job.document.evaluation, job.document.traces = entries, traces
     if missing := often_missing(entries, "no_estimate"):
         message = f"Some programmes gave no estimate: {missing}. The errors are those of the others."
         job.notices.append(Notice("no_estimate", message))
-    for kind in sorted(set(spec.intervals or ()) - {"wald"}):
-        job.notices.append(
-            Notice("interval_not_evaluated", f"The coverage of {kind} intervals is not evaluated.")
-        )
+    job.notices += not_evaluated(spec, ["wald"])
 
 
 def _study(spec: GrowthSpec) -> ProgrammeStudy:
@@ -67,8 +61,3 @@ def _study(spec: GrowthSpec) -> ProgrammeStudy:
     for asked in missions:
         study.flown(asked)
     return study
-
-
-def _records(table: dict[str, NDArray[Any]]) -> list[Row]:
-    rows = zip(*(column.tolist() for column in table.values()), strict=True)
-    return [dict(zip(table, row, strict=True)) for row in rows]

@@ -19,9 +19,8 @@ from cab_worker.jobs.job import Job
 
 def fit_job(job: Job[Growth]) -> None:
     if job.rivals:
-        ranking = rank(
-            (job.model, *job.rivals), partial(_score, job), "aic", lambda model: model.variant._asdict()
-        )
+        models = job.model, *job.rivals
+        ranking = rank(models, partial(_score, job), "aic", lambda model: model.variant._asdict())
         job.model, job.rivals, job.document.ranking = ranking.scores[0].model, (), ranking.rows
         job.notices += ranking.notices
     model = job.model
@@ -33,12 +32,10 @@ def fit_job(job: Job[Growth]) -> None:
         raise found
     job.document.optima, job.document.history = found.optima(), []
     request = IntervalRequest.of(found.batch, model.answers.history(model.headline()), job.run)
-    intervals = wald(request)
+    ends = wald(request).ends
     for j, quantity in enumerate(request.quantities):
         entry = BriefEntry(**vars(entry_of(quantity, request.values[0, j])))
-        entry.intervals["wald"] = (
-            interval_of(quantity, intervals.ends[0, j]) if intervals.offered[0, j] else None
-        )
+        entry.intervals["wald"] = interval_of(quantity, ends[0, j]) if request.errors[0, j] > 0 else None
         job.document.history.append(entry)
     add_adequacy(job, found)
 
@@ -49,17 +46,12 @@ def _score(job: Job[Growth], model: Growth) -> Score[Growth]:
         found = fit(model, job.tests, job.run)
         # A lone system's age is the pooled time, if it was always watched.
         lone = len(model.answers.systems) == 1 and not has_gaps(job.tests)
-        point, log_likelihood, basis = (
-            found.point,
-            found.log_likelihood,
-            (lone or model.variant.pooled, *model.modes),
-        )
+        point = found.point
+        log_likelihood = found.log_likelihood
+        basis = (lone or model.variant.pooled, *model.modes)
     else:
         point, log_likelihood, basis = line(model, job.tests), np.nan, None
     row, answer = aic_row(model, log_likelihood), next(model.answers.quantities(model.headline()))
-    row |= {
-        "delta_aic": None,
-        answer.label["quantity"]: entries_at(point, [answer], {})[0].estimate,
-        "remark": None,
-    }
+    value = entries_at(point, [answer], {})[0].estimate
+    row |= {"delta_aic": None, answer.label["quantity"]: value, "remark": None}
     return Score(model, row, 2 * int(model.parameters.free.sum()) - 2 * log_likelihood, basis=basis)

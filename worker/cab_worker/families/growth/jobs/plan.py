@@ -28,13 +28,11 @@ _BLOCK = 2_000  # programmes
 def plan_job(job: Job[Growth]) -> None:
     prospects = _prospects(job)
     plan, size = prospects.plan, prospects.model.spec.replicates
-    candidates = CandidateTable(
-        prospects, streams.seeds(job.run.seed(_SEARCH_STREAM).generate_state(1), np.arange(size))
-    )
+    seeds = streams.seeds(job.run.seed(_SEARCH_STREAM).generate_state(1), np.arange(size))
+    candidates = CandidateTable(prospects, seeds)
     # What a confirmation must show for its lower bound to pass.
-    needed = plan.assurance - ndtri(_RISK) * np.sqrt(
-        plan.assurance * (1 - plan.assurance) / plan.confirmations
-    )
+    error = np.sqrt(plan.assurance * (1 - plan.assurance) / plan.confirmations)
+    needed = plan.assurance - ndtri(_RISK) * error
     bar, rejected = min(needed, 1), dict[Candidate, dict[str, Any]]()
     for _ in range(_ATTEMPTS):
         if (winner := candidates.cheapest(bar, job.run)) in rejected:

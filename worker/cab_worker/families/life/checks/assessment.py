@@ -25,7 +25,7 @@ from cab_worker.inference.maximum_likelihood import Fit
 from cab_worker.model.solver import Status
 from cab_worker.numerics.box import Box
 from cab_worker.run import Run
-from cab_worker.stats.observations import Tests, as_sets, length, take_rows
+from cab_worker.stats.observations import Tests, as_sets, counted, length, take_rows
 
 _PLOTTED = 400
 _GRID = 100
@@ -34,7 +34,7 @@ _MAX_LEVELS = 40
 
 def assess(fit: Fit[LifeAnalysis], run: Run, row_numbers: Ints) -> Adequacy:
     model, adequacy = fit.model, Adequacy()
-    tests = fit.tests if fit.tests["count"].all() else take_rows(fit.tests, fit.tests["count"] > 0)
+    tests = counted(fit.tests)
     level = levels(model.stresses, tests) if model.stresses.factors else np.zeros(length(tests), np.intp)
     if level.any() or not model.stresses.factors:
         tests, level = pooled_tests(tests, level)
@@ -63,8 +63,7 @@ def cramer_von_mises(model: LifeAnalysis, tests: Tests, points: Floats) -> Float
     shares = np.append((np.arange(_GRID) + 0.5) / _GRID, 1)
     gaps = [np.vecdot(count, np.clip((u - lower) / width, 0, 1) - u) for u in np.multiply.outer(shares, seen)]
     integral = np.mean(np.square(gaps[:-1]), axis=0) * seen[:, 0] + gaps[-1] ** 2 * (1 - seen[:, 0]) / 3
-    statistic: Floats = integral / count.sum(-1)
-    return statistic
+    return integral / count.sum(-1)
 
 
 def _add_residuals(adequacy: Adequacy, pooled: Residuals) -> None:
@@ -74,12 +73,8 @@ def _add_residuals(adequacy: Adequacy, pooled: Residuals) -> None:
         return
     shown = np.unique(np.linspace(0, len(residuals) - 1, _PLOTTED).astype(int))
     adequacy.checks["residuals"] = {"estimator": name, "largest_gap": np.abs(observed - fitted).max()}
-    adequacy.series["residuals"] = {
-        "estimator": name,
-        "residual": residuals[shown],
-        "probability": observed[shown],
-        "fitted": fitted[shown],
-    }
+    series = {"residual": residuals[shown], "probability": observed[shown], "fitted": fitted[shown]}
+    adequacy.series["residuals"] = {"estimator": name, **series}
 
 
 def _add_common_shape(adequacy: Adequacy, model: LifeAnalysis, tests: Tests, level: Ints) -> None:

@@ -11,7 +11,8 @@ from cab_worker.families.life.analysis import LifeAnalysis
 from cab_worker.families.life.censoring import FAILED, INTERVAL, NONE, RIGHT
 from cab_worker.families.life.checks.likelihood_ratio import judged
 from cab_worker.families.life.checks.smooth_test import SmoothTest, least_likely, smooth_test
-from cab_worker.families.life.lifetime import Lifetime, total
+from cab_worker.families.life.laws.law import summed
+from cab_worker.families.life.lifetime import Lifetime
 from cab_worker.families.life.residuals import Residuals
 from cab_worker.families.life.stresses import Exposure, Stresses
 from cab_worker.inference.checks.adequacy import ALARM, Adequacy
@@ -43,10 +44,8 @@ class _Cause:
             residuals = Residuals.of(self.lifetime, self.stresses, self.point, tests).pooled()
             rounded = smooth_test(residuals, lambda at: self._scores(typical, at))
             # With no p-value, the spans are too few to show any gap.
-            if np.isnan(rounded.p_value) or (rounded.p_value, -rounded.ratio) > (
-                outcome.p_value,
-                -outcome.ratio,
-            ):
+            likelier = (rounded.p_value, -rounded.ratio) > (outcome.p_value, -outcome.ratio)
+            if likelier or np.isnan(rounded.p_value):
                 outcome = rounded
         return outcome
 
@@ -79,7 +78,7 @@ class _Cause:
 
     def _scores(self, exposure: Exposure, residuals: Floats) -> Floats:
         log_time = self.lifetime.log_time_at(self.point, exposure, residuals)
-        slopes = total(self.lifetime.by_mode(self.point, exposure, log_time, vary=True)).log_slope().first
+        slopes = summed(self.lifetime.by_mode(self.point, exposure, log_time, vary=True)).log_slope().first
         scores = np.zeros((len(residuals), len(self.point)))
         for place in np.flatnonzero(self.estimated).tolist():
             scores[:, place] = slopes.get(place, 0)
@@ -93,9 +92,7 @@ def add_life_law(
     causes = list(_causes(model, fit, tests, residuals))
     outcomes = [cause.test() for cause in causes]
     outcome = least_likely(outcomes)
-    cause = next(
-        (c for c, each in zip(causes, outcomes, strict=True) if each.ratio == outcome.ratio), causes[0]
-    )
+    cause = causes[int(np.argmax([each.ratio == outcome.ratio for each in outcomes]))]
     check = adequacy.checks["life_law"] = judged(*outcome, cause.residuals.failures, ALARM)
     if check["verdict"] == "rejected":
         context = f"the failures by '{cause.name}'" if cause.name else "the data"
@@ -143,9 +140,5 @@ def _roundings(tests: Tests) -> Iterator[Tests]:
         # No failure is written at time 0, so the first step reaches back to it.
         opens = np.maximum(np.where(time < 1.5 * step, 0, time - before * step), tests["entry"])
         closes = np.minimum(time + (1 - before) * step, end)
-        yield {
-            **tests,
-            "status": np.where(exact, INTERVAL, tests["status"]),
-            "time": opens,
-            "time_upper": np.where(exact, closes, tests["time_upper"]),
-        }
+        spans = {"time": opens, "time_upper": np.where(exact, closes, tests["time_upper"])}
+        yield {**tests, **spans, "status": np.where(exact, INTERVAL, tests["status"])}

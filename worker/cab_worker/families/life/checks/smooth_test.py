@@ -35,10 +35,7 @@ UNTESTED = SmoothTest(np.nan, 0, np.nan)
 
 
 def smooth_test(residuals: Residuals, scores: Callable[[Floats], Floats]) -> SmoothTest:
-    """Run the smooth test.
-
-    `scores` gives the slopes (m, p) of the log hazard in the estimated parameters, at m residuals.
-    """
+    """Test the residuals. `scores` gives the log hazard's slopes (m, p) in the estimated parameters."""
     lower, upper, failures = residuals.lower, residuals.upper, residuals.failures
     if failures < _FAILURES_A_TERM:
         return UNTESTED
@@ -133,8 +130,7 @@ class _Series:
         cells, logs = self.cells, points @ self.basis.T
         hazards = np.exp(logs)
         within = np.log(-np.expm1(-hazards @ cells.spans.T)) @ cells.units
-        value: Floats = np.fmax(logs @ cells.failures - hazards @ cells.exposure + within, -np.inf)
-        return value
+        return np.fmax(logs @ cells.failures - hazards @ cells.exposure + within, -np.inf)
 
     def derivatives(self, points: Floats) -> Derivatives:
         cells, basis, hazards = self.cells, self.basis, np.exp(self.basis @ points[0])

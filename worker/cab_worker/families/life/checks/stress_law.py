@@ -28,7 +28,6 @@ from cab_worker.numerics.box import Box
 from cab_worker.numerics.matrices import inverse
 from cab_worker.stats.observations import Tests, as_sets, length, take_rows
 
-# Above the other checks': a life at use conditions rests on this law more than on anything else.
 _LEVEL = 2 * ALARM  # no misfit does more harm to a life at use conditions
 _MAX_LEVELS = 40
 _SPARE_FAILURES = 2  # beyond the wider model's parameters, for a spread to be estimated
@@ -36,10 +35,7 @@ _SPARE_FAILURES = 2  # beyond the wider model's parameters, for a spread to be e
 
 @dataclass(frozen=True)
 class _Widened(Stresses):
-    """Stresses of a wider model.
-
-    With further covariates (k, ...), a function of the conditions and of their own covariates.
-    """
+    """Stresses with further covariates (k, ...), a function of the conditions and their own covariates."""
 
     further: Callable[[Mapping[str, Floats], Floats], Floats] = lambda conditions, own: own[:0]
 
@@ -108,12 +104,8 @@ def _by_level(model: LifeAnalysis, tests: Tests, level: Ints, estimated: Mask) -
         same = [np.equal.outer(chosen[name], conditions[name]) for name in stresses.reference]
         return np.asarray(np.logical_and.reduce(same), dtype=float)
 
-    return _Alternative(
-        _Widened(stresses.factors, stresses.axes, (), indicators, marked=stresses.marked),
-        length(chosen),
-        tests,
-        level,
-    )
+    wider = _Widened(stresses.factors, stresses.axes, (), indicators, marked=stresses.marked)
+    return _Alternative(wider, length(chosen), tests, level)
 
 
 def _bent(model: LifeAnalysis, tests: Tests) -> _Alternative:
@@ -177,11 +169,9 @@ def _parting(model: LifeAnalysis, wider: _Alternative, likelihood: LifeLikelihoo
     if wider.level is None:
         return "a curved law fits far better"
     parts = [take_rows(wider.tests, wider.level == each) for each in range(wider.level.max() + 1)]
-    surfaces = (
-        replace(likelihood, groups=grouped(as_sets(p), wider.stresses, likelihood.lifetime.modes))
-        for p in parts
-    )
-    worst = parts[int(np.argmax([np.diff(each.value(points))[0] for each in surfaces]))]
+    groups = (grouped(as_sets(part), wider.stresses, likelihood.lifetime.modes) for part in parts)
+    gains = [np.diff(replace(likelihood, groups=each).value(points))[0] for each in groups]
+    worst = parts[int(np.argmax(gains))]
     where = ", ".join(
         f"{axis.name} = {category_name(axis.shown(worst[axis.name][0]))}" for axis in model.axes
     )

@@ -62,9 +62,8 @@ def _like_kelvin(factor: Stress, places: Places) -> Places:
     tested = {place: values for place, values in places.items() if place not in _IN_USE}
     suspects = {}
     for place, values in places.items():
-        others = places.get(
-            _TABLE, np.concatenate([[], *tested.values()]) if place in _IN_USE else values[:0]
-        )
+        fallback = np.concatenate([[], *tested.values()]) if place in _IN_USE else values[:0]
+        others = places.get(_TABLE, fallback)
         if place != _TABLE and len(others):
             high = values > max(others.max() + _FAR_HOTTER, _LOWEST_LIKELY_KELVIN)
             suspects[place] = values[high & (high.all() or place not in _SPANS)]

@@ -99,6 +99,9 @@ class Law(ABC):
 def summed(parts: Sequence[Hazards]) -> Hazards:
     """The total hazards of risks that compete."""
 
+    if len(parts) == 1:
+        return parts[0]
+
     def log_slope() -> Jet:
         logs = [part.log_slope() for part in parts]
         top = np.maximum(reduce(np.maximum, (each.value for each in logs)), -1e300)

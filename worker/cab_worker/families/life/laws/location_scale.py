@@ -45,9 +45,8 @@ class LocationScale(Law):
         own = len(self.roles)
         location, shape = self.location_and_shape([points[:, j, None] for j in range(own)])
         z = group.scaled_ages(points[:, own:], location, shape)
-        return _Standardized(
-            self, group, z if len(group.weight) == 1 else np.where(group.weight != 0, z, 0), shape
-        )
+        z = z if len(group.weight) == 1 else np.where(group.weight != 0, z, 0)
+        return _Standardized(self, group, z, shape)
 
 
 @dataclass(frozen=True)
@@ -76,11 +75,9 @@ class _Standardized:
         failures: Floats = np.zeros(1)
         if group.status == FAILED:
             log_hazard, hazard_slope, hazard_curvature = self.law.standard.log_hazard(z)
-            loss, slope, curvature = (
-                loss - log_hazard + group.log_time,
-                slope - hazard_slope,
-                curvature - hazard_curvature,
-            )
+            loss = loss - log_hazard + group.log_time
+            slope = slope - hazard_slope
+            curvature = curvature - hazard_curvature
             failures = weight.sum(-1)
         # The gradient of z is `basis` times `unit`.
         basis = np.empty((*sums.gradient.shape, group.size))

@@ -29,8 +29,7 @@ class WeibullSum(Law):
     terms: tuple[Term, ...]
 
     def hazards(self, log_age: Jet, parameters: Sequence[Jet], bandwidth: float = 0) -> Hazards:
-        parts = [term_hazards(term, log_age, parameters, bandwidth) for term in self.terms]
-        return parts[0] if len(parts) == 1 else summed(parts)
+        return summed([term_hazards(term, log_age, parameters, bandwidth) for term in self.terms])
 
     def fast_path(self, points: Floats, group: Group, bandwidth: float) -> FastPath | None:
         return WeibullTerms.of(self.terms, points, group, bandwidth)

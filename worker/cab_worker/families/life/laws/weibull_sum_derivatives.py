@@ -67,8 +67,7 @@ class _Part:
             )
             self._pace = self._onset / self._share
             self.rise = self._pace if self.term.shape is None else self._pace * self.shape
-        slope: Floats = self.cumulative * self.rise
-        return slope
+        return self.cumulative * self.rise
 
     def log_rise_derivatives(self) -> tuple[Floats, Floats]:
         """The first two derivatives of ln rise in ln age, beside a threshold."""

@@ -15,10 +15,7 @@ from cab_worker.numerics.autodiff import Jet
 
 @dataclass(frozen=True)
 class Ages:
-    """Each row's age at the reference.
-
-    Arrays are (points, n), or (1, n) where all points agree. An interval counts at its upper end.
-    """
+    """Each row's age at the reference, (points, n) or (1, n). An interval counts at its upper end."""
 
     log_age: Floats
     log_lower: Floats
@@ -43,16 +40,13 @@ class Ages:
 
     @property
     def first_failure(self) -> Floats:
-        first: Floats = np.where(self.failures > 0, self.log_age, np.inf).min(-1)
-        return first
+        return np.where(self.failures > 0, self.log_age, np.inf).min(-1)
 
     @property
     def last(self) -> Floats:
-        last: Floats = np.where(self.weight > 0, self.log_age, -np.inf).max(-1)
-        return last
+        return np.where(self.weight > 0, self.log_age, -np.inf).max(-1)
 
     def expected(self, term: Term, parameters: list[Floats]) -> Floats:
         """The number of failures that one term of the law accounts for."""
         hazard = term_hazards(term, Jet(self.log_age), [Jet(value) for value in parameters]).cumulative
-        total: Floats = (hazard.value * np.exp(self.log_risk) * self.weight).sum(-1)
-        return total
+        return (hazard.value * np.exp(self.log_risk) * self.weight).sum(-1)

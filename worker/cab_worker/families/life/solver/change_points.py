@@ -45,16 +45,12 @@ def scan(pilot: PilotFit, point: Floats, box: Box, rng: np.random.Generator) -> 
     ascent = maximize(likelihood, points, box.holding(held, points), _ITERATIONS)
     statuses = convergence(likelihood, ascent.points, box).statuses
     best = np.lexsort([-ascent.values, (statuses == Status.LIMIT) | (statuses == Status.SPIKE)])[:_KEPT]
-    return continuation.follow(
-        likelihood, ascent.points[best], box, continuation.FINE_BANDWIDTHS if lifetime.covariates else ()
-    )
+    bandwidths = continuation.FINE_BANDWIDTHS if lifetime.covariates else ()
+    return continuation.follow(likelihood, ascent.points[best], box, bandwidths)
 
 
 def _moved(likelihood: LifeLikelihood, point: Floats, mode: int, term: Term) -> Floats:
-    """The starts of a scan.
-
-    `point`, with the term starting at each failure; if they are too many, the first, last and nearest.
-    """
+    """`point` with the term starting at each failure; of too many, at the first, last and nearest."""
     assert term.threshold is not None
     ages, own = Ages.of(likelihood, point[None], mode), likelihood.lifetime.own(mode)
     failed = np.unique(ages.log_age[ages.failures > 0])

@@ -29,10 +29,7 @@ _LIFT = 0.1
 def follow(
     likelihood: LifeLikelihood, points: Floats, box: Box, bandwidths: Sequence[float] = FINE_BANDWIDTHS
 ) -> Ascent:
-    """Maximize by continuation.
-
-    A threshold that ends at 0 cannot come back on a log scale, so is tried again.
-    """
+    """Maximize by continuation. A threshold that ends at 0 is stuck on a log scale, so is tried again."""
     ascent = _local_maximum(likelihood, points, box, bandwidths)
     lifted = _lifted(likelihood, ascent.points, box)
     if len(rows := np.flatnonzero(((lifted != ascent.points) & np.isfinite(lifted)).any(axis=1))):
@@ -46,10 +43,7 @@ def follow(
 
 
 def _lifted(likelihood: LifeLikelihood, points: Floats, box: Box) -> Floats:
-    """Lift thresholds off 0.
-
-    Where a wear-out term among others starts at 0, a little of its life becomes its threshold.
-    """
+    """Where a wear-out term among others starts at 0, turn a little of its life into a threshold."""
     lifetime, lifted = likelihood.lifetime, points.copy()
     for mode in range(lifetime.modes if len(lifetime.law.terms) > 1 else 0):
         for life, shape, threshold in lifetime.law.terms:
@@ -73,23 +67,18 @@ def _local_maximum(
     if len(rows) and any(term.threshold is not None for term in likelihood.lifetime.law.terms):
         part = likelihood.select(rows)
         for bandwidth in bandwidths:
-            points[rows] = maximize_smoothed(
-                replace(part, bandwidth=bandwidth), points[rows], box, _SMOOTHED_ITERATIONS
-            )
+            smoothed = replace(part, bandwidth=bandwidth)
+            points[rows] = maximize_smoothed(smoothed, points[rows], box, _SMOOTHED_ITERATIONS)
     points = ordered(likelihood, feasible(likelihood, points, box), box)
     features = Irregularities.of(likelihood, points, box)
     points = np.where(features.at_zero, NO_THRESHOLD, points)
-    return maximize(
-        likelihood, points, box.holding(features.stuck | features.vanished, points), iterations=30
-    )
+    held = box.holding(features.stuck | features.vanished, points)
+    return maximize(likelihood, points, held, iterations=30)
 
 
 @np.errstate(all="ignore")
 def feasible(likelihood: LifeLikelihood, points: Floats, box: Box) -> Floats:
-    """Move thresholds to where the likelihood is finite.
-
-    Where a law has nothing before its threshold, that must come before the first failure.
-    """
+    """Move a lone term's threshold before the first failure, where the likelihood is finite."""
     lifetime, points = likelihood.lifetime, points.copy()
     if len(lifetime.law.terms) == 1 and (threshold := lifetime.law.terms[0].threshold) is not None:
         for mode in range(lifetime.modes):
@@ -99,10 +88,7 @@ def feasible(likelihood: LifeLikelihood, points: Floats, box: Box) -> Floats:
 
 
 def ordered(likelihood: LifeLikelihood, points: Floats, box: Box) -> Floats:
-    """Put interchangeable terms in order.
-
-    Two plain Weibull terms can be swapped: the smaller shape goes first, if the bounds allow.
-    """
+    """Order two interchangeable Weibull terms by rising shape, if the bounds allow."""
     lifetime = likelihood.lifetime
     plain = [
         (life, shape) for life, shape, start in lifetime.law.terms if shape is not None and start is None

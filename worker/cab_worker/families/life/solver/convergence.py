@@ -26,7 +26,7 @@ _FLAT = 1e4  # a variance, of a logarithm
 @np.errstate(all="ignore")
 def convergence(likelihood: LifeLikelihood, points: Floats, box: Box) -> Convergence:
     features, local = Irregularities.of(likelihood, points, box), likelihood.derivatives(points)
-    held = ((points <= box.lower) | (points >= box.upper)) | features.on_jump | features.vanished
+    held = box.touches(points) | features.on_jump | features.vanished
     moving = ~held & ~features.stuck
     step = (inverse(-local.hessian, moving) @ np.where(moving, local.gradient, 0)[..., None])[..., 0]
     unidentified = ~(np.abs(step) < _RUNAWAY * _units(likelihood, points)) & moving
@@ -36,17 +36,10 @@ def convergence(likelihood: LifeLikelihood, points: Floats, box: Box) -> Converg
         unidentified |= ~(np.einsum("mpp->mp", inverse(-local.hessian, moving & own)) < _FLAT) & moving & own
     # Between the jumps a factor's parameter usually has a curvature; if not, the jumps alone hold it.
     held |= features.stuck & np.isnan(inverse(-local.hessian, ~held))[..., 0]
-    statuses = np.select(
-        [
-            features.spike,
-            unidentified.any(1),
-            features.on_limit,
-            (held & (box.lower < box.upper) & ~features.inherent).any(1),
-        ],
-        [Status.SPIKE, Status.NOT_IDENTIFIED, Status.LIMIT, Status.EDGE],
-        Status.INTERIOR,
-    )
-    return Convergence(statuses, held, unidentified)
+    on_edge = (held & box.free & ~features.inherent).any(1)
+    kinds = [Status.SPIKE, Status.NOT_IDENTIFIED, Status.LIMIT, Status.EDGE]
+    cases = [features.spike, unidentified.any(1), features.on_limit, on_edge]
+    return Convergence(np.select(cases, kinds, Status.INTERIOR), held, unidentified)
 
 
 @dataclass(frozen=True)
@@ -63,7 +56,7 @@ class Irregularities:
 
     @classmethod
     def of(cls, likelihood: LifeLikelihood, points: Floats, box: Box) -> Self:
-        lifetime, free = likelihood.lifetime, box.lower < box.upper
+        lifetime, free = likelihood.lifetime, box.free
         on_jump, inherent, stuck, vanished, at_zero = np.zeros((5, *points.shape), dtype=bool)
         on_limit, spike = np.zeros((2, len(points)), dtype=bool)
         for mode in range(lifetime.modes if lifetime.law.terms else 0):
@@ -81,19 +74,16 @@ class Irregularities:
                 if term.threshold is None:
                     continue
                 j = own[term.threshold]
-                gaps = np.minimum(
-                    *(np.abs(age - points[:, j, None]) for age in (ages.log_age, ages.log_lower))
-                )
+                start = points[:, j, None]
+                gaps = np.minimum(np.abs(ages.log_age - start), np.abs(ages.log_lower - start))
                 near = ((gaps < _ON_JUMP) & (ages.weight != 0)).any(-1) & (log_shape < np.log(2)) & ~gone
                 on_jump[:, j] = stuck[:, j] = near
                 inherent[:, j] = near & (term.shape is None or not free[own[term.shape]])
                 stuck[:, lifetime.effects(mode)] |= near[:, None] & (not lifetime.cox)
-                at_zero[:, j] = (points[:, j] < ages.first_failure + np.log(_NEGLIGIBLE)) & (
-                    box.lower[j] == NO_THRESHOLD
-                )
-                spike |= ~gone & (
-                    (near & (log_shape < 0) & free[j]) | (ages.last - points[:, j] < _COLLAPSED)
-                )
+                negligible = points[:, j] < ages.first_failure + np.log(_NEGLIGIBLE)
+                at_zero[:, j] = negligible & (box.lower[j] == NO_THRESHOLD)
+                collapsed = ages.last - points[:, j] < _COLLAPSED
+                spike |= ~gone & ((near & (log_shape < 0) & free[j]) | collapsed)
         return cls(on_jump, inherent, stuck, vanished, at_zero, on_limit, spike)
 
 

@@ -44,16 +44,10 @@ class LifeSolver(MultistartSolver[LifeLikelihood]):
             return False
         if lifetime.cox and not isinstance(law.standard, SmallestExtreme):
             return False
-        return not any(
-            group.steps
-            or (len(law.roles) > 1 and group.weight.min() < 0)
-            or (
-                lifetime.modes > 1
-                and group.status != RIGHT
-                and (group.status != FAILED or group.mode == NONE)
-            )
-            for group in self.likelihood.groups
-        )
+        groups = self.likelihood.groups
+        truncated = len(law.roles) > 1 and any(group.weight.min() < 0 for group in groups)
+        masked = any(g.status != RIGHT and (g.status != FAILED or g.mode == NONE) for g in groups)
+        return not (truncated or (masked and lifetime.modes > 1) or any(group.steps for group in groups))
 
     @np.errstate(all="ignore")
     def start(self) -> Floats:
@@ -92,18 +86,13 @@ class LifeSolver(MultistartSolver[LifeLikelihood]):
 
     def ascend(self, points: Floats, box: Box) -> Ascent:
         bandwidth = continuation.WIDE_BANDWIDTH if self.likelihood.jumps else 0
-        return maximize(
-            replace(self.likelihood, bandwidth=bandwidth),
-            continuation.feasible(self.likelihood, points, box),
-            box,
-            _ASCENT,
-        )
+        points = continuation.feasible(self.likelihood, points, box)
+        return maximize(replace(self.likelihood, bandwidth=bandwidth), points, box, _ASCENT)
 
     def maximize(self, points: Floats, box: Box) -> Ascent:
         if self.likelihood.jumps:
-            return continuation.follow(
-                self.likelihood, self.ascend(points, box).points, box, continuation.BANDWIDTHS
-            )
+            points = self.ascend(points, box).points
+            return continuation.follow(self.likelihood, points, box, continuation.BANDWIDTHS)
         if self.likelihood.lifetime.law.terms:
             return continuation.follow(self.likelihood, points, box)
         return super().maximize(points, box)

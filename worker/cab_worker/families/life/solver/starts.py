@@ -84,12 +84,10 @@ class PilotFit:
         centre, errors = np.zeros((2, likelihood.sets, len(box.max_step)))
         if lifetime.covariates:
             pilot = replace(likelihood, lifetime=replace(lifetime, law=WEIBULL))
-            ours, theirs = (
-                np.r_[tuple(map(each.effects, range(each.modes)))] for each in (lifetime, pilot.lifetime)
-            )
-            lower, upper, max_step = np.full(
-                (3, lifetime.modes * pilot.lifetime.width), [[-np.inf], [np.inf], [5]]
-            )
+            both = lifetime, pilot.lifetime
+            ours, theirs = (np.r_[tuple(map(each.effects, range(each.modes)))] for each in both)
+            size = lifetime.modes * pilot.lifetime.width
+            lower, upper, max_step = np.full((3, size), [[-np.inf], [np.inf], [5]])
             lower[theirs], upper[theirs], max_step[theirs] = box.lower[ours], box.upper[ours], np.inf
             limits = Box(lower, upper, max_step)
             start = regression_start(pilot, WEIBULL, limits)
@@ -97,9 +95,8 @@ class PilotFit:
             points = np.where(ascent.converged[:, None], ascent.points, start)
             variances = np.einsum("mpp->mp", inverse(-pilot.derivatives(points).hessian, lower < upper))
             centre[:, ours] = points[:, theirs]
-            errors[:, ours] = np.fmin(
-                np.sqrt(variances[:, theirs]), np.tile(2 / reach(likelihood), lifetime.modes)
-            )
+            widest = np.tile(2 / reach(likelihood), lifetime.modes)
+            errors[:, ours] = np.fmin(np.sqrt(variances[:, theirs]), widest)
         return cls(likelihood, box, box.clip(centre), errors)
 
     def guesses(self, uniforms: Floats) -> Floats:
@@ -114,32 +111,28 @@ class PilotFit:
                     points[:, j] = role.age_power * _failure_quantile(ages, uniforms[:, j])
                 else:
                     highest = np.where(uniforms[:, -1] > 1 - _STEEP_SHARE, _SHAPES[1], _LIKELY_SHAPES[1])
-                    low, high = (np.clip(end, *self._ends(j)) for end in (_LIKELY_SHAPES[0], highest))
+                    ends = self.box.lower[j], self.box.upper[j]
+                    low, high = (np.clip(end, *ends) for end in (_LIKELY_SHAPES[0], highest))
                     points[:, j] = low + uniforms[:, j] * (high - low)
             thresholds = [own[term.threshold] for term in law.terms if term.threshold is not None]
             drawn = points[:, thresholds]
             points[:, thresholds] = np.where(in_order, np.sort(drawn), drawn)
             if len(law.terms) == 1 and (threshold := law.terms[0].threshold) is not None:
-                points[:, own[threshold]] = ages.first_failure + np.log(
-                    0.01 + 0.98 * uniforms[:, own[threshold]]
-                )
+                share = 0.01 + 0.98 * uniforms[:, own[threshold]]
+                points[:, own[threshold]] = ages.first_failure + np.log(share)
             points = self.box.clip(points)
             # Each term takes a share of the failures, which sets its life.
             parts = 0.02 + uniforms[:, [own[term.life] for term in law.terms]]
             for term, part in zip(law.terms, (parts / parts.sum(1, keepdims=True)).T, strict=True):
                 points[:, own[term.life]] = ages.last
-                excess = ages.expected(term, lifetime.parameters(points, mode)) / (
-                    part * ages.failures.sum(-1)
-                )
+                expected = ages.expected(term, lifetime.parameters(points, mode))
+                excess = expected / (part * ages.failures.sum(-1))
                 shape = 1 if term.shape is None else np.exp(points[:, own[term.shape]])
                 points[:, own[term.life]] += np.log(np.clip(excess, 1e-200, None)) / shape
         return self.box.clip(points)
 
     def region(self) -> Region:
-        """The islands' region.
-
-        Lives and thresholds are counted at the middle of the tested conditions, where they are known.
-        """
+        """The islands' region. Lives and thresholds count at the mean conditions, where they are known."""
         lifetime, box = self.likelihood.lifetime, self.box
         margin = 4 * self.errors[0]
         lower, upper = self.centre[0] - margin, self.centre[0] + margin
@@ -157,7 +150,7 @@ class PilotFit:
                     shear[effects, j] = role.age_power * middle
         # Within the user's bounds; across them, if the data point elsewhere.
         lower, upper = box.clip(lower), box.clip(upper)
-        astray, free = lower >= upper, box.lower < box.upper
+        astray, free = lower >= upper, box.free
         lower = np.where(astray, np.maximum(box.lower, lower - 5), lower)
         upper = np.where(astray, np.minimum(box.upper, upper + 5), upper)
         offset = self.centre[0] @ shear - self.centre[0]
@@ -169,18 +162,11 @@ class PilotFit:
             lambda points: (points @ (2 * np.eye(len(shear)) - shear))[:, free],
         )
 
-    def _ends(self, j: int) -> tuple[float, float]:
-        return self.box.lower[j], self.box.upper[j]
-
 
 def _failure_quantile(ages: Ages, uniforms: Floats) -> Floats:
-    """A quantile of the failures' ages.
-
-    Among the failed rows whatever their counts, and between two of them rather than on one.
-    """
+    """A quantile of the failed rows' ages, whatever their counts: between two rows, never on one."""
     failed = np.sort(np.where(ages.failures > 0, ages.log_age, np.inf), axis=-1)
     failed = np.column_stack([failed[:, 0] - 1, failed])
     place = 0.999 * uniforms * (ages.failures > 0).sum(-1)
     under, over = (failed[np.arange(len(failed)), place.astype(int) + step] for step in (0, 1))
-    quantile: Floats = under + (over - under) * (place % 1) - 1e-4
-    return quantile
+    return under + (over - under) * (place % 1) - 1e-4

@@ -28,9 +28,8 @@ def maximize_smoothed(likelihood: LifeLikelihood, points: Floats, box: Box, iter
     max_step, ends = box.max_step.copy(), []
     max_step[likelihood.lifetime.jumps] = _MARGIN
     for point in points[:, None]:
-        ascent = maximize(
-            LocalSurrogate.of(likelihood, point), point, replace(box, max_step=max_step), iterations
-        )
+        surrogate = LocalSurrogate.of(likelihood, point)
+        ascent = maximize(surrogate, point, replace(box, max_step=max_step), iterations)
         if not abs(ascent.values[0] - likelihood.value(ascent.points)[0]) < _FAITHFUL:
             ascent = maximize(likelihood, point, box, iterations)
         ends.append(ascent.points)

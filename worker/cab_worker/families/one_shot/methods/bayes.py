@@ -85,14 +85,11 @@ class Bayes(Method):
         frames = [prior_frame(model, funnel), *(hill.frame(funnel) for hill in hills if hill)]
         posterior = Posterior.on([replace(frame, reach=_REAL_REACH) for frame in frames], size, model, shots)
         own = self._summary(posterior, model.quantities())
-        basis = _basis(self._estimate(tests)[0], own.intervals["credible"][0, :2])
+        basis = _basis(estimates(self.model, tests)[0], own.intervals["credible"][0, :2])
         return MethodReport(method_estimate(model, tests, own, "posterior"), [], [basis])
 
-    def _estimate(self, tests: Tests) -> Floats:
-        return estimates(self.model, tests)
-
     def _around_estimate(self, tests: Tests) -> Posterior | None:
-        if np.isnan(points := self._estimate(tests)).any():
+        if np.isnan(points := estimates(self.model, tests)).any():
             return None
         return Posterior.normal(self.model, self.model.information(points, tests), points, _PLANNING)
 

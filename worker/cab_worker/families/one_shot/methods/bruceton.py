@@ -61,9 +61,8 @@ class Bruceton(Dictated):
         median = sums.origin + sums.step * (sums.A / sums.N - sums.sign / 2)
         sigma = 1.62 * sums.step * (sums.spread + 0.029)
         sigma *= _LOGISTIC_SCALE if model.spec.law.endswith("logistic") else 1
-        return MethodEstimates(
-            model.parameters.box.clip(np.stack([model.direction * median, np.log(sigma)], axis=-1))
-        )
+        points = np.stack([model.direction * median, np.log(sigma)], axis=-1)
+        return MethodEstimates(model.parameters.box.clip(points))
 
     def report(self, state: Floats, tests: Tests, run: Run) -> MethodReport:
         shots = self.model.shots(tests)
@@ -130,6 +129,5 @@ class Bruceton(Dictated):
         counts = shots.count * (shots.sign == sign[:, None])
         origin = np.where(counts > 0, shots.stimulus, np.inf).min(axis=-1)
         index = (shots.stimulus - origin[:, None]) / step[:, None]
-        return _Sums(
-            step, sign, origin, counts.sum(-1), np.vecdot(counts, index), np.vecdot(counts, index**2)
-        )
+        sums = counts.sum(-1), np.vecdot(counts, index), np.vecdot(counts, index**2)
+        return _Sums(step, sign, origin, *sums)

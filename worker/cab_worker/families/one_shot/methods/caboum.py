@@ -37,10 +37,9 @@ class ShotCaboum(Caboum):
             settled[rows] = maximize(both.select(rows), state[rows], near).points[:, 1] > near.lower[:, 1]
         fall = np.log(np.where(settled, plan.sigma_fall_after_overlap, plan.sigma_fall))
         lower, upper = np.full(state.shape, -np.inf), np.full(state.shape, np.inf)
-        lower[:, 1] = np.maximum(log_sigma - fresh * fall, self.prior[1] - math.log(plan.sigma_limit))
-        upper[:, 1] = np.minimum(
-            log_sigma + fresh * math.log(plan.sigma_rise), self.prior[1] + math.log(plan.sigma_limit)
-        )
+        limit = math.log(plan.sigma_limit)
+        lower[:, 1] = np.maximum(log_sigma - fresh * fall, self.prior[1] - limit)
+        upper[:, 1] = np.minimum(log_sigma + fresh * math.log(plan.sigma_rise), self.prior[1] + limit)
         return Box(box.clip(lower), box.clip(upper), box.max_step)
 
     def report(self, state: Floats, tests: Tests, run: Run) -> MethodReport:

@@ -18,10 +18,7 @@ _PROBIT_REACH = 1.5
 
 
 class Dictated(Method):
-    """A method whose rules dictate every level.
-
-    The state is the prior, or a real campaign's estimate: it serves only to say what a plan buys.
-    """
+    """Rules dictate every level. The state, the prior or the estimate, only says what a plan buys."""
 
     model: OneShot
 
@@ -32,7 +29,7 @@ class Dictated(Method):
         return self.begin(np.zeros(1)) if estimate is None else estimate[None]
 
     def propose(self, state: Floats, tests: Tests) -> Proposal:
-        criterion = Criterion.of(self.model, state, self.model.information(state, tests))
+        criterion = Criterion.given(self.model, state, tests)
         rule = self.name if length(tests) else "first"
         return Proposal(criterion, np.full(len(state), rule), self.levels(self.model.shots(tests))[:, None])
 
@@ -63,8 +60,7 @@ class Probit(Dictated):
     name = "probit"
 
     def levels(self, shots: Shots) -> Floats:
-        levels: Floats = self._ladder()[self._visits(shots).argmin(axis=1)]
-        return levels
+        return self._ladder()[self._visits(shots).argmin(axis=1)]
 
     def propose_batch(self, state: Floats, tests: Tests) -> Proposal:
         first, ladder = self.propose(state, tests), self._ladder()

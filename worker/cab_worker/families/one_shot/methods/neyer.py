@@ -59,7 +59,7 @@ class Neyer(Method):
         medians = model.axes[0].snap(model.level_at(points, np.zeros(1)))
         imposed = np.where(rules[:, None] >= _GUESS, np.nan, medians)
         points = model.parameters.box.clip(points)
-        return Proposal(Criterion.of(model, points, model.information(points, tests)), _RULES[rules], imposed)
+        return Proposal(Criterion.given(model, points, tests), _RULES[rules], imposed)
 
     def _bracket(self, shots: Shots, guess: Floats) -> tuple[Floats, Floats]:
         """The gap between the outcomes. While one is missing, the step outwards is taken as half of it."""

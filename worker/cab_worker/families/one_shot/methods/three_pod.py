@@ -79,9 +79,8 @@ class ThreePod(Method):
         (least, most), prior = self.model.prior_range(), self.model.prior()
         assert prior is not None
         quarters = (3 * least + most) / 4, (least + 3 * most) / 4
-        return np.tile(
-            [_Step.QUARTER_LOW, *quarters, self.model.spec.prior_sigma(), *prior, 0], (len(seeds), 1)
-        )
+        state = [_Step.QUARTER_LOW, *quarters, self.model.spec.prior_sigma(), *prior, 0]
+        return np.tile(state, (len(seeds), 1))
 
     def observe(self, state: Floats, tests: Tests, fresh: float = 1) -> Floats:
         machine, likelihood = _Machine(*state.T.copy()), self.model.likelihood(tests)
@@ -100,19 +99,15 @@ class ThreePod(Method):
     def propose(self, state: Floats, tests: Tests) -> Proposal:
         model, machine = self.model, _Machine(*state.T)
         points = model.parameters.box.clip(machine.points)
-        criterion = Criterion.of(model, points, model.information(points, tests))
-        return Proposal(
-            criterion, _RULES[machine.step.astype(int)], model.allowed_level(machine.stimulus)[:, None]
-        )
+        rules, levels = _RULES[machine.step.astype(int)], model.allowed_level(machine.stimulus)
+        return Proposal(Criterion.given(model, points, tests), rules, levels[:, None])
 
     def _search(self, machine: _Machine, rows: Mask, was: Floats, likelihood: ShotLikelihood) -> None:
         """Phase one: get both outcomes, close the gap, straddle it, and widen the overlap."""
         shots, guess, (least, most) = likelihood.shots, machine.guess, self.model.prior_range()
         above, below = shots.lowest_response, shots.highest_non_response
-        up, down = (
-            np.maximum(shots.highest, most) + 1.5 * guess,
-            np.minimum(shots.lowest, least) - 1.5 * guess,
-        )
+        up = np.maximum(shots.highest, most) + 1.5 * guess
+        down = np.minimum(shots.lowest, least) - 1.5 * guess
         machine.move(rows & ~shots.mixed, _Step.EXPAND, np.where(np.isinf(above), up, down))
 
         reversed_start = rows & shots.overlap & (was == _Step.QUARTER_HIGH)
@@ -128,10 +123,8 @@ class ThreePod(Method):
         pair = np.stack([above + 0.3 * guess, below - 0.3 * guess])
         upper_first = (shots.count * shots.sign).sum(-1) < 0
         machine.move(apart & ~wide, _Step.STRADDLE_FIRST, *np.where(upper_first, pair, pair[::-1]))
-        machine.mu[apart], machine.log_sigma[apart] = (
-            self.model.direction * middle[apart],
-            np.log(guess[apart]),
-        )
+        machine.mu[apart] = self.model.direction * middle[apart]
+        machine.log_sigma[apart] = np.log(guess[apart])
         if (narrowing := apart & wide).any():
             start, medians = machine.points[narrowing], np.full(len(rows), np.nan)
             box = self.model.parameters.box.holding(np.array([False, True]), start)
@@ -165,9 +158,8 @@ class ThreePod(Method):
         spread = np.sqrt(1 + slope**2 * machine.variance)
         expected = ndtr(z / spread)
         gain = slope * machine.variance * _density(z / spread) / (spread * expected * (1 - expected))
-        machine.move(
-            rows, _Step.APPROACH, shots.stimulus[:, -1] - gain * ((shots.sign[:, -1] > 0) - expected)
-        )
+        surprise = (shots.sign[:, -1] > 0) - expected
+        machine.move(rows, _Step.APPROACH, shots.stimulus[:, -1] - gain * surprise)
         machine.variance[rows] -= (expected * (1 - expected) * gain**2)[rows]
 
 
