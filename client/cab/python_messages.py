@@ -45,6 +45,7 @@ _CALLS = {
 def in_python(message: str) -> str:
     """Reword a message of the command line."""
     message = _SNIPPET.sub(lambda found: _as_dict(found[0]), message)
+    message = re.sub(r"\b(a|every|each) (?=\[\[)", r"\1 dict in ", message)
     message = _TABLE.sub(lambda found: "spec" + "".join(f'["{key}"]' for key in found[1].split(".")), message)
     message = _SETTING.sub(
         lambda found: f'"{found[1]}": {found[2].title() if found[2].isalpha() else found[2]}', message

@@ -23,6 +23,10 @@ if TYPE_CHECKING:
     import matplotlib.figure
 
 
+# Warnings that name the answers at fault, and so say nothing of another.
+_OF_ONE_QUESTION = ("extrapolation", "no_value", "unbounded_interval", "interval_not_found", "wald_misleads")
+
+
 class ResultWarning(dict[str, str]):
     """A warning as `to_dict` has it, whose keys are attributes too."""
 
@@ -44,7 +48,7 @@ class Predicted:
     interval_kind: str | None
     se: float
     extrapolated: bool
-    warnings: list[ResultWarning]  # that this question adds to the result's
+    warnings: list[ResultWarning]  # on this answer, and on the fit that it comes from
 
 
 class Result(stored.Result):
@@ -91,10 +95,16 @@ class Result(stored.Result):
         )
         answered = Result.of(local.rerun(Request(job="fit", seed=self.answer.seed), asking, self))
         entry = answered._estimate().predictions[0]
-        added = [each for each in answered.warnings if each not in self.warnings]
+        settled = {*_OF_ONE_QUESTION, *(each.code for each in answered.warnings)}
+        cautions = [*(each for each in self.warnings if each.code not in settled), *answered.warnings]
         interval = _ends(entry, entry.quoted_kind)
         return Predicted(
-            _number(entry.estimate), interval, entry.quoted_kind, _number(entry.se), entry.extrapolated, added
+            _number(entry.estimate),
+            interval,
+            entry.quoted_kind,
+            _number(entry.se),
+            entry.extrapolated,
+            cautions,
         )
 
     def summary(self) -> str:

@@ -2,6 +2,7 @@
 
 import io
 import re
+import runpy
 import shlex
 import tempfile
 from collections.abc import Iterator
@@ -20,12 +21,17 @@ _BLOCK = re.compile(r"(?:this as\s+`([^`]+)`:\n\n)?```(\w+)\n(.*?)```", re.DOTAL
 
 def follow(tutorial: str) -> Iterator[tuple[str, str]]:
     """In the current folder. Yields each output that the page quotes, with what was really printed."""
-    printed = ""
+    printed, variables = "", {}
     for name, language, text in _BLOCK.findall((FOLDER / f"{tutorial}.md").read_text("utf-8")):
         if name:
             Path(name).write_text(text, "utf-8")
         elif language == "sh":
             printed = "".join(map(cab, text.splitlines()))
+        elif language == "python":
+            with redirect_stdout(io.StringIO()) as output:
+                Path("cell.py").write_text(text, "utf-8")
+                variables = runpy.run_path("cell.py", variables)
+            printed = output.getvalue()
         else:
             yield text, printed
 
@@ -46,8 +52,6 @@ def cab(line: str) -> str:
 
 
 def redraw(job: str) -> None:
-    from PIL import Image
-
     from cab.report.drawing import drawn
     from cab_shared.result import Result
 
@@ -58,10 +62,19 @@ def redraw(job: str) -> None:
     picture = io.BytesIO()
     with drawn(figure) as canvas:
         canvas.savefig(picture, dpi=110)
-    Image.open(picture).convert("RGB").quantize(128).save(FOLDER / f"{job}.png", optimize=True)
+    keep(picture, job)
+
+
+def keep(picture: io.BytesIO | str, tutorial: str) -> None:
+    from PIL import Image
+
+    Image.open(picture).convert("RGB").quantize(128).save(FOLDER / f"{tutorial}.png", optimize=True)
 
 
 if __name__ == "__main__":
     for job in PICTURES:
         with tempfile.TemporaryDirectory() as folder, chdir(folder):
             redraw(job)
+    with tempfile.TemporaryDirectory() as folder, chdir(folder):
+        list(follow("python"))
+        keep("life.png", "python")

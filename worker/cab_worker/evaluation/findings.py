@@ -78,7 +78,7 @@ def _performance(study: Study, found: Findings, method: str, length: int, j: int
     performance = Performance(figures=found["accuracy", method, length].figures(j))
     baseline, tests, error = study.methods[0].name, float(length), 0.0
     if method != baseline:
-        curves = found["curve", method], found["curve", baseline]
+        curves = found["error_curve", method], found["error_curve", baseline]
         tests, error = tests_to_match(*curves, study.ladder, length, j)
     performance.figures |= {"tests_to_match_baseline": round(tests, 1), "tests_to_match_baseline_se": error}
     for key, coverage in found.items():

@@ -61,7 +61,7 @@ def _follow(study: Study, method: Method, opening: Floats, block: Replications) 
             yield ("no_interval", name, length), int(np.isnan(fitted[:, 0]).sum())
             for kind, ends in {**intervals, **(own.intervals if own else {})}.items():
                 yield ("coverage", name, length, kind), _coverage(ends, quantities, truths)
-    yield ("curve", name), ErrorCurve.of(np.stack(errors, axis=1), np.array(block.numbers))
+    yield ("error_curve", name), ErrorCurve.of(np.stack(errors, axis=1), np.array(block.numbers))
     traces = (
         Trace(
             method=name,

@@ -22,6 +22,8 @@ class Family:
     checks: str  # (fit, run, row numbers) -> Adequacy
     plots: tuple[str, ...]  # each PlotContext -> figures
     checks_without_estimate: str | None = None  # (model, tests, row numbers) -> Adequacy
+    # The spec and the columns of a plan that a farm runs as it starts, if users wait for such plans.
+    warm_up: tuple[dict[str, Any], dict[str, Any]] | None = None
     # By name, those that it adds to the common ones or does in its own way.
     methods: Mapping[str, str] = field(default_factory=dict)
     intervals: Mapping[str, str] = field(default_factory=dict)

@@ -36,9 +36,11 @@ class SupportRefinement:
         It needs no line search, so all the designs move in step, for little more than the cost of one.
         """
         coded, continuous = coded.copy(), self.space.continuous
+        if not continuous.any():
+            return coded
         steps = np.full(coded[..., continuous].shape, _FIRST_STEP)
         previous = np.zeros(steps.shape)
-        for _ in range(_ROUGH_STEPS if continuous.any() else 0):
+        for _ in range(_ROUGH_STEPS):
             heading = np.sign(np.nan_to_num(self._slopes(coded, counts, central=False)[1]))
             turn = heading * previous
             steps = np.minimum(steps * np.where(turn > 0, 1.2, np.where(turn < 0, 0.5, 1)), _LONGEST_STEP)

@@ -134,7 +134,7 @@ def grouped(tests: Tests, stresses: Stresses, modes: int) -> tuple[Group, ...]:
 def _kinds(tests: Tests, present: Mask, modes: int) -> Iterator[tuple[int, int, Mask, str, int]]:
     for status in (FAILED, LEFT, INTERVAL):
         failed = present & (tests["status"] == status)
-        for mode in range(NONE, modes if modes > 1 else 0):
+        for mode in (NONE, *range(modes)) if modes > 1 else (NONE,):
             yield status, mode, failed & (tests["mode"] == mode) if modes > 1 else failed, "time", 1
     yield RIGHT, NONE, present & (tests["status"] == RIGHT) & (tests["time"] > 0), "time", 1
     yield RIGHT, NONE, present & (tests["entry"] > 0), "entry", -1

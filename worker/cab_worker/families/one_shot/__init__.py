@@ -24,4 +24,8 @@ FAMILY = Family(
         "3pod": "methods.three_pod:ThreePod",
     },
     intervals={"calibrated": "calibration:calibrated"},
+    warm_up=(
+        {"model": "one-shot", "prior": {"mu": 0, "sigma": 1}},
+        {"level": [-2.0, 2.0, -0.5, 0.5], "response": [0, 1, 1, 0]},
+    ),
 )

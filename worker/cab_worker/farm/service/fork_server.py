@@ -10,10 +10,12 @@ import socket
 import sys
 import warnings
 from contextlib import suppress
+from pkgutil import resolve_name
 
 import pyarrow as pa
 
 from cab_shared.campaign import Campaign
+from cab_shared.families import FAMILIES
 from cab_shared.request import Request
 from cab_worker.engine import InlineEngine
 from cab_worker.farm.blas import one_blas_thread
@@ -55,10 +57,10 @@ def _fork_job_process(gateway: socket.socket, descriptor: int) -> int:
 def _warm_up() -> None:
     """Pay for the imports of a bench plan before anybody waits for one."""
     code_digest()
-    spec = {"model": "one-shot", "prior": {"mu": 0, "sigma": 1}}
-    shots = pa.table({"level": [-2.0, 2.0, -0.5, 0.5], "response": [0, 1, 1, 0]})
-    campaign = Campaign.from_bytes(Campaign(spec, shots).to_bytes())
-    run_job(Request(job="plan"), campaign, InlineEngine()).to_bytes()
+    for entry in FAMILIES.values():
+        if example := resolve_name(f"{entry.folder}:FAMILY").warm_up:
+            campaign = Campaign.from_bytes(Campaign(example[0], pa.table(example[1])).to_bytes())
+            run_job(Request(job="plan"), campaign, InlineEngine()).to_bytes()
     gc.freeze()  # or a job process's first collection would copy every page that it shares with us
 
 

@@ -47,8 +47,8 @@ def _over_every_ridge(fit: Fit[Model], request: IntervalRequest[Model]) -> Inter
     floor = fit.log_likelihood - likelihood.profile_critical_value(tail) ** 2 / 2
     ends = trace_profiles(likelihood, box, fit.point[None], quantities, errors[None], tail, peak)[0]
     starts, estimates = _starts(fit, request.run), request.values[0]
-    doubtful, sides = np.isfinite(ends), np.array([-1, 1])
-    for _ in range(_ROUNDS if len(starts) else 0):
+    doubtful, sides = np.isfinite(ends) & (len(starts) > 0), np.array([-1, 1])
+    for _ in range(_ROUNDS):
         which, upper = np.nonzero(doubtful)
         if not len(which):
             break
@@ -71,7 +71,7 @@ def _over_every_ridge(fit: Fit[Model], request: IntervalRequest[Model]) -> Inter
                 traced = trace_profiles(likelihood, box, restart, own, errors[None, [q]], tail, peak)
                 ends[q, end] = traced[0, 0, end]
                 doubtful[q, end] = np.isfinite(ends[q, end])
-    return Intervals(np.where(doubtful & bool(len(starts)), np.nan, ends)[None], request.errors > 0)
+    return Intervals(np.where(doubtful, np.nan, ends)[None], request.errors > 0)
 
 
 def _starts(fit: Fit[Model], run: Run) -> Floats:

@@ -45,9 +45,9 @@ def follow(
 def _lifted(likelihood: LifeLikelihood, points: Floats, box: Box) -> Floats:
     """Where a wear-out term among others starts at 0, turn a little of its life into a threshold."""
     lifetime, lifted = likelihood.lifetime, points.copy()
-    for mode in range(lifetime.modes if len(lifetime.law.terms) > 1 else 0):
+    for mode in range(lifetime.modes):
         for life, shape, threshold in lifetime.law.terms:
-            if shape is not None and threshold is not None:
+            if len(lifetime.law.terms) > 1 and shape is not None and threshold is not None:
                 i, j = lifetime.own(mode)[life], lifetime.own(mode)[threshold]
                 rows = (points[:, j] == NO_THRESHOLD) & (box.upper[j] > NO_THRESHOLD)
                 lifted[rows, j] = points[rows, i] + np.log(_LIFT)
@@ -90,10 +90,11 @@ def feasible(likelihood: LifeLikelihood, points: Floats, box: Box) -> Floats:
 def ordered(likelihood: LifeLikelihood, points: Floats, box: Box) -> Floats:
     """Order two interchangeable Weibull terms by rising shape, if the bounds allow."""
     lifetime = likelihood.lifetime
-    plain = [
-        (life, shape) for life, shape, start in lifetime.law.terms if shape is not None and start is None
-    ]
-    for mode in range(lifetime.modes if len(plain) == 2 else 0):
+    terms = lifetime.law.terms
+    plain = [(life, shape) for life, shape, start in terms if shape is not None and start is None]
+    if len(plain) != 2:
+        return points
+    for mode in range(lifetime.modes):
         first, second = ([lifetime.own(mode)[j] for j in term] for term in plain)
         swapped = points.copy()
         swapped[:, first + second] = points[:, second + first]

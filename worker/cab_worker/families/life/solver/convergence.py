@@ -59,7 +59,9 @@ class Irregularities:
         lifetime, free = likelihood.lifetime, box.free
         on_jump, inherent, stuck, vanished, at_zero = np.zeros((5, *points.shape), dtype=bool)
         on_limit, spike = np.zeros((2, len(points)), dtype=bool)
-        for mode in range(lifetime.modes if lifetime.law.terms else 0):
+        if not lifetime.law.terms:
+            return cls(on_jump, inherent, stuck, vanished, at_zero, on_limit, spike)
+        for mode in range(lifetime.modes):
             ages, own = Ages.of(likelihood, points, mode), lifetime.own(mode)
             for term in lifetime.law.terms:
                 gone = ages.expected(term, lifetime.parameters(points, mode)) < _NEGLIGIBLE
