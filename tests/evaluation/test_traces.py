@@ -72,6 +72,28 @@ def test_the_errors_and_intervals_are_those_of_a_fit(method, quoted, tolerance):
         )
 
 
+def test_with_several_maxima_the_intervals_are_still_those_of_a_fit():
+    """A wave sampled a few times has aliases, which a climb from the truth would never meet."""
+    wave = {
+        "model": "curve",
+        "formula": "sin(w*t)",
+        "factor": [{"column": "t", "range": [0, 10]}],
+        "bounds": {"w": [0.5, 12]},
+        "intervals": ["wald", "profile"],
+    }
+    truth = {"evaluate": {"truth": {"w": 2, "noise": 0.6}}}
+    result = evaluate(wave | truth, methods=["random"], tests=[5], campaigns=3, traces=3)
+    fits = [fit(wave, table(trace["tests"]), seed=trace["seed"]) for trace in result["traces"]]
+    entries = [each["estimate"]["parameters"]["w"] for each in fits]
+    figures = result["evaluation"][0]["parameters"]["w"]
+    assert max(abs(entry["estimate"] - 2) for entry in entries) > 1
+    assert figures["bias"] + 2 == pytest.approx(np.mean([entry["estimate"] for entry in entries]))
+    for kind in wave["intervals"]:
+        ends = np.array([entry[kind] for entry in entries], dtype=float)
+        assert figures["coverage"][kind] == np.mean((ends[:, 0] <= 2) & (ends[:, 1] >= 2))
+        assert figures["median_width"][kind] == pytest.approx(np.median(np.diff(ends)), rel=1e-3)
+
+
 def test_random_conditions_are_even_obey_constraints_and_need_no_prior():
     spec = {
         "model": "curve",

@@ -96,3 +96,18 @@ def test_goodness_of_fit_rejects_only_the_wrong_law(law, inspected):
         data = {"time": opens, "time_upper": uppers, "status": np.where(failed, "interval", "right").tolist()}
     result = fit(life_spec(goodness_of_fit=True, replicates=200), data)
     assert ("poor_fit" in warning_codes(result)) == (law != "weibull")
+
+
+@pytest.mark.parametrize("unit", [1, 7, 1e-3])
+def test_on_one_schedule_of_inspections_the_gap_is_that_of_the_observed_shares(unit):
+    dates, counts = unit * np.array([1.0, 2, 3]), np.array([3, 17, 29, 951])
+    table = {
+        "time": [0, *dates],
+        "time_upper": [*dates, None],
+        "status": [*["interval"] * 3, "right"],
+        "count": counts,
+    }
+    result = fit({"model": "life", "law": "weibull"}, table)
+    eta, beta = (entry["estimate"] for entry in result["estimate"]["parameters"].values())
+    gaps = counts.cumsum()[:3] / 1000 + np.expm1(-((dates / eta) ** beta))
+    assert result["adequacy"]["residuals"]["largest_gap"] == pytest.approx(np.abs(gaps).max(), rel=1e-4)

@@ -6,6 +6,7 @@ import shlex
 import shutil
 import subprocess
 import sys
+import tomllib
 from dataclasses import replace
 from html.parser import HTMLParser
 from pathlib import Path
@@ -157,6 +158,26 @@ def test_users_text_stays_text_and_nothing_is_fetched():
         "plots",
         "data",
         "spec",
+    ]
+
+
+def programme(**changes):
+    spec = tomllib.loads((Path(cab.__file__).parent / "templates" / "growth-programme.toml").read_text())
+    return cab.Campaign.create(spec | {key: spec.get(key, {}) | own for key, own in changes.items()})
+
+
+def test_a_programme_is_filed_as_the_answer():
+    result = cab.plan(programme(plan={"confirmations": 2000}), engine="inline")
+    text = Page(page([result])).text
+    assert text.index("Answer") < text.index(result.next_tests[0]["policy"]) < text.index("Warnings")
+
+
+def test_a_parameter_that_only_some_methods_have_is_plotted():
+    campaign = programme(evaluate={"campaigns": 20, "methods": ["paw", "crow-amsaa-multi"]})
+    figures = {each["name"]: each for each in cab.evaluate(campaign, engine="inline").figures}
+    assert [each["y"] != [] for each in figures["error.theta"]["layers"] if each["kind"] == "line"] == [
+        True,
+        False,
     ]
 
 

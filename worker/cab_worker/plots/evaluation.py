@@ -53,6 +53,6 @@ def _course(
 ) -> Iterator[Layer]:
     x = [tests for tests, _ in course]
     figures = [(each.figures[key], each.figures[f"{key}_se"]) for _, each in course]
-    y, error = factor * np.array(figures, dtype=float).T
+    y, error = factor * np.array(figures, dtype=float).reshape(-1, 2).T
     yield layer("bars", "", style, x=x, low=y - 2 * error, high=y + 2 * error)
     yield from (layer(kind, method, style, x=x, y=y) for kind in ("line", "points"))
