@@ -48,12 +48,12 @@ def knapsack():
     """Forty items whose worth follows their weight, solved exactly by dynamic programming."""
     rng = np.random.default_rng(0)
     weights = rng.integers(10, 100, 40)
-    sensitivities = weights + rng.integers(0, 30, 40)
+    worths = weights + rng.integers(0, 30, 40)
     capacity = weights.sum() // 2
     best = np.zeros(capacity + 1)
-    for weight, sensitivity_function in zip(weights, sensitivities, strict=True):
-        best[weight:] = np.maximum(best[weight:], best[:-weight] + sensitivity_function)
-    return lambda x: 5 * np.maximum(x @ weights - capacity, 0) - x @ sensitivities, [Binary()] * 40, -best[-1]
+    for weight, worth in zip(weights, worths, strict=True):
+        best[weight:] = np.maximum(best[weight:], best[:-weight] + worth)
+    return lambda x: 5 * np.maximum(x @ weights - capacity, 0) - x @ worths, [Binary()] * 40, -best[-1]
 
 
 MIXED = [Integer(-20, 20)] * 5 + [Real(-5, 5)] * 5

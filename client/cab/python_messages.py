@@ -28,7 +28,7 @@ _TABLES = (
 _TABLE = re.compile(rf"(?<![\w'\"\]])\[\[?((?:{_TABLES})(?:\.\w+)*)\]\]?")
 # Indented lines to add to the spec: a table's heading, if any, then keys with their values.
 _SNIPPET = re.compile(r"^(?: {4}\[.+\]\n)?(?: {4}\S.* = .+(?:\n|$))+", re.MULTILINE)
-_SETTING = re.compile(r"""(?<=[ (])(\w+) = ("[\w+-]+"|\[\]|true|false)""")
+_SETTING = re.compile(r"""(?<=[ (])(\w+) = ("[\w+-]+"|\[[-\d., ]*\]|true|false)""")
 _CALLS = {
     r" \(`cab template` shows one\)|; `cab template` has specs to start from": "",
     r"run `cab update`": "make the campaign again with cab.Campaign.create(spec, campaign.table)",
@@ -45,7 +45,8 @@ _CALLS = {
 def in_python(message: str) -> str:
     """Reword a message of the command line."""
     message = _SNIPPET.sub(lambda found: _as_dict(found[0]), message)
-    message = re.sub(r"\b(a|every|each) (?=\[\[)", r"\1 dict in ", message)
+    message = re.sub(r"\b(a|its|every|each) (?=\[\[)", r"\1 dict in ", message)
+    message = re.sub(rf"\b(?:a|the) (\[(?:{_TABLES})\])(?: to the spec)?", r"\1", message)
     message = _TABLE.sub(lambda found: "spec" + "".join(f'["{key}"]' for key in found[1].split(".")), message)
     message = _SETTING.sub(
         lambda found: f'"{found[1]}": {found[2].title() if found[2].isalpha() else found[2]}', message

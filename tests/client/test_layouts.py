@@ -45,8 +45,8 @@ def test_sides_are_not_statuses():
         ("a,b,event|1,5,Censored", LIFE | ENDS, "row 2: event = 'right': a suspension has one time"),
         ("a,b,k|1,1,7", LIFE | ENDS | {"columns": {"status": "k"}}, "row 2: k = '7'"),
         ("a,b,t|1,2,3", LIFE | ENDS | {"columns": {"time": "t"}}, "gives 't' for 'time', but"),
-        ("Start,End,State|1,5,F|2,9,S", LIFE, 'entry = "Start"'),
-        ("lower,upper,censor|1,1,0|2,2,1", LIFE, "[codes.status]"),
+        ("Start,End,State|1,5,F|2,9,S", LIFE, "'entry': 'Start'"),
+        ("lower,upper,censor|1,1,0|2,2,1", LIFE, "'codes': {'status'"),
         (
             "level,n,r,k|1,5,2,3",
             ONE_SHOT | {"table": {"trials": "n", "responses": "r"}, "columns": {"count": "k"}},
@@ -62,7 +62,7 @@ def test_sides_are_not_statuses():
         ("time,mode|1,Surge|2,Suspended|3,", LIFE, "row 4: mode is empty"),
         ("time,mode|1,Surge|2,Wear", LIFE, "no column 'status'"),
         ("level,response|1,NA", ONE_SHOT, "row 2: response is empty"),
-        ("level,response|1,+|2,-", ONE_SHOT, '0 = "-"'),
+        ("level,response|1,+|2,-", ONE_SHOT, "'0': '-'"),
         ("level,1,2,3|5,X,O,|4,O,,X", ONE_SHOT, "row 3: specimen 1 = 'O': on a staircase sheet"),
     ],
 )
@@ -76,8 +76,8 @@ def test_a_mapped_heading_that_a_layout_stands_in_for_is_doubted():
 
 def test_a_new_mapping_is_not_lost_to_the_recorded_tests():
     campaign = created("time,k|1,F|2,S", LIFE | {"table": {"fill": {"status": "failed"}}})
-    with pytest.raises(InputError, match="gives 'k' for 'status'"):
-        with_spec(campaign, LIFE | {"columns": {"status": "k"}}, "c.arrow")
+    doubts = with_spec(campaign, LIFE | {"columns": {"status": "k"}}, "c.arrow").doubts
+    assert any("gives 'k' for 'status'" in doubt.message for doubt in doubts)
 
 
 def test_one_heading_for_two_columns():

@@ -77,7 +77,7 @@ def test_an_empty_count_is_one():
         ("level,response,level\n1,0,2\n", "two columns are named 'level'"),
         ("Level,response,LEVEL\n1,0,2\n", "both 'Level' and 'LEVEL'"),
         ("level,response,counts\n1,0,2\n", "did you mean 'count'?"),
-        ("levels,response\n1,0\n", '[columns]\n    level = "levels"'),
+        ("levels,response\n1,0\n", "'columns': {'level': 'levels'}"),
         (b"level,response\n1,0\n2,\0\n", "line 3: this is not text"),
         ("level,response\n".encode("utf-16")[:-1], "not UTF-16"),
         (b"PK\x03\x04", "cannot be read as a workbook"),

@@ -1,8 +1,8 @@
 """Tables as people save them give the same tests; what a file does not settle is refused, with the remedy."""
 
+import ast
 import io
 import re
-import tomllib
 import zipfile
 from pathlib import Path
 
@@ -41,7 +41,7 @@ def refusal(content, spec=ONE_SHOT):
 def remedies(content, spec=ONE_SHOT):
     """What the table reads as, with each of the remedies in its refusal pasted in the spec."""
     offered = re.findall(r"(?:^    .*\n)+", refusal(content, spec), re.MULTILINE)
-    return [read(content, spec | tomllib.loads(lines)) for lines in offered]
+    return [read(content, spec | ast.literal_eval(f"{{{lines}}}")) for lines in offered]
 
 
 @pytest.mark.parametrize(
@@ -176,10 +176,10 @@ def test_a_spec_for_decimal_commas_does_not_misread_an_export():
         ("level,response,count\n1,3,5\n", ONE_SHOT, "row 2: response = '3'"),
         ("Start,End\n*,*\n", LIFE, "row 2: Start is empty"),
         ("Start,End\n1,*\n9,5\n", LIFE, "row 3: End = 5: the interval is reversed"),
-        ("time,status,Temp (°F)\n1,F,212\n", HEATED, 'unit = "F"'),
-        ("time,status,temperature_K\n1,F,373\n", HEATED, 'unit = "K"'),
-        ("time,status,Oven °F\n1,F,212\n", HEATED | {"columns": {"temperature": "Oven °F"}}, 'unit = "F"'),
-        ("time,status,temperature\nh,,degF\n1,F,212\n", HEATED, 'unit = "F"'),
+        ("time,status,Temp (°F)\n1,F,212\n", HEATED, "'unit': 'F'"),
+        ("time,status,temperature_K\n1,F,373\n", HEATED, "'unit': 'K'"),
+        ("time,status,Oven °F\n1,F,212\n", HEATED | {"columns": {"temperature": "Oven °F"}}, "'unit': 'F'"),
+        ("time,status,temperature\nh,,degF\n1,F,212\n", HEATED, "'unit': 'F'"),
         ("Time (h),status,Entry (days)\n9,F,1\n", LIFE, "differ in unit"),
         ("Current (mA),response\n1,0\n", ONE_SHOT | {"columns": {"level": "Current (A)"}}, "no column"),
         ("level,response\n1,go\n", ONE_SHOT | {"codes": {"response": {"1": "X"}}}, "none of the codes"),
@@ -235,7 +235,7 @@ def test_events_of_repairable_systems(heading, cells, events):
     if events:
         assert cab.Campaign.create(GROWTH, data).table["event"].to_pylist() == events
     else:
-        with pytest.raises(InputError, match=r"\[codes.event\]"):
+        with pytest.raises(InputError, match=r"codes.*event"):
             cab.Campaign.create(GROWTH, data)
 
 

@@ -21,7 +21,7 @@ def squares(table, degree):
     return np.polyfit(table["x"], table["response"], degree, full=True)[1][0]
 
 
-@pytest.mark.parametrize(("bend", "verdict"), [(0, "not rejected"), (0.3, "rejected")])
+@pytest.mark.parametrize(("curvature", "verdict"), [(0, "not rejected"), (0.3, "rejected")])
 def test_lack_of_fit_against_pure_error(curvature, verdict):
     table = readings(REPLICATED, curvature)
     pure = 3 * table["response"].reshape(6, 3).var(axis=1).sum()

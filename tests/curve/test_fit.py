@@ -172,7 +172,7 @@ def test_variables_are_learnt_from_the_first_record():
 @pytest.mark.parametrize(
     ("spec", "error", "words"),
     [
-        (curve("a*exp(b*x)"), InputError, r"range for a, b.*\[bounds\]"),
+        (curve("a*exp(b*x)"), InputError, r'range for a, b.*spec\["bounds"\]'),
         (curve("a + b*log(x - 2)"), InputError, "row 1: .* x = 1"),
         (curve("a + b*x + c*2*x"), NoAnswerError, "singular"),
         (curve("a + b*x + c*x^2 + d*x^3 + e*x^4 + f*x^5"), NoAnswerError, "6 parameters.*there are 5"),

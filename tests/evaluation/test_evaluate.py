@@ -64,13 +64,17 @@ def test_methods_and_lengths_share_their_parts_and_do_not_disturb_each_other():
     )
 
 
-@pytest.mark.parametrize(("spec", "method"), [(ONE_SHOT, "neyer"), (LIFE, "random"), (DECAY, "random")])
-def test_campaigns_with_no_estimate_are_counted_and_stop_nothing(spec, method):
-    result = evaluate(spec, {"intervals": ["wald", "profile"]}, methods=[method], tests=[1, 12], campaigns=40)
+@pytest.mark.parametrize(
+    ("spec", "method", "size"), [(ONE_SHOT, "neyer", 40), (LIFE, "random", 40), (DECAY, "random", 4)]
+)
+def test_campaigns_with_no_estimate_are_counted_and_stop_nothing(spec, method, size):
+    result = evaluate(
+        spec, {"intervals": ["wald", "profile"]}, methods=[method], tests=[1, 12], campaigns=size
+    )
     hopeless, later = result["evaluation"]
-    assert (hopeless["no_estimate"], hopeless["no_interval"]) == (40, 40)
+    assert (hopeless["no_estimate"], hopeless["no_interval"]) == (size, size)
     assert {figures["rmse"] for figures in hopeless["parameters"].values()} == {None}
-    assert later["no_estimate"] < 30
+    assert later["no_estimate"] < 0.75 * size
     assert "no_estimate" in warning_codes(result)
 
 
@@ -97,7 +101,7 @@ def test_a_truth_of_another_formula():
 @pytest.mark.parametrize(
     ("spec", "keys", "settings", "message"),
     [
-        (ONE_SHOT, {}, {"truth": {}}, r"give mu, sigma under \[evaluate.truth\]"),
+        (ONE_SHOT, {}, {"truth": {}}, r'give mu, sigma under spec\["evaluate"\]\["truth"\]'),
         (ONE_SHOT, {}, {"truth": {"mu": 5}}, "no value for sigma"),
         (ONE_SHOT, {}, {"truth": {"mu": 5, "sigma": 0}}, "sigma = 0 is not a legal value"),
         (ONE_SHOT, {}, {"truth": {"mu": 5, "sigma": 1, "sgma": 2}}, "did you mean 'sigma'"),

@@ -1,4 +1,4 @@
-"""The job store and the scheduler, with real hosts and no Ray, when the disk or a job lets them down."""
+"""The job store and the scheduler, with real processes and no Ray, when the disk or a job lets them down."""
 
 import sqlite3
 import subprocess
@@ -97,12 +97,12 @@ from tests.farm.test_store import *
 disk = Path(sys.argv[1])
 if subprocess.run(["mount", "-t", "tmpfs", "-o", "size=4m", "none", disk]).returncode:
     sys.exit(77)
-with closing(Store(disk)) as store, closing(Hosts(most_idle=2)) as hosts:
+with closing(Store(disk)) as store, closing(JobProcesses(most_idle=2)) as processes:
     store.add(*(under_way := submission()))
     with suppress(OSError), (disk / "filler").open("wb", buffering=0) as filler:
         while filler.write(bytes(4096)):
             pass
-    with closing(Scheduler(store, NO_POOL, hosts)) as scheduler:
+    with closing(Scheduler(store, NO_POOL, processes)) as scheduler:
         with pytest.raises(FarmError, match="cannot store this job .its disk is full.*prune"):
             scheduler.submit(*submission())
         assert "cannot store the result" in ended(store, scheduler, under_way[0]).error["message"]

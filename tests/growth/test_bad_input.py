@@ -88,7 +88,7 @@ def test_a_bad_spec_is_explained(spec, message):
     [
         ({}, "needs a target"),
         ({"plan": {"reliability": 0.9}}, "needs costs"),
-        ({"plan": {"reliability": 0.9, "costs": {"test": 1}}}, r"add a \[prior\]"),
+        ({"plan": {"reliability": 0.9, "costs": {"test": 1}}}, r'add spec\["prior"\]'),
         (
             {"plan": {"reliability": 0.9, "costs": {"test": 1}}, "prior": {"beta": 2}},
             "no value for eta, theta",

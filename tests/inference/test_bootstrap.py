@@ -2,13 +2,14 @@ import numpy as np
 import pytest
 from scipy import stats
 
+import cab
 from cab_shared.request import Request
 from cab_worker.engine import InlineEngine, Watcher
-from cab_worker.inference.intervals.bootstrap import bootstrap
+from cab_worker.inference.intervals.interface import IntervalRequest
 from cab_worker.inference.maximum_likelihood import fit as estimate
-from cab_worker.inference.summary import summarize
 from cab_worker.jobs import run_job
-from cab_worker.run import Run
+from cab_worker.model.family import build_model
+from cab_worker.run import own_run
 from tests.jobs import fit, warning_codes
 from tests.life.studies import failures, heated_spec, life_spec, model_of, simulated
 
@@ -38,11 +39,11 @@ def test_the_studentized_interval_of_a_lognormal_is_students():
     ],
 )
 def test_any_experiment_can_be_bootstrapped(spec, data):
-    model, tests, _ = model_of(spec | {"intervals": ["wald"], "replicates": 3000}, data)
-    run = Run(Request(job="fit"), model.spec.search, InlineEngine())
-    found = estimate(model, tests, run)
-    wald, drawn = (summarize(found, run, *makers)[0] for makers in ([], [{"wald": bootstrap}]))
-    ends, expected = (next(iter(each["parameters"].values()))["wald"] for each in (drawn, wald))
+    campaign = cab.Campaign.create(spec | {"replicates": 3000}, data)
+    model, run = build_model(campaign.spec, campaign.rows), own_run()
+    found = estimate(model, model.tests(campaign.rows), run)
+    request = IntervalRequest.of(found.batch, model.parameter_quantities()[:1], run)
+    ends, expected = (request.intervals(kind).ends[0, 0] for kind in ("bootstrap", "wald"))
     assert ends == pytest.approx(expected, abs=0.07 * (expected[1] - expected[0]))
 
 

@@ -148,7 +148,7 @@ def test_two_factors_are_tested_against_their_cells(link):
     assert "stress_law_misfit" in warning_codes(result)
 
 
-@pytest.mark.parametrize("bend", [0, 3])
+@pytest.mark.parametrize("curvature", [0, 3])
 def test_scattered_conditions_are_tested_for_curvature(curvature):
     rng = np.random.default_rng(7)
     lives, load = loaded(rng, 150, curvature, rng.uniform(1, 3, 150))

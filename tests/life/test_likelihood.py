@@ -58,14 +58,16 @@ def by_hand(reliability, time, status, upper, entry):
     return math.log(chance[status]() / reliability(entry))
 
 
-def assert_derivatives(surface, point):
+def assert_derivatives(likelihood, point):
     at, steps = point[None], np.full((1, len(point)), 1e-6)
-    exact = surface.derivatives(at)
-    assert exact.value == pytest.approx(surface.value(at), rel=1e-12)
-    slope = gradient(lambda x: surface.value(x[0])[None], at, steps)
+    exact = likelihood.derivatives(at)
+    assert exact.value == pytest.approx(likelihood.value(at), rel=1e-12)
+    slope = gradient(lambda x: likelihood.value(x[0])[None], at, steps)
     np.testing.assert_allclose(exact.gradient, slope, rtol=1e-5, atol=1e-6)
     moves = 1e-6 * np.eye(len(point))
-    curvature = (surface.derivatives(at + moves).gradient - surface.derivatives(at - moves).gradient) / 2e-6
+    curvature = (
+        likelihood.derivatives(at + moves).gradient - likelihood.derivatives(at - moves).gradient
+    ) / 2e-6
     np.testing.assert_allclose(exact.hessian[0], curvature, rtol=1e-5, atol=1e-5)
 
 
@@ -81,10 +83,10 @@ def test_every_law_link_and_kind_of_row(law, link):
             return math.exp(-power * CUMULATIVE[law](age, **TRUTHS[law]))
 
         expected += count * by_hand(reliability, time, status, upper, entry)
-    surface = model.likelihood(tests).surface
-    assert surface.value(truth[None])[0] == pytest.approx(expected, abs=1e-7)
-    assert_derivatives(surface, truth)
-    assert_derivatives(replace(surface, bandwidth=0.2), truth)
+    likelihood = model.likelihood(tests)
+    assert likelihood.value(truth[None])[0] == pytest.approx(expected, abs=1e-7)
+    assert_derivatives(likelihood, truth)
+    assert_derivatives(replace(likelihood, bandwidth=0.2), truth)
 
 
 @pytest.mark.parametrize(
@@ -127,9 +129,9 @@ def test_step_stress_adds_up_exposure(law):
         count * by_hand(stepped if profile else constant, time, status, upper, entry)
         for time, status, upper, count, entry, _, profile in zip(*data.values(), strict=True)
     )
-    surface = model.likelihood(tests).surface
-    assert surface.value(truth[None])[0] == pytest.approx(expected, abs=1e-7)
-    assert_derivatives(surface, truth)
+    likelihood = model.likelihood(tests)
+    assert likelihood.value(truth[None])[0] == pytest.approx(expected, abs=1e-7)
+    assert_derivatives(likelihood, truth)
 
 
 def test_competing_modes_with_masked_and_inspected_failures():
@@ -155,9 +157,9 @@ def test_competing_modes_with_masked_and_inspected_failures():
         chance = density(time) if status == "failed" else a.sf(time) * b.sf(time)
         chance = integrate.quad(density, *ends)[0] if ends else chance
         expected += count * math.log(chance / (a.sf(entry) * b.sf(entry)))
-    surface = model.likelihood(tests).surface
-    assert surface.value(point[None])[0] == pytest.approx(expected, abs=1e-6)
-    assert_derivatives(surface, point)
+    likelihood = model.likelihood(tests)
+    assert likelihood.value(point[None])[0] == pytest.approx(expected, abs=1e-6)
+    assert_derivatives(likelihood, point)
 
 
 @pytest.mark.parametrize("law", ["lognormal", "weibull3"])
@@ -184,15 +186,15 @@ def test_sums_differentiated_by_hand_agree_with_jets(law, heated, bandwidth, mon
     model, tests, _ = model_of(spec, simulated(spec, 50).table)
     likelihood = model.likelihood(tests)
     shares = np.random.default_rng(0).random((30, len(model.parameters) + 1))
-    points, surface = (
+    points, likelihood = (
         model.solver(tests).multistart().guesses(shares),
         replace(likelihood, bandwidth=bandwidth),
     )
-    by_hand = [surface.derivatives(point[None]) for point in points]
+    by_hand = [likelihood.derivatives(point[None]) for point in points]
     monkeypatch.setattr(WeibullSum, "fast_path", lambda *_: None)
-    surface = replace(surface)  # with no derivatives remembered
+    likelihood = replace(likelihood)  # with no derivatives remembered
     for point, ours in zip(points, by_hand, strict=True):
-        for found, expected in zip(ours, surface.derivatives(point[None]), strict=True):
+        for found, expected in zip(ours, likelihood.derivatives(point[None]), strict=True):
             np.testing.assert_allclose(found, expected, rtol=1e-7, atol=1e-10 * np.abs(expected).max())
 
 

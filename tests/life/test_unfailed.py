@@ -117,7 +117,7 @@ def test_a_level_with_no_failure_by_one_mode():
 def test_a_mode_with_no_failure_is_bounded_if_its_shape_is_known():
     data = {k: A[k] for k in A if k != "lot"} | {"mode": ["wear"] * 6 + [None]}
     spec = {"model": "life", "modes": ["leak", "wear"]}
-    with pytest.raises(NoAnswerError, match=r"failed by 'leak'.*\[fixed\]"):
+    with pytest.raises(NoAnswerError, match=r"""failed by 'leak'.*spec\["fixed"\]"""):
         fit(spec, data)
     eta = fit(spec | {"fixed": {"leak.beta": 2}}, data)["estimate"]["parameters"]["leak.eta"]
     assert eta["estimate"] is None
@@ -133,7 +133,7 @@ def test_a_bound_or_a_fixed_life_keeps_the_estimate_finite():
 
 def test_a_plan_needs_a_prior_while_an_effect_is_infinite():
     spec, data = SPEC | {"plan": {"duration": 1000}}, with_survivors(A, lot="b")
-    with pytest.raises(NoAnswerError, match=r"lot = 'b' has failed.*\[prior\]"):
+    with pytest.raises(NoAnswerError, match=r"""lot = 'b' has failed.*spec\["prior"\]"""):
         plan(spec, data)
     result = plan(spec | {"prior": {"eta": 1500, "beta": 2, "lot.b.b": 0}}, data)
     assert result["next_tests"]

@@ -100,7 +100,7 @@ def test_3pod_approaches_its_quantile_by_small_steps_down_and_large_steps_up():
 @pytest.mark.parametrize(
     ("faulty", "message"),
     [
-        (spec(plan={"method": "langlie"}), r"starts from a \[prior\]"),
+        (spec(plan={"method": "langlie"}), r'starts from spec\["prior"\]'),
         (planned("bruceton", {"mu": 1, "sigma": 1}, plan={"batch": 2}), "set batch = 1"),
         (planned("3pod", {"mu": 1, "sigma": 1}, plan={"approach_after": 9}), "needs the quantile"),
     ],

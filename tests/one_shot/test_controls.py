@@ -47,7 +47,7 @@ def test_controls_alone_are_no_test():
 @pytest.mark.parametrize(
     ("direction", "level", "response", "message"),
     [
-        ("increasing", 0, 1, 'row 2: level = 0: a response at level 0 is impossible.*law = "normal"'),
+        ("increasing", 0, 1, 'row 2: level = 0: a response at level 0 is impossible.*"law": "normal"'),
         ("decreasing", 0, 0, "row 2: level = 0: a non-response at level 0 is impossible"),
         ("increasing", -1, 0, "row 2: level = -1: the lognormal law needs levels above 0"),
     ],

@@ -122,9 +122,9 @@ def test_neyer_uses_the_widest_sigma_on_a_reversed_trend():
 
 
 def test_nothing_to_plan_from():
-    with pytest.raises(InputError, match=r"\[prior\]"):
+    with pytest.raises(InputError, match=r'spec\["prior"\]'):
         plan(spec())
-    with pytest.raises(NoAnswerError, match=r"gap of 0.1.*\[prior\]"):
+    with pytest.raises(NoAnswerError, match=r'gap of 0.1.*spec\["prior"\]'):
         plan(spec(), first_shots(10))
     with pytest.raises(NoAnswerError, match="raise `batch`"):
         plan(spec(prior=NEYER_PRIOR, plan={"method": "optimal"}))

@@ -76,5 +76,5 @@ def test_a_plan_keeps_to_the_step_shown(keys, levels, responses, following):
 
 @pytest.mark.parametrize("table", [None, {"level": [10], "response": [1]}])
 def test_a_plan_needs_a_prior_until_there_is_a_step(table):
-    with pytest.raises((InputError, NoAnswerError), match=r"add a \[prior\]"):
+    with pytest.raises((InputError, NoAnswerError), match=r'add spec\["prior"\]'):
         plan(bruceton(factor=[{"column": "level", "levels": [5, 10, 15]}]), table)

@@ -153,8 +153,8 @@ def test_the_virtual_tests_own_estimate_is_the_prior(formula, factors, prior, se
         (curve("a + b*x", given=[{"x": 1, "units": 9}]), NoAnswerError, "does not determine"),
         (curve("a + b*x", [{"column": "x", "range": [1, 1]}]), InputError, "low strictly under high"),
         (curve("a + b*x", [{"column": "x"}], batch=2), InputError, "where 'x' may go"),
-        (curve("a + b*x", [], batch=2), InputError, r"add a \[\[factor\]\]"),
-        (curve("a*exp(b*x)", batch=2), InputError, r"\[prior\]"),
+        (curve("a + b*x", [], batch=2), InputError, r'add a dict in spec\["factor"\]'),
+        (curve("a*exp(b*x)", batch=2), InputError, r'spec\["prior"\]'),
         (
             curve("a + b*x", tables={"constraint": [{"terms": {"x": 1}, "at_least": 2}]}, batch=2),
             InputError,

@@ -167,7 +167,10 @@ def programme(**changes):
 
 
 def test_a_programme_is_filed_as_the_answer():
-    result = cab.plan(programme(plan={"confirmations": 2000}), engine="inline")
+    result = cab.plan(
+        programme(plan={"confirmations": 2000, "engines": [8, 9], "tests_per_engine": [24, 25]}),
+        engine="inline",
+    )
     text = Page(page([result])).text
     assert text.index("Answer") < text.index(result.next_tests[0]["policy"]) < text.index("Warnings")
 

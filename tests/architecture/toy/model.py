@@ -28,6 +28,7 @@ def regressors(doses):
 @dataclass
 class PoissonLikelihood(Likelihood):
     tests: dict
+    jumps = censored = False
 
     @property
     def rows(self):

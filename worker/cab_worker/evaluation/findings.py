@@ -54,7 +54,7 @@ def often_missing(entries: list[Evaluation], count: str) -> str:
 
 def _entry(study: Study, found: Findings, method: str, length: int) -> Evaluation:
     every, parameters = [], study.model.parameters
-    for j, (quantity, truth) in enumerate(zip(study.quantities(), study.true_values(), strict=True)):
+    for j, (quantity, truth) in enumerate(zip(study.model.quantities(), study.true_values(), strict=True)):
         every.append(performance := _performance(study, found, method, length, j))
         performance.truth = truth
         if j >= len(parameters):

@@ -34,7 +34,8 @@ def measure(study: Study, block: Replications) -> Findings:
 
 def _follow(study: Study, method: Method, opening: Floats, block: Replications) -> Iterator[tuple[Any, Any]]:
     model, seeds, name = method.model, block.seeds, method.name
-    quantities, truths, ladder, lengths = study.quantities(), study.true_values(), study.ladder, study.lengths
+    quantities, truths = study.model.quantities(), study.true_values()
+    ladder, lengths = study.ladder, study.lengths
     hint = _hint(study, truths)
     points, errors = np.tile(study.true_point, (len(seeds), 1)), []
     campaigns = simulate(method, opening, study.truth, points, seeds, ladder[-1])
@@ -93,7 +94,8 @@ def _with_intervals(
     study: Study, method: Method, tests: Tests, seeds: Floats
 ) -> tuple[Floats, dict[str, Floats]]:
     """The fits to the real tests alone, and their intervals (m, q, 2) by kind. An end not found is open."""
-    points, quantities = np.full((len(seeds), len(method.model.parameters)), np.nan), study.quantities()
+    points = np.full((len(seeds), len(method.model.parameters)), np.nan)
+    quantities = study.model.quantities()
     all_ends = {kind: np.full((len(seeds), len(quantities), 2), np.nan) for kind in study.interval_kinds}
     for rows, fits, run in _fitted(study, method.model, tests, seeds):
         points[rows] = fits.points

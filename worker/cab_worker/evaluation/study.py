@@ -14,7 +14,6 @@ from cab_shared.spec.evaluate import Evaluate
 from cab_worker.arrays import Floats
 from cab_worker.model.family import build_model
 from cab_worker.model.plannable import Plannable
-from cab_worker.model.quantity import Quantity
 from cab_worker.planning.design_space import DesignSpace
 from cab_worker.planning.method import Method, build_method
 from cab_worker.planning.optimal import fallback_point
@@ -80,9 +79,6 @@ class Study:
         conditions = space.at(space.grid(1)[None])
         tests = self.truth.sample(points, conditions, np.full(conditions.shape[:2], 0.5))
         return not self.model.solver(tests).unimodal
-
-    def quantities(self) -> list[Quantity]:
-        return self.model.quantities()
 
     def true_values(self) -> Floats:
         """Each quantity's true value, in natural units; NaN for a parameter that the truth lacks."""

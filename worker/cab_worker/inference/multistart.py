@@ -3,13 +3,12 @@
 Where the likelihood jumps, a scan of the change points follows.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from cab_worker.arrays import Floats, Ints, Mask
-from cab_worker.engine import Item, Shared
 from cab_worker.model.likelihood import Likelihood
 from cab_worker.model.solver import Multistart, MultistartSolver, Region, Solver, Status
 from cab_worker.numerics.box import Box
@@ -93,7 +92,7 @@ def _with_multistart(solver: _Multistarter, multistart: Multistart, box: Box, ru
     sampled = sample.likelihood.rows < solver.likelihood.rows
     uniforms = latin_hypercube(multistart.count, len(box.max_step) + 1, rng)
     chunks = np.array_split(multistart.guesses(uniforms), _CHUNKS)
-    ascents = _gathered(_ascend, (sample, box), chunks, run, "multistart")
+    ascents = _joined(run.engine.gather(_ascend, (sample, box), chunks, "multistart"))
     best_starts = ascents.points[_finalists(sample, ascents, box, _CHUNKS)]
     affordable = max(_ISLAND_ROWS // solver.likelihood.rows, _FEWEST_EVALUATIONS)
     budget = min(_EVALUATIONS_AFTER_MULTISTART, affordable)
@@ -101,12 +100,14 @@ def _with_multistart(solver: _Multistarter, multistart: Multistart, box: Box, ru
     if sampled:
         # The sample's ranking is not the table's, so several ascents go on, each as a task.
         best_starts = ascents.points[_finalists(sample, ascents, box, _CHUNKS)]
-        ascents = _gathered(_ascend, (solver, box), list(best_starts[:, None]), run, "best starts")
+        ascents = _joined(
+            run.engine.gather(_ascend, (solver, box), list(best_starts[:, None]), "best starts")
+        )
     rows = _finalists(solver, ascents, box, _FINALISTS)
     if sampled and solver.likelihood.jumps:  # each polish is dear
         rows = rows[~(ascents.values[rows[0]] - ascents.values[rows] > _HOPELESS)]
     chunks = list(ascents.points[rows, None]) if sampled else [ascents.points[rows]]
-    maxima = _gathered(_maximize, (solver, box), chunks, run, "polish")
+    maxima = _joined(run.engine.gather(_maximize, (solver, box), chunks, "polish"))
     return _scanned(solver, maxima, box, run, sampled) if solver.likelihood.jumps else maxima
 
 
@@ -127,7 +128,7 @@ def _scanned(solver: _Multistarter, maxima: Ascent, box: Box, run: Run, dear: bo
             break
         record = best
         starts = [(point, run.seed(_SCAN_STREAM)) for point in maxima.points[rows]]
-        maxima = _joined([maxima, _gathered(_scan, (solver, box), starts, run, "change points")])
+        maxima = _joined([maxima, *run.engine.gather(_scan, (solver, box), starts, "change points")])
     return maxima
 
 
@@ -150,12 +151,6 @@ def _distinct(values: Floats, chosen: Mask) -> Ints:
     order = np.argsort(-values, kind="stable")
     rows = order[chosen[order]]
     return rows[~(np.diff(values[rows], prepend=np.inf) > -_SAME)]
-
-
-def _gathered(
-    task: Callable[[Shared, Item], Ascent], shared: Shared, chunks: Sequence[Item], run: Run, label: str
-) -> Ascent:
-    return _joined(run.engine.gather(task, shared, chunks, label))
 
 
 def _joined(ascents: Sequence[Ascent]) -> Ascent:

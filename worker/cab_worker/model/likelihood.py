@@ -14,10 +14,16 @@ class Likelihood(ABC):
 
     # The indices of a location and of the logarithm of its scale, if there is such a pair.
     location_scale: tuple[int, int] | None = None
-    # Whether it jumps as the parameters move, so that no profile can be traced.
-    jumps: bool = False
-    # Whether some lives are known only to lie in a range, so that no studentized pivot is exact.
-    censored: bool = False
+
+    @property
+    @abstractmethod
+    def jumps(self) -> bool:
+        """Whether it jumps as the parameters move, so that no profile can be traced."""
+
+    @property
+    @abstractmethod
+    def censored(self) -> bool:
+        """Whether some lives are known only to lie in a range, so that no studentized pivot is exact."""
 
     @property
     @abstractmethod

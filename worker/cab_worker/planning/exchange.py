@@ -54,7 +54,7 @@ class Exchange:
             nearby = self.space.moved(design.conditions[None], self._moves).reshape(-1, len(self.space.axes))
             own = np.vstack([design.conditions, nearby])
             places = np.vstack([own, self._candidates[0]])
-            roots = np.concatenate([self._roots(own), self._candidates[1]])
+            roots = np.concatenate([self.criterion.roots(own[None])[0], self._candidates[1]])
             counts = np.pad(design.counts, (0, len(places) - len(design.counts)))
             before = score
             while self._sweep(roots, counts, rng):
@@ -100,7 +100,7 @@ class Exchange:
     @cached_property
     def _candidates(self) -> tuple[Floats, Floats]:
         conditions = np.unique(self.space.at(self.space.grid(_CANDIDATES)[None])[0], axis=0)
-        return conditions, self._roots(conditions)
+        return conditions, self.criterion.roots(conditions[None])[0]
 
     @cached_property
     def _moves(self) -> Floats:
@@ -112,9 +112,6 @@ class Exchange:
             for sign in (1, -1)
         ]
         return np.array(moves).reshape(-1, len(self.space.axes))
-
-    def _roots(self, conditions: Floats) -> Floats:
-        return self.criterion.roots(conditions[None])[0]
 
     def _information(self, roots: Floats, counts: Floats) -> Floats:
         return self.criterion.information + total_information(roots, counts)

@@ -25,6 +25,8 @@ FINEST_NOISE = 1e-10
 
 @dataclass
 class LeastSquares(Likelihood):
+    jumps = censored = False
+
     surface: ResponseSurface
     parameters: Parameters
     guess: Floats  # (p,): the prior, NaN where it is silent

@@ -44,15 +44,12 @@ class ProgrammeStudy:
             named = {}
         return np.array([named.get(name, np.nan) for name in model.parameters.names])
 
-    def flown(self, asked: GrowthPrediction) -> Mission:
-        return self.truth.answers.flight(asked)
-
 
 def measure(study: ProgrammeStudy, block: Replications) -> Findings:
     simulator = study.truth.simulator(study.point[None])
     tests, engines, design = simulator.histories(study.tests, block.seeds)
     failures, test_time = failed(tests).sum(-1) * 1.0, spans(tests).sum(-1)
-    flights = [study.flown(asked) for asked in study.missions]
+    flights = [study.truth.answers.flight(asked) for asked in study.missions]
     reliabilities = [simulator.reliability(flight, design, test_time) for flight in flights]
     traced = range(min(study.traces - block.numbers.start, len(block.numbers)))
     found: dict[Any, Any] = {

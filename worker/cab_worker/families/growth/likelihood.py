@@ -17,6 +17,8 @@ _LEAST_Q = 1e-8
 
 
 class GrowthLikelihood(Likelihood):
+    jumps = censored = False
+
     def __init__(self, risks: Sequence[RiskLikelihood], box: Box) -> None:
         self.risks, self.box = risks, box
         self.sets = len(risks[0].totals["count"])

@@ -111,7 +111,7 @@ class RiskLikelihood:
         return Derivatives(_at_failures(values, totals) - moments[:, 1, 1], gradient, hessian)
 
     def _at(self, q: Floats, order: int) -> tuple[Tests, Tests]:
-        """The totals and the ends. With `order` 2, ln age has its `slope` and its `bend` in q."""
+        """The totals and the ends. With `order` 2, ln age has its `slope` and its `curvature` in q."""
         if "q" not in self.risk.roles:
             return self.totals, self.rows
         start, *moves = self.risk.virtual_ages(self.rows, q[:, None], order)

@@ -53,7 +53,11 @@ class LifeLikelihood(Likelihood):
         return replace(self, groups=tuple(thin))
 
     @property
-    def jumps(self) -> bool:  # type: ignore[override]
+    def censored(self) -> bool:
+        return any(group.status != FAILED for group in self.groups)
+
+    @property
+    def jumps(self) -> bool:
         return bool(self.lifetime.jumps)
 
     def value(self, points: Floats) -> Floats:

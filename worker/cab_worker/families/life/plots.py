@@ -44,15 +44,17 @@ def life_stress(context: PlotContext[Life]) -> Iterator[Figure]:
     tests = take_rows(context.tests, steady[sampled(len(steady))])
     for factor, axis in list(zip(model.stresses.factors, model.axes, strict=True))[:MAX_FACTORS]:
         values = _stresses(model, axis, context.tests[axis.name])
-        lives = partial(_log_lives, model, _along(model, axis, values))
-        median = partial(lives, np.full(len(values), np.log(2)))
+        lives = partial(model.lifetime.log_time_at, exposure=_along(model, axis, values))
+        median = partial(lives, cumulative=np.full(len(values), np.log(2)))
         layers = [*context.wald("bars" if axis.categories else "band", median, np.exp, x=values)]
         if axis.categories:
             layers.append(layer("markers", "median life", x=values, y=np.exp(median(point))))
         else:
             for style, (name, share) in enumerate(_LIVES.items()):
                 hazards = np.full(len(values), -np.log1p(-share))
-                layers.append(layer("line", name, style, x=values, y=np.exp(lives(hazards, point))))
+                layers.append(
+                    layer("line", name, style, x=values, y=np.exp(lives(point, cumulative=hazards)))
+                )
             layers.append(layer("rule", "reference", x=[model.stresses.reference[axis.name]]))
         others = "The other factors are at their reference, to which the fitted model moves each unit."
         yield figure(
@@ -151,16 +153,12 @@ def _along(model: Life, axis: Axis, values: Floats) -> Exposure:
     return Exposure(model.stresses.covariates(conditions | {axis.name: values}, values.shape))
 
 
-def _log_lives(model: Life, exposure: Exposure, hazards: Floats, points: Floats) -> Floats:
-    return model.lifetime.log_time_at(points, exposure, hazards)
-
-
 def _units(model: Life, point: Floats, axis: Axis, tests: Tests) -> Iterator[Layer]:
     status, values = tests["status"], tests[axis.name]
     times = np.where(status == INTERVAL, tests["time_upper"], tests["time"])
     if len(model.axes) > 1 and len(times):
         ages = cumulative_hazards(model.lifetime, model.stresses, point, tests, times)
-        moved = _log_lives(model, _along(model, axis, values), ages, point)
+        moved = model.lifetime.log_time_at(point, _along(model, axis, values), ages)
         times = np.exp(np.where(ages > 0, moved, np.nan))
     values = values + _BESIDE * bool(axis.categories)
     kinds = {"failed": status == FAILED, "still running": status == RIGHT, "failed by then": status > RIGHT}

@@ -21,7 +21,7 @@ _LANDED = 3e-8
 
 @dataclass
 class ShotLikelihood(Likelihood, Shortcut):
-    location_scale = (0, 1)
+    location_scale, jumps, censored = (0, 1), False, False
 
     shots: Shots
     link: SymmetricDistribution

@@ -56,8 +56,7 @@ def _study(spec: GrowthSpec) -> ProgrammeStudy:
     point = truth.point(settings.truth, "evaluate.truth")
     models = [Growth.supposed(spec, variant, truth.modes) for variant in variants]
     missions = [asked for asked in spec.predict if asked.duration and not asked.has_target]
-    study = ProgrammeStudy(truth, point, models, 0, missions, settings.traces)
     truth.simulator(point[None])
     for asked in missions:
-        study.flown(asked)
-    return study
+        truth.answers.flight(asked)
+    return ProgrammeStudy(truth, point, models, 0, missions, settings.traces)
