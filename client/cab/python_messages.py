@@ -6,15 +6,16 @@ commands become calls.
 
 import os
 import re
-import tomllib
 import warnings
 from collections.abc import Callable, Iterable
 from contextvars import ContextVar
 from functools import wraps
-from typing import ParamSpec, TypeVar
+from typing import TYPE_CHECKING, ParamSpec, TypeVar
 
 from cab_shared.errors import CaboumError, CaboumWarning
-from cab_shared.notice import Notice
+
+if TYPE_CHECKING:
+    from cab_shared.notice import Notice
 
 Arguments = ParamSpec("Arguments")
 Value = TypeVar("Value")
@@ -57,6 +58,8 @@ def in_python(message: str) -> str:
 
 
 def _as_dict(snippet: str) -> str:
+    import tomllib  # Every command imports this module, `cab --help` included.
+
     try:
         content = repr(tomllib.loads(snippet))[1:-1]
     except tomllib.TOMLDecodeError:
@@ -83,7 +86,7 @@ def _is_toml(argument: object) -> bool:
     return isinstance(argument, str | os.PathLike) and str(argument).lower().endswith(".toml")
 
 
-def raise_warnings(doubts: Iterable[Notice]) -> None:
+def raise_warnings(doubts: Iterable["Notice"]) -> None:
     """Warn the caller of the public function that calls this. The commands print doubts themselves."""
     for doubt in () if on_command_line.get() else doubts:
         warnings.warn(in_python(doubt.message), CaboumWarning, stacklevel=4)
