@@ -19,8 +19,9 @@ EXAMPLES = Path(__file__).parents[2] / "examples"
 TOKEN = "a-token-that-no-log-may-show"
 PATIENCE = 240  # seconds; only a broken farm on a crowded machine takes them
 
+# With no profile, which takes seconds on four shots: the scheduler must find this job short on any machine.
 BENCH = cab.Campaign.create(
-    {"model": "one-shot", "prior": {"mu": 5, "sigma": 1}},
+    {"model": "one-shot", "prior": {"mu": 5, "sigma": 1}, "intervals": ["wald"]},
     {"level": [3, 7, 4.5, 5.5], "response": [0, 1, 1, 0]},
 )
 

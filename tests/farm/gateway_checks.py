@@ -179,7 +179,7 @@ def test_many_clients_each_get_their_own_answer(farm):
 def test_short_jobs_pass_long_ones_of_which_only_a_few_run(client, bench_answer):
     jobs = [client.send(ENDLESS, search="global") for _ in range(LONG_JOBS_OF_A_KIND + 1)]
     assert answer(client.result(client.send(BENCH))) == bench_answer
-    assert client.result(client.send(batch_plan(1000), engine="ray", search="global"))["next_tests"]
+    assert client.result(client.send(BENCH, engine="ray"))["next_tests"]
 
     def waiting():
         found = [client.job(job) for job in jobs]
