@@ -108,7 +108,7 @@ def test_a_truth_of_another_formula():
         (ONE_SHOT, {}, {"methods": ["neyer", "random"]}, "'random', which does not suit"),
         (LIFE, {}, {"methods": ["neyer"]}, "'neyer', which does not suit"),
         (ONE_SHOT, {}, {"methods": ["neyer", "neyer"]}, "twice"),
-        (ONE_SHOT, {"prior": None}, {"methods": ["neyer"]}, r"add a \[prior\]"),
+        (ONE_SHOT, {"prior": None}, {"methods": ["neyer"]}, r'add spec\["prior"\]'),
         (ONE_SHOT, {}, {"law": "weibull"}, "the truth under"),
         (LINE, {}, {"law": "normal"}, "has no `law`"),
         (ONE_SHOT, {}, {"campaigns": 10**7 + 1}, "10000000"),
