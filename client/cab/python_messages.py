@@ -24,7 +24,7 @@ on_command_line = ContextVar("on_command_line", default=False)
 
 _TABLES = (
     "prior|fixed|bounds|plan|evaluate|search|columns|codes|table|programme"
-    "|factor|predict|profile|constraint|extremum|crossing"
+    "|units|requirement|factor|predict|profile|constraint|extremum|crossing"
 )
 _TABLE = re.compile(rf"(?<![\w'\"\]])\[\[?((?:{_TABLES})(?:\.\w+)*)\]\]?")
 # Indented lines to add to the spec: a table's heading, if any, then keys with their values.
@@ -39,6 +39,7 @@ _CALLS = {
     r"`cab submit --out`": "result.save(path)",
     r"as NAME=VALUE pairs": "by keyword arguments",
     r"--json has": "to_dict() has",
+    r"--details has": "summary(details=True) has",
     r"give --farm (grpc\S*[A-Z])": r'pass farm="\1"',
 }
 

@@ -13,7 +13,7 @@ from cab import local
 from cab.python_messages import in_python, speaks_python
 from cab_shared import result as stored
 from cab_shared.campaign import Campaign
-from cab_shared.durable import PathLike, write_file
+from cab_shared.durable import PathLike
 from cab_shared.errors import InputError, NoAnswerError, suggest
 from cab_shared.request import Request
 from cab_shared.results.estimate import Entry, Estimate
@@ -107,11 +107,11 @@ class Result(stored.Result):
             cautions,
         )
 
-    def summary(self) -> str:
-        """The result as text, warnings included."""
+    def summary(self, details: bool = False) -> str:
+        """The result as text: the answer, the warnings that call for an action, a table; or everything."""
         from cab.terminal.result import result_text
 
-        return Text(in_python(result_text(self)))
+        return Text(in_python(result_text(self, details)))
 
     def to_pandas(self, table: str | None = None) -> Any:
         """A DataFrame of the `parameters`, `quantiles`, `predictions`, `next_tests` or `evaluation`.
@@ -142,10 +142,10 @@ class Result(stored.Result):
     @speaks_python
     def report(self, path: PathLike, title: str | None = None) -> None:
         """Write the report, as one HTML page. An earlier report is replaced; any other file is left alone."""
-        from cab.report.page import page, require_room_for_report
+        from cab.report.page import require_room_for_report, write_report
 
         require_room_for_report(Path(path))
-        write_file(path, page([self._with_figures()], title).encode(errors="backslashreplace"))
+        write_report(path, [self._with_figures()], title)
 
     @classmethod
     def of(cls, result: stored.Result) -> Self:

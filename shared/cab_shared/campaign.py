@@ -86,6 +86,14 @@ class Campaign:
         return [name for name in self._table.column_names if name not in read]
 
     @property
+    def units(self) -> dict[str, str]:
+        """The unit of each column that has one: that of its heading, or else the spec's."""
+        stated = {field.name: (field.metadata or {}).get(b"unit") for field in self._table.schema}
+        return self._spec.units | {
+            name: unit.decode(errors="replace") for name, unit in stated.items() if unit
+        }
+
+    @property
     def batches(self) -> tuple[Batch, ...]:
         return self._batches
 

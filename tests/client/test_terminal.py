@@ -6,10 +6,10 @@ import pytest
 
 import cab
 from cab.render.blocks import entry_table
-from cab.render.digits import exact_or_rounded, rounded
 from cab.terminal.grid import grid
 from cab.terminal.progress import ProgressBar
 from cab.terminal.result import print_result
+from cab_shared.digits import exact_or_rounded, rounded
 from cab_shared.result import Result
 from cab_shared.results.estimate import Entry
 

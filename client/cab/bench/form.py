@@ -10,7 +10,6 @@ from cab.bench.queries import condition_query
 from cab.campaign import Campaign
 from cab.render.text import printable
 from cab.tables import read_test
-from cab.tables.units import stored_units
 from cab.terminal import tell
 from cab_shared.columns import VALID, Column
 from cab_shared.errors import InputError
@@ -67,7 +66,7 @@ class Form:
     def _answer(self, name: str, test: Test) -> Test:
         """What one line adds to the test: nothing, if it is a slip."""
         self.anticipate(self._completions({**self.proposed, **test}))
-        unit, proposed = stored_units(self.campaign.table).get(name), self.proposed.get(name)
+        unit, proposed = self.campaign.units.get(name), self.proposed.get(name)
         answer = _parse(_read(_prompt(self._columns[name], unit, proposed)), name, proposed)
         typed = [each for each in self._conditions if answer.get(each) not in (None, self.proposed[each])]
         return answer if all(self._is_meant(each, answer[each]) for each in typed) else {}

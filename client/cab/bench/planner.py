@@ -77,10 +77,11 @@ def fingerprint(campaign: Campaign) -> bytes:
 
 
 def _lightened(job: JobKind, campaign: Campaign) -> Campaign:
-    """Intervals take most of the time. A proposal needs none, and a running estimate no simulated ones."""
-    spec = campaign.given_spec
-    if job == "plan":
-        spec["intervals"] = []
-    elif campaign.spec.intervals:
-        spec["intervals"] = ["wald" if campaign.spec.intervals == ("wald",) else "profile"]
+    """Intervals take most of the time. A proposal needs none, and the running answer only the recommended."""
+    spec = {
+        **campaign.given_spec,
+        "intervals": [] if job == "plan" or campaign.spec.intervals == () else ["recommended"],
+    }
+    if not (spec["intervals"] or campaign.spec.demonstrates):
+        spec.pop("requirement", None)
     return Campaign(spec, campaign.table, checked=campaign.rows)

@@ -8,20 +8,12 @@ from cab.bench.form import HELP, Form, Order, Test, confirmed
 from cab.bench.planner import Planner, fingerprint
 from cab.bench.queries import forecast_of, outcome_query
 from cab.campaign import Campaign, editing, without_last_record
+from cab.render.answer import NO_ACTION
 from cab.render.campaign import assignments, size
 from cab.render.plan import assignments_of, next_conditions
 from cab.terminal import say, tell, warn, warn_once
-from cab.terminal.result import print_running_estimate
+from cab.terminal.result import print_running_answer
 from cab_shared.errors import InputError, NoAnswerError
-
-# The running estimate makes these needless. Others are given once a session: they may change what is done.
-_ON_UNSHOWN_FIGURES = (
-    "few_tests",
-    "extrapolation",
-    "rests_on_prior",
-    "prior_intervals",
-    "credible_intervals",
-)
 
 
 class BenchSession:
@@ -30,7 +22,7 @@ class BenchSession:
         self._campaign = Campaign.load(path)
         # By the campaign that they follow, the tests left of a batch.
         self._queues: dict[bytes, list[Test]] = {}
-        self._warned = set(_ON_UNSHOWN_FIGURES)
+        self._warned = set[str]()
 
     def run(self) -> None:
         if not self._campaign.spec.factor:
@@ -62,7 +54,14 @@ class BenchSession:
                 say("")
                 warn(f"no test can be proposed: {plan}. You may still record one of your own choice")
                 return []
-            self._queues[key], warnings = next_conditions(plan), plan.answer.warnings
+            if plan.answer.stop:
+                say(
+                    "\nNo further test is called for. Type quit, or record one of your own choice.", bold=True
+                )
+                return []
+            warnings = [each for each in plan.answer.warnings if each.code not in NO_ACTION]
+            # A demonstration may be decided by any test, so it is planned again after each.
+            self._queues[key] = next_conditions(plan)[: 1 if self._campaign.spec.demonstrates else None]
         queue = self._queues[key]
         conditions = assignments_of(queue[0])
         say(
@@ -79,7 +78,7 @@ class BenchSession:
 
     def _show_estimate(self) -> None:
         if self._campaign.table.num_rows:
-            print_running_estimate(self._planner.answer("fit", self._campaign))
+            print_running_answer(self._planner.answer("fit", self._campaign))
 
     def _record(self, proposed: Test, later: list[Test]) -> None:
         test = Form(self._campaign, proposed, self._anticipate).ask()

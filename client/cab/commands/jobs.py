@@ -6,8 +6,8 @@ from typing import Annotated, Any
 import typer
 
 from cab.commands.farm_options import Farm, connected
-from cab.commands.options import AsJson, examples
-from cab.commands.submit import Out, deliver_from_farm
+from cab.commands.options import AsJson, Details, examples
+from cab.commands.submit import Delivery, Out, deliver_from_farm
 from cab.render.text import counted
 from cab.terminal import say, tell
 from cab_shared.protocol import Message
@@ -46,7 +46,9 @@ def status(job: JobId, farm: Farm = None, as_json: AsJson = False) -> None:
 
 
 @app.command(epilog=examples("cab jobs result 3f9c0a1d5e7b2c48 --out result.arrow"))
-def result(job: JobId, farm: Farm = None, as_json: AsJson = False, out: Out = None) -> None:
+def result(
+    job: JobId, farm: Farm = None, as_json: AsJson = False, out: Out = None, details: Details = False
+) -> None:
     """Wait for a job to end, and print its result."""
     from cab.remote import collect
     from cab_shared.result import require_room_for_result
@@ -54,7 +56,7 @@ def result(job: JobId, farm: Farm = None, as_json: AsJson = False, out: Out = No
     if out:
         require_room_for_result(out)
     with connected(farm, job) as connection:
-        deliver_from_farm(collect(connection, job), as_json, out)
+        deliver_from_farm(collect(connection, job), Delivery(as_json, out, details))
 
 
 @app.command(epilog=examples("cab jobs cancel 3f9c0a1d5e7b2c48"))

@@ -23,6 +23,11 @@ DataPath = Annotated[
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
 
 
+Details = Annotated[
+    bool, typer.Option("--details", help="Print everything: the other intervals, the checks, every warning.")
+]
+
+
 def examples(*lines: str) -> str:
     """The end of a help page. A paragraph that starts with \\b is not refilled."""
     return "\n".join(["\b", "Example:", *(f"  {line}" for line in lines)])

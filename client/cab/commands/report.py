@@ -52,8 +52,7 @@ def report(
     farm: Farm = None,
 ) -> None:
     """Write one self-contained HTML page, with the estimates, the plots and the data."""
-    from cab.report.page import page, require_room_for_report, warnings_of
-    from cab_shared.durable import write_file
+    from cab.report.page import require_room_for_report, warnings_of, write_report
 
     require_room_for_report(out)
     saved, version = _saved_result(source)
@@ -71,7 +70,7 @@ def report(
         options = {"seed": seed, "engine": engine, "islands": islands, "search": search, "farm": farm}
         campaign = saved.campaign if saved else open_campaign(source, data)
         (results, remarks), version = _run(campaign, job, options), VERSION
-    write_file(out, page(results, title, version, remarks).encode(errors="backslashreplace"))
+    write_report(out, results, title, version, remarks)
     say(f"Wrote {out}.")
     for message in warnings_of(results, remarks):
         warn_once(message)

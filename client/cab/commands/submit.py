@@ -1,14 +1,15 @@
 """`cab submit plan`, `fit` and `evaluate`: three jobs with the same options."""
 
 import json
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
 from cab.commands.farm_options import Farm, connected
-from cab.commands.options import AsJson, DataPath, examples
-from cab.terminal import say, warn_once
+from cab.commands.options import AsJson, DataPath, Details, examples
+from cab.terminal import say, tell
 from cab_shared.errors import InputError
 
 if TYPE_CHECKING:
@@ -50,6 +51,7 @@ def _add_job(job: "JobKind", summary: str, *example_lines: str) -> None:
         source: Source,
         data: DataPath = None,
         as_json: AsJson = False,
+        details: Details = False,
         out: Out = None,
         seed: Seed = 0,
         engine: Engine = "auto",
@@ -58,55 +60,94 @@ def _add_job(job: "JobKind", summary: str, *example_lines: str) -> None:
         farm: Farm = None,
         detach: Detach = False,
     ) -> None:
-        options: dict[str, Any] = {"seed": seed, "islands": islands, "search": search}
-        options["plots"] = bool(out or detach)  # Only a result that is kept can be reported on.
+        options = {"seed": seed, "engine": engine, "islands": islands, "search": search}
+        delivery = Delivery(as_json, out, details)
+        delivery.check(farm, detach)
+        campaign = _packed(source, data) if farm else open_campaign(source, data)
+        run_job(job, campaign, source.name, options, delivery, farm, detach)
+
+
+@dataclass(frozen=True)
+class Delivery:
+    """What is to become of a result."""
+
+    as_json: bool
+    out: Path | None
+    details: bool
+    report: Path | None = None
+
+    def check(self, farm: str | None, detach: bool) -> None:
+        """Now, not after an hour's work."""
         if detach and not farm:
             raise InputError(
                 "--detach leaves the job to a farm; give --farm grpc://HOST:PORT, or set CAB_FARM"
             )
-        if detach and out:
+        if detach and (self.out or self.report):
             raise InputError("with --detach there is no result yet; give --out to `cab jobs result`")
-        if out:
+        if self.out:
             from cab_shared.result import require_room_for_result
 
-            require_room_for_result(out)  # Now, not after an hour's work.
-        if not farm:
-            from cab.jobs import submit
+            require_room_for_result(self.out)
+        if self.report:
+            from cab.report.page import require_room_for_report
 
-            deliver(submit(job, open_campaign(source, data), engine=engine, **options), as_json, out)
-            return
-        from cab.remote import collect, send
+            require_room_for_report(self.report)
 
-        campaign = _packed(source, data)
-        with connected(farm) as connection:
-            job_id = send(connection, {"job": job, **options}, engine, campaign, source.name)
-            if detach:
-                say(json.dumps({"id": job_id}) if as_json else job_id)
+    def __call__(self, result: "Result") -> None:
+        """Save and print it. If one of the two fails, the other still keeps the work."""
+        from cab.terminal.result import print_result, print_warnings
+
+        try:
+            if self.out:
+                result.save(self.out)
+            if self.report:
+                from cab.report.page import write_report
+
+                write_report(self.report, [result])
+        finally:
+            if self.as_json:
+                print(json.dumps(result.document, indent=2, allow_nan=False), flush=True)
+                print_warnings(result, details=True)
             else:
-                content = collect(connection, job_id, meanwhile=lambda: _get_ready_to_read(campaign))
-                deliver_from_farm(content, as_json, out)
+                print_result(result, self.details)
+        if self.report:
+            tell(f"Wrote {self.report}.")
 
 
-def deliver_from_farm(content: bytes, as_json: bool, out: Path | None) -> None:
+def run_job(
+    job: "JobKind",
+    campaign: "Campaign | bytes",
+    name: str,
+    options: dict[str, Any],
+    deliver: Delivery,
+    farm: str | None,
+    detach: bool,
+) -> None:
+    """Run a job here, or on a farm, which also takes a campaign's file as it is."""
+    # Only a result that is kept can be reported on.
+    options = {**options, "plots": bool(deliver.out or deliver.report or detach)}
+    if not (farm or isinstance(campaign, bytes)):
+        from cab.jobs import submit
+
+        deliver(submit(job, campaign, **options))
+        return
+    from cab.remote import collect, send
+
+    content, engine = campaign if isinstance(campaign, bytes) else campaign.to_bytes(), options.pop("engine")
+    with connected(farm) as connection:
+        job_id = send(connection, {"job": job, **options}, engine, content, name)
+        if detach:
+            say(json.dumps({"id": job_id}) if deliver.as_json else job_id)
+        else:
+            deliver_from_farm(
+                collect(connection, job_id, meanwhile=lambda: _get_ready_to_read(content)), deliver
+            )
+
+
+def deliver_from_farm(content: bytes, deliver: Delivery) -> None:
     from cab_shared.result import Result
 
-    deliver(Result.from_bytes(content, "the farm's result"), as_json, out)
-
-
-def deliver(result: "Result", as_json: bool, out: Path | None) -> None:
-    """Save and print a result. If one of the two fails, the other still keeps the work."""
-    try:
-        if out:
-            result.save(out)
-    finally:
-        if as_json:
-            print(json.dumps(result.document, indent=2, allow_nan=False), flush=True)
-        else:
-            from cab.terminal.result import print_result
-
-            print_result(result)
-        for warning in result.answer.warnings:
-            warn_once(warning.message)
+    deliver(Result.from_bytes(content, "the farm's result"))
 
 
 def _packed(source: Path, data: Path | None) -> bytes:

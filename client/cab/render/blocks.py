@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
 
-from cab.render.digits import exact_or_rounded, rounded
+from cab_shared.digits import exact_or_rounded, rounded
 from cab_shared.results.estimate import Entry
 from cab_shared.results.keys import merged
 from cab_shared.results.records import Row, Scalar

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 
 from cab.render.blocks import Block, Role, plain, table
-from cab.render.digits import rounded
+from cab_shared.digits import rounded
 from cab_shared.results.evaluation import Evaluation, Performance
 from cab_shared.results.records import Row
 
@@ -20,6 +20,10 @@ def evaluation_blocks(entries: Sequence[Evaluation]) -> Iterator[Block]:
             role = Role.DETAIL if place < len(entry.parameters) else Role.ANSWER
             seen[title] += 1  # two questions may read alike
             tables.setdefault((seen[title], title, role), []).append(_head(entry) | _figures(each))
+    if shown := [
+        _head(entry) | _demonstration(entry.demonstration) for entry in entries if entry.demonstration
+    ]:
+        yield table("Verdicts on the requirements", shown, Role.ANSWER)
     for (_, title, role), rows in tables.items():
         yield table(f"Errors on {title}", rows, role)
     yield table("Simulated campaigns", [_head(entry) | _counts(entry) for entry in entries])
@@ -27,6 +31,11 @@ def evaluation_blocks(entries: Sequence[Evaluation]) -> Iterator[Block]:
 
 def _head(entry: Evaluation) -> Row:
     return {"method": entry.method, "tests": entry.tests}
+
+
+def _demonstration(figures: Mapping[str, float]) -> Row:
+    forms = {"met": "{:.1%}", "not_met": "{:.1%}", "mean_tests": "{:.1f}"}
+    return {key.replace("_", " "): _with_error(figures, key, form) for key, form in forms.items()}
 
 
 def _counts(entry: Evaluation) -> Row:
@@ -40,12 +49,15 @@ def _counts(entry: Evaluation) -> Row:
 
 
 def _figures(performance: Performance) -> Row:
-    figures, coverage = performance.figures, performance.by_interval.get("coverage", {})
+    figures, by_interval = performance.figures, performance.by_interval
+    coverage = {f"{kind} covers": share for kind, share in by_interval.get("coverage", {}).items()}
+    for end in ("lower", "upper"):
+        coverage[f"recommended {end} end"] = by_interval.get(f"coverage_{end}", {}).get("recommended")
     return {
         "relative error": _with_error(figures, "mean_relative_error", "{:.2%}"),
         "bias": _short(figures.get("bias")),
         "rmse": _short(figures.get("rmse")),
-        **{f"{kind} covers": None if share is None else f"{share:.1%}" for kind, share in coverage.items()},
+        **{name: None if share is None else f"{share:.1%}" for name, share in coverage.items()},
         "tests to match baseline": _with_error(figures, "tests_to_match_baseline", "{:.1f}"),
     }
 

@@ -3,9 +3,10 @@
 from collections.abc import Iterable
 from html import escape
 
+from cab.render.answer import calls_for_action, short_blocks
 from cab.render.blocks import Block
 from cab.render.campaign import numbered_rows, size
-from cab.render.result import footer, result_blocks
+from cab.render.result import provenance
 from cab_shared.campaign import Campaign
 from cab_shared.result import Result
 
@@ -13,8 +14,12 @@ _ROWS_SHOWN = 20
 
 
 def result_html(result: Result) -> str:
-    warnings = [f"Warning: {warning.message}" for warning in result.answer.warnings]
-    return _html([*result_blocks(result), Block("", notes=[*warnings, *footer(result.answer)])])
+    warnings = [f"Warning: {warning.message}" for warning in calls_for_action(result)]
+    opening, closing = (
+        Block("", notes=[*result.answer.answer, *warnings]),
+        Block("", notes=[provenance(result.answer)]),
+    )
+    return _html([opening, *short_blocks(result), closing])
 
 
 def campaign_html(campaign: Campaign) -> str:

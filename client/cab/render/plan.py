@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from cab.render.blocks import Block, Role, in_line, plain
-from cab.render.digits import exact_or_rounded
+from cab_shared.digits import exact_or_rounded
 from cab_shared.result import Result
 from cab_shared.results.design import ProgrammeSummary
 from cab_shared.results.keys import key_of

@@ -9,10 +9,7 @@ from cab.render.blocks import (
     Role,
     entry_table,
     estimate_text,
-    flags,
     in_line,
-    interval_text,
-    plain,
     table,
 )
 from cab.render.evaluation import evaluation_blocks
@@ -31,6 +28,8 @@ _HISTORY_SHOWN = 5
 def result_blocks(result: Result) -> Iterator[Block]:
     document = result.answer
     yield from plan_blocks(result)
+    if document.requirements:
+        yield table("Requirements", [each.to_json() for each in document.requirements])
     if document.evaluation:
         yield from evaluation_blocks(document.evaluation)
     if document.estimate:
@@ -52,15 +51,6 @@ def result_blocks(result: Result) -> Iterator[Block]:
         yield table(
             "Distinct optima, best first", [merged(m.point, {"objective": m.objective}) for m in optima]
         )
-
-
-def running_estimate(document: Document, estimate: Estimate) -> list[list[str]]:
-    """The table of a fit's parameters and quantiles, with one interval each."""
-    entries = estimate.parameters | {f"quantile {each.about['p']:g}": each for each in estimate.quantiles}
-    kind = "profile" if any(entry.intervals.get("profile") for entry in entries.values()) else "wald"
-    sided = ", one-sided ends" if document.sided == "one" else ""
-    rows = [[name, estimate_text(e), plain(interval_text(e, kind)), flags(e)] for name, e in entries.items()]
-    return [["so far", "estimate", f"{kind}, {_level(document)}{sided}", ""], *rows]
 
 
 def _estimate_blocks(title: str, estimate: Estimate) -> Iterator[Block]:

@@ -1,10 +1,13 @@
-"""The page: the answer, the warnings, the estimates, the plots, then what it takes to do the job again."""
+"""The page, for a review board: verdict, statement, main plot and assumptions; then what is behind them."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from html import escape
 from importlib.resources import files
+from itertools import chain
 from pathlib import Path
+from typing import get_args
 
+from cab.render.answer import calls_for_action, short_blocks
 from cab.render.blocks import Block, Role
 from cab.render.campaign import numbered_rows, size
 from cab.render.result import convention, provenance, result_blocks
@@ -13,10 +16,11 @@ from cab.report.drawing import to_svg
 from cab.spec_file import spec_to_toml
 from cab_shared import VERSION
 from cab_shared.campaign import Campaign
-from cab_shared.durable import explained, peek
+from cab_shared.durable import PathLike, explained, peek, write_file
 from cab_shared.errors import InputError
 from cab_shared.result import Result
 from cab_shared.results.figures import Figure
+from cab_shared.results.requirement import Verdict
 
 # How every report starts, by which an earlier one is known and may be replaced.
 OPENING = '<!DOCTYPE html>\n<html lang="en" data-generator="caboum">'
@@ -34,8 +38,16 @@ def page(
     first = results[0]
     jobs = " and ".join(_JOBS[result.answer.job] for result in results)
     title = title or f"{first.answer.model.capitalize()} {jobs}"
-    blocks = _distinct(block for result in results for block in result_blocks(result))
-    answer = [block for block in blocks if block.role is Role.ANSWER] or blocks[:1]
+    last, figures = results[-1], _figures(results)
+    short = _distinct(block for result in results for block in short_blocks(result))
+    answer = [block for block in short if block.role is Role.ANSWER] or short[:1]
+    details = [block for block in _distinct(chain(*map(result_blocks, results))) if block not in answer]
+    verdicts, statement = _opening(results)
+    urgent = warnings_of(results, remarks)
+    others = dict.fromkeys(each.message for result in results for each in result.answer.warnings)
+    main = [figure for figure in figures if figure.get("main")][-1:]
+    figures = [*main, *(figure for figure in figures if figure not in main)]
+    drawn = [_figure(figure, str(number)) for number, figure in enumerate(figures, 1)]
     conventions, facts = filter(None, [convention(results[-1].answer)]), provenance(results[-1].answer)
     versions = f"Caboum {version}" + (f" (this page by {VERSION})" if version != VERSION else "")
     parts = [
@@ -47,10 +59,17 @@ def page(
         f"<style>\n{files(__package__).joinpath('style.css').read_text('utf-8')}</style></head><body>",
         _tag("h1", title),
         _tag("p", f"{facts} {versions}.", "note"),
-        *_section("Answer", [*map(_block, answer), *(_tag("p", line, "note") for line in conventions)]),
-        *_section("Warnings", _warnings(warnings_of(results, remarks))),
-        *_section("Details", [_block(block) for block in blocks if block not in answer]),
-        *_section("Plots", list(_plots(results))),
+        *_section("Verdict", verdicts),
+        *_section(
+            "Answer", [*statement, *map(_block, answer), *(_tag("p", line, "note") for line in conventions)]
+        ),
+        *_section("Warnings", _list(urgent) or [_tag("p", "None calls for an action.")]),
+        *_section("Main plot", drawn[: len(main)]),
+        *_section("Assumptions", _list(last.answer.assumptions)),
+        *_section(
+            "Details", [*map(_block, details), *_list([each for each in others if each not in urgent])]
+        ),
+        *_section("Plots", drawn[len(main) :] if figures else [_no_plots(results)]),
         *_section("Data", _data(first.campaign, used=first.answer.job != "evaluate")),
         *_section("Spec", [_tag("pre", spec_to_toml(first.campaign.given_spec))]),
         "</body></html>\n",
@@ -58,9 +77,32 @@ def page(
     return "\n".join(parts)
 
 
+def write_report(
+    out: PathLike,
+    results: Sequence[Result],
+    title: str | None = None,
+    version: str = VERSION,
+    remarks: Sequence[str] = (),
+) -> None:
+    write_file(out, page(results, title, version, remarks).encode(errors="backslashreplace"))
+
+
 def warnings_of(results: Sequence[Result], remarks: Sequence[str]) -> list[str]:
-    messages = (warning.message for result in results for warning in result.answer.warnings)
+    """Those that call for an action."""
+    messages = (warning.message for result in results for warning in calls_for_action(result))
     return list(dict.fromkeys([*messages, *remarks]))
+
+
+def _opening(results: Sequence[Result]) -> tuple[list[str], list[str]]:
+    """The verdicts, with which an answer begins, and the rest of it."""
+    document = results[0].answer
+    pairs = zip(document.answer, document.requirements, strict=False)
+    verdicts = [
+        _tag("p", sentence, judgement.verdict if judgement.verdict in get_args(Verdict) else "")
+        for sentence, judgement in pairs
+    ]
+    rest = dict.fromkeys(each for result in results for each in result.answer.answer[len(verdicts) :])
+    return verdicts, [_tag("p", sentence, "statement") for sentence in rest]
 
 
 def _distinct(blocks: Iterable[Block]) -> list[Block]:
@@ -69,24 +111,24 @@ def _distinct(blocks: Iterable[Block]) -> list[Block]:
 
 
 def _section(title: str, parts: Sequence[str]) -> list[str]:
-    return [f'<section id="{title.lower()}">', _tag("h2", title), *parts, "</section>"] if parts else []
+    name = title.lower().replace(" ", "-")
+    return [f'<section id="{name}">', _tag("h2", title), *parts, "</section>"] if parts else []
 
 
-def _warnings(messages: Sequence[str]) -> list[str]:
-    if not messages:
-        return [_tag("p", "None.")]
-    return ["<ul>", *(_tag("li", message) for message in messages), "</ul>"]
+def _list(items: Sequence[str]) -> list[str]:
+    return ["<ul>", *(_tag("li", item) for item in items), "</ul>"] if items else []
 
 
-def _plots(results: Sequence[Result]) -> Iterator[str]:
-    # A plan's version of a figure is the later one, and shows the next tests too.
-    figures = {each["name"]: each for result in results for each in result.figures or ()}
-    yield from (_figure(figure, str(number)) for number, figure in enumerate(figures.values(), 1))
-    if not any(result.figures is not None for result in results):
-        job = results[0].answer.job
-        yield _tag("p", f"This result was saved without plots. Add --job {job} to run it again, with them.")
-    elif not figures:
-        yield _tag("p", "There is nothing to plot yet.")
+def _figures(results: Sequence[Result]) -> list[Figure]:
+    """A plan's version of a figure is the later one, and shows the next tests too."""
+    return list({each["name"]: each for result in results for each in result.figures or ()}.values())
+
+
+def _no_plots(results: Sequence[Result]) -> str:
+    if any(result.figures is not None for result in results):
+        return _tag("p", "There is nothing to plot yet.")
+    job = results[0].answer.job
+    return _tag("p", f"This result was saved without plots. Add --job {job} to run it again, with them.")
 
 
 def _figure(figure: Figure, number: str) -> str:
@@ -107,8 +149,8 @@ def _data(campaign: Campaign, used: bool) -> list[str]:
     extras = [name for name in table.column_names if name not in needed]
     dropped = extras[max(_COLUMNS - (table.num_columns - len(extras)), 1) :]
     rows = numbered_rows(table.slice(0, _ROWS).drop_columns(dropped), 1)
-    units = {field.name: (field.metadata or {}).get(b"unit", b"").decode() for field in table.schema}
-    rows[0][1:] = [f"{name} ({units[name]})" if units[name] else name for name in rows[0][1:]]
+    units = campaign.units
+    rows[0][1:] = [f"{name} ({units[name]})" if name in units else name for name in rows[0][1:]]
     cuts = {
         f"only the first {_ROWS} rows are shown": table.num_rows > _ROWS,
         f"{counted(len(dropped), 'unused column')} left out": dropped,

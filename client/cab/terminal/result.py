@@ -1,11 +1,13 @@
 """Results as plain text."""
 
 from collections.abc import Iterator
+from itertools import chain
 
+from cab.render.answer import calls_for_action, has_short_form, short_blocks
 from cab.render.blocks import Block
-from cab.render.result import footer, result_blocks, running_estimate
+from cab.render.result import footer, provenance, result_blocks
 from cab.render.text import printable
-from cab.terminal import say
+from cab.terminal import say, warn_once
 from cab.terminal.grid import INDENT, grid
 from cab_shared.errors import NoAnswerError
 from cab_shared.result import Result
@@ -13,25 +15,58 @@ from cab_shared.result import Result
 _LINE_WIDTH = 110
 
 
-def print_result(result: Result) -> None:
-    for block in result_blocks(result):
+def print_result(result: Result, details: bool = False) -> None:
+    """The answer, then the warnings, on standard error, then the tables."""
+    if result.answer.answer:
+        say("\n".join([*result.answer.answer, ""]), bold=True)
+    print_warnings(result, details)
+    for block in _blocks(result, details):
         say(block.title, bold=True)
         say("\n".join([*_lines(block), ""]))
-    say("\n".join(footer(result.answer)))
+    say("\n".join(_footer(result, details)))
 
 
-def result_text(result: Result) -> str:
+def print_warnings(result: Result, details: bool) -> None:
+    for warning in result.answer.warnings if details else calls_for_action(result):
+        warn_once(warning.message)
+
+
+def result_text(result: Result, details: bool = False) -> str:
     """All that `cab submit` prints, warnings included."""
-    lines = [line for block in result_blocks(result) for line in (block.title, *_lines(block), "")]
-    warnings = [f"warning: {warning.message}" for warning in result.answer.warnings]
-    return printable("\n".join([*lines, *footer(result.answer), *warnings]))
+    warnings = [
+        f"warning: {each.message}"
+        for each in (result.answer.warnings if details else calls_for_action(result))
+    ]
+    tables = ["\n".join([block.title, *_lines(block)]) for block in _blocks(result, details)]
+    parts = [
+        "\n".join(result.answer.answer),
+        "\n".join(warnings),
+        *tables,
+        "\n".join(_footer(result, details)),
+    ]
+    return printable("\n\n".join(filter(None, parts)))
 
 
-def print_running_estimate(answer: Result | NoAnswerError) -> None:
-    if isinstance(answer, NoAnswerError) or not answer.answer.estimate:
-        say(f"{INDENT}No estimate from the tests alone yet.")
-    else:
-        say("\n".join(grid(running_estimate(answer.answer, answer.answer.estimate))))
+def print_running_answer(answer: Result | NoAnswerError) -> None:
+    said = (
+        ["No estimate from the tests alone yet."]
+        if isinstance(answer, NoAnswerError)
+        else answer.answer.answer
+    )
+    say("\n".join(INDENT + sentence for sentence in said))
+
+
+def _blocks(result: Result, details: bool) -> Iterator[Block]:
+    if not details:
+        return short_blocks(result)
+    assumed = [Block("Assumptions", notes=result.answer.assumptions)] if result.answer.assumptions else []
+    return chain(result_blocks(result), assumed)
+
+
+def _footer(result: Result, details: bool) -> list[str]:
+    if details or not has_short_form(result):
+        return footer(result.answer)
+    return [f"{provenance(result.answer)} --details has the checks, the other intervals and every warning."]
 
 
 def _lines(block: Block) -> Iterator[str]:

@@ -9,6 +9,7 @@ from cab_shared.results.design import DesignSummary, OptimumEntry, ProgrammeSumm
 from cab_shared.results.estimate import BriefEntry, Entry, Estimate
 from cab_shared.results.evaluation import Evaluation, Trace
 from cab_shared.results.records import INLINE, OPTIONAL, Json, JsonRecord, Row, Scalar
+from cab_shared.results.requirement import Judgement
 
 # A test of the model: its `verdict`, its figures, and perhaps a table of the tests at fault.
 Check = dict[str, Scalar | list[Row]]
@@ -36,6 +37,10 @@ class Document(JsonRecord):
     tests: int = 0
     confidence: float = 0.95
     sided: str = "two"
+    answer: list[str] = field(default_factory=list)  # plain sentences, the verdicts first
+    requirements: list[Judgement] = field(default_factory=list)
+    stop: bool | None = None  # of a plan: whether no further test is needed
+    assumptions: list[str] = field(default_factory=list)
     estimate: Estimate | None = None  # from the real tests alone
     with_prior: Estimate | None = None  # the planning method's own
     virtual_tests: list[Row] = field(default_factory=list)
@@ -69,6 +74,7 @@ def _design(content: Json) -> DesignSummary | ProgrammeSummary:
 _READERS: dict[str, Callable[[Json], object]] = {
     "estimate": Estimate.from_json,
     "with_prior": Estimate.from_json,
+    "requirements": Judgement.from_json,
     "design": _design,
     "optima": OptimumEntry.from_json,
     "history": lambda content: (Entry if "se" in content else BriefEntry).from_json(content),

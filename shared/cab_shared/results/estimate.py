@@ -1,5 +1,6 @@
 """An estimate: the parameters, quantiles and predictions, each with its intervals."""
 
+import math
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Self
 
@@ -35,6 +36,12 @@ class Entry(JsonRecord):
     def quoted_kind(self) -> str | None:
         """The most trustworthy kind of interval that it has."""
         return next((kind for kind in (*INTERVAL_KINDS, *self.intervals) if self.intervals.get(kind)), None)
+
+    @property
+    def is_bounded(self) -> bool:
+        """Whether some interval has an end, other than the 0 or 1 that any probability keeps."""
+        ends = (end for interval in self.intervals.values() for end in interval or ())
+        return any(end not in (None, 0, 1) and math.isfinite(end or 0) for end in ends)
 
     @classmethod
     def from_json(cls, content: Json) -> Self:

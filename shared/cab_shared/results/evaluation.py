@@ -51,6 +51,8 @@ class Evaluation(JsonRecord):
     no_estimate: int = 0
     no_interval: int | None = field(default=None, metadata=OPTIONAL)
     means: Row = field(default_factory=dict, metadata=INLINE)  # over the campaigns, such as their failures
+    # With requirements: the shares of campaigns that show them `met` or `not_met`, and their `mean_tests`.
+    demonstration: dict[str, float] | None = field(default=None, metadata=OPTIONAL)
     parameters: dict[str, Performance] = field(default_factory=dict)
     # Of the parameters that the truth does not have.
     other_medians: Row | None = field(default=None, metadata=OPTIONAL)

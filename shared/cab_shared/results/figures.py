@@ -13,6 +13,7 @@ class Figure(TypedDict):
     name: str
     title: str
     caption: str
+    main: NotRequired[bool]  # the one that a report shows beside its answer
     x: NotRequired[Ruler]
     y: NotRequired[Ruler]
     layers: NotRequired[list[Layer]]

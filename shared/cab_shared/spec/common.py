@@ -9,7 +9,10 @@ from pydantic import Field, StrictBool, model_validator
 
 from cab_shared.columns import VALID, Column, Rows, Rule
 from cab_shared.errors import suggest
+from cab_shared.phrase import Phrase, Units, plain_phrase
+from cab_shared.results.records import Row
 from cab_shared.spec.evaluate import Evaluate
+from cab_shared.spec.requirement import Requirement
 from cab_shared.spec.search import SearchSettings
 from cab_shared.spec.section import Few, Number, Positive, Probability, Range, Section, Whole
 from cab_shared.spec.table import TableSettings
@@ -83,6 +86,8 @@ class PlanSettings(Section):
     batch: Whole = Field(default=1, ge=1, le=MAX_BATCH)
     criterion: Literal["D", "A", "quantile"] = "D"
     quantile: Probability | None = None
+    max_tests: Whole | None = Field(default=None, ge=1, le=10**9)
+    allowed_failures: Whole = Field(default=0, ge=0, le=1_000)  # in a classical demonstration
     # The user's own plan, to be scored: each factor's value, and `units`.
     given: Annotated[tuple[dict[str, Number | str], ...], Field(max_length=MAX_BATCH)] = ()
 
@@ -96,16 +101,18 @@ class PlanSettings(Section):
 class Spec(Section):
     """A model's spec adds its own keys, and says what its table holds."""
 
-    interval_kinds: ClassVar[tuple[str, ...]] = ("wald", "profile")
+    interval_kinds: ClassVar[tuple[str, ...]] = ("recommended", "wald", "profile")
 
     model: str
     confidence: Annotated[Number, Field(ge=0.5, lt=1)] = 0.95
     sided: Literal["one", "two"] = "two"
-    # None: Wald and profile, or Wald alone on a very large table.
+    # None: the recommended one, Wald and profile; on a very large table, no profile.
     intervals: Few[str] | None = None
     # Simulated data sets behind a bootstrap or calibrated interval, or a bootstrap test.
     replicates: Whole = Field(default=1000, ge=50, le=1_000_000)
     quantiles: Few[Probability] = ()
+    requirement: Few[Requirement] = ()
+    units: dict[str, Annotated[str, Field(max_length=40)]] = Field(default_factory=dict)  # by column
     factor: Few[Factor] = ()
     constraint: Few[Constraint] = ()
     fixed: dict[str, Number] = Field(default_factory=dict)
@@ -122,6 +129,28 @@ class Spec(Section):
     def tail(self) -> float:
         """The probability left beyond each end of an interval."""
         return (1 - self.confidence) / (1 if self.sided == "one" else 2)
+
+    @property
+    def recommends(self) -> bool:
+        """Whether a fit or a plan is to give the recommended interval."""
+        return self.intervals is None or "recommended" in self.intervals
+
+    @property
+    def demonstrates(self) -> bool:
+        return self.plan.method == "demonstrate"
+
+    @property
+    def aims_at_requirements(self) -> bool:
+        """Whether the design criterion is the variance of what they limit."""
+        return self.demonstrates and "criterion" not in self.plan.model_fields_set
+
+    def phrase(self, about: Row, units: Units) -> Phrase:
+        """How the answer names the quantity of an entry."""
+        return plain_phrase(about, units)
+
+    def assumptions(self, law: str | None) -> Iterator[str]:
+        """What every answer under that law takes for granted, as sentences."""
+        yield "The tests are independent, and the parts tested are like those that the answer is for."
 
     def with_headings(self, headings: Sequence[str]) -> Self:
         """This spec, for a table with these headings: a formula's variables depend on them."""
@@ -161,6 +190,18 @@ class Spec(Section):
         """The probability of an outcome as extreme, given that prediction and the `fitted` parameters."""
         raise NotImplementedError
 
+    def _unsettled_columns(self) -> Sequence[str]:
+        """The names that a table's headings may yet turn into columns."""
+        return ()
+
+    @model_validator(mode="after")
+    def _demonstrates_something(self) -> Self:
+        if self.demonstrates and not self.requirement:
+            raise ValueError('method = "demonstrate" aims at a [[requirement]]; add one')
+        if self.demonstrates and self.plan.given:
+            raise ValueError('method = "demonstrate" chooses the tests; remove [[plan.given]]')
+        return self
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         names = self.parameter_names()
@@ -170,6 +211,7 @@ class Spec(Section):
         require_known("columns", self.columns, columns)
         require_known("codes", self.codes, columns)
         require_known("table.fill", self.table.fill, columns)
+        require_known("units", self.units, [*columns, *self._unsettled_columns()])
         if (name := min(self.fixed.keys() & self.bounds.keys(), default=None)) is not None:
             raise ValueError(f"'{name}' is under both [fixed] and [bounds]; keep one")
         if (repeated := min({name for name in columns if columns.count(name) > 1}, default=None)) is not None:

@@ -5,12 +5,15 @@ from collections.abc import Iterator, Mapping, Sequence
 from functools import lru_cache
 from typing import Any, ClassVar, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import ConfigDict, Field, field_validator, model_validator
 
 from cab_shared.columns import Column, Rows, Rule
 from cab_shared.errors import InputError, suggest
 from cab_shared.formula import Formula, Indicator, leaves, parse_formula
+from cab_shared.phrase import Phrase, Units, amount, in_brackets
+from cab_shared.results.records import Row
 from cab_shared.spec.common import Factor, PlanSettings, Spec, require_known
+from cab_shared.spec.requirement import Requirement
 from cab_shared.spec.section import Few, Number, Range, Section
 
 MAX_PARAMETERS = 100
@@ -21,7 +24,7 @@ _parsed = lru_cache(maxsize=16)(parse_formula)
 
 
 class CurvePlan(PlanSettings):
-    method: Literal["caboum", "optimal", "random"] | None = None
+    method: Literal["caboum", "optimal", "random", "demonstrate"] | None = None
     criterion: Literal["D", "A"] = "D"
 
 
@@ -41,8 +44,15 @@ class Crossing(Section):
     within: Range | None = None
 
 
+class CurveRequirement(Requirement):
+    """On the mean response. Any other key is a variable's value."""
+
+    model_config = ConfigDict(extra="allow")
+    __pydantic_extra__: Conditions = Field(init=False)
+
+
 class CurveSpec(Spec):
-    interval_kinds: ClassVar[tuple[str, ...]] = ("wald", "profile", "bootstrap")
+    interval_kinds: ClassVar[tuple[str, ...]] = ("recommended", "wald", "profile", "bootstrap")
 
     model: Literal["curve"]
     formula: str
@@ -51,6 +61,7 @@ class CurveSpec(Spec):
     prior: dict[str, Number] | None = None
     plan: CurvePlan = Field(default_factory=CurvePlan)
     predict: Few[Conditions] = ()
+    requirement: Few[CurveRequirement] = ()
     extremum: Few[Extremum] = ()
     crossing: Few[Crossing] = ()
 
@@ -112,6 +123,27 @@ class CurveSpec(Spec):
         noise = fitted["noise"]
         return math.erfc(abs(test["response"] - predicted) / (noise * math.sqrt(2))) if noise else 1.0
 
+    def phrase(self, about: Row, units: Units) -> Phrase:
+        unit, kind, factor = units.get("response", ""), str(about.get("quantity")), str(about.get("factor"))
+        if kind in ("response", "minimum", "maximum"):
+            name = {"response": "Mean", "minimum": "Lowest mean", "maximum": "Highest mean"}[kind]
+            return Phrase(f"{name} response{in_brackets(about, units)}", unit)
+        if kind == "crossing":
+            name = f"Value of {factor} at which the mean response reaches {amount(about['threshold'], unit)}"
+        elif kind.endswith("_position"):
+            name = f"Value of {factor} at the {kind.removesuffix('_position')}"
+        else:
+            return super().phrase(about, units)
+        return Phrase(name + in_brackets(about, units, "factor", "threshold"), units.get(factor, ""))
+
+    def assumptions(self, law: str | None) -> Iterator[str]:
+        yield f"The mean response is {self.formula}, with Gaussian noise of one size throughout."
+        yield "The bounds are on the mean response: single parts scatter around it."
+        yield from super().assumptions(law)
+
+    def _unsettled_columns(self) -> Sequence[str]:
+        return self._names()
+
     def _names(self) -> tuple[str, ...]:
         return tuple(
             dict.fromkeys(leaf if isinstance(leaf, str) else leaf.name for leaf in leaves(self.tree))
@@ -119,6 +151,7 @@ class CurveSpec(Spec):
 
     def _questions(self) -> Iterator[tuple[str, Mapping[str, float | str]]]:
         yield from (("predict", conditions) for conditions in self.predict)
+        yield from (("requirement", each.question) for each in self.requirement)
         yield from (("extremum.at", extremum.at) for extremum in self.extremum)
         yield from (("crossing.at", crossing.at) for crossing in self.crossing)
 
@@ -183,6 +216,7 @@ class CurveSpec(Spec):
                 "crossing.along", [crossing.along], [name for name in numeric if name not in crossing.at]
             )
         asked = [("predict", conditions) for conditions in self.predict]
+        asked += [("requirement", each.question) for each in self.requirement]
         asked += [("crossing", {**crossing.at, crossing.along: 0}) for crossing in self.crossing]
         asked += [("extremum", {**dict.fromkeys(numeric, 0), **extremum.at}) for extremum in self.extremum]
         for table, conditions in asked:

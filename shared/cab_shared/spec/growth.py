@@ -10,9 +10,12 @@ from pydantic import Field, StrictBool, field_validator, model_validator
 
 from cab_shared.columns import COUNT, Column, Rows, Rule, count_rule
 from cab_shared.errors import suggest
+from cab_shared.phrase import Phrase, Units, in_brackets
+from cab_shared.results.records import Row
 from cab_shared.spec.common import Spec, require_known
 from cab_shared.spec.evaluate import Evaluate
 from cab_shared.spec.growth_programme import Amount, Programme, ProgrammePlan
+from cab_shared.spec.requirement import Requirement
 from cab_shared.spec.section import Few, Number, Positive, Probability, Section, Whole
 
 LAWS = ("duane", "crow-amsaa", "crow-amsaa-multi", "paw")
@@ -85,12 +88,26 @@ class GrowthPrediction(Section):
         return self
 
 
+class GrowthRequirement(GrowthPrediction, Requirement):
+    @property
+    def of_probability(self) -> bool:
+        return bool(self.duration)
+
+    @model_validator(mode="after")
+    def _has_no_target(self) -> Self:
+        if self.limit <= 0:
+            raise ValueError(f"the limit {self.limit:g} must be above 0; correct it")
+        if self.has_target:
+            raise ValueError("a requirement limits the MTBF or a mission's reliability; remove its target")
+        return self
+
+
 class GrowthEvaluate(Evaluate):
     repair: Repair | None = None  # the truth's own, where it is not the one fitted
 
 
 class GrowthSpec(Spec):
-    interval_kinds: ClassVar[tuple[str, ...]] = ("wald", "profile", "bootstrap")
+    interval_kinds: ClassVar[tuple[str, ...]] = ("recommended", "wald", "profile", "bootstrap")
 
     model: Literal["growth"]
     law: Annotated[Few[str], Field(min_length=1)] = ("crow-amsaa-multi",)
@@ -98,6 +115,7 @@ class GrowthSpec(Spec):
     # None: those of the table's failures. Empty: the `mode` column is ignored.
     modes: Few[Mode] | None = None
     predict: Few[GrowthPrediction] = ()
+    requirement: Few[GrowthRequirement] = ()
     # How test time is pooled. None: in row order, with a warning where that is in doubt.
     clock: Clock | None = None
     # None: by bootstrap on a table of ordinary size or with bootstrap intervals, else by chi-square.
@@ -164,6 +182,22 @@ class GrowthSpec(Spec):
         if "cycle" in modes:
             yield _never_down("cycles", rows, before, "give cumulative cycles")
         yield from _entry_rules(rows, before, "cycle" in modes)
+
+    def phrase(self, about: Row, units: Units) -> Phrase:
+        unit, kind = units.get("time", ""), about.get("quantity")
+        times = dict.fromkeys(("age", "duration", "test time", "target mtbf"), unit)
+        where = in_brackets({key.replace("_", " "): value for key, value in about.items()}, times)
+        phrases = {
+            "mtbf": Phrase(f"Instantaneous MTBF{where}", unit, -1),
+            "reliability": Phrase(f"Mission reliability{where}", side=-1, share=True),
+            "test_time": Phrase(f"Test time to the target{where}", unit, 1),
+            "version_needed": Phrase(f"Version that meets the target{where}", side=1),
+        }
+        return phrases.get(str(kind)) or super().phrase(about, units)
+
+    def assumptions(self, law: str | None) -> Iterator[str]:
+        yield f"Failures come by the {law} law, at an intensity that changes smoothly."
+        yield "Every failure was recorded, and the tests were as hard on the systems as their use will be."
 
     @field_validator("law", "repair", mode="before")
     @classmethod

@@ -9,8 +9,10 @@ from pydantic import Field, StrictBool, field_validator, model_validator
 
 from cab_shared.columns import COUNT, Column, Rows, Rule, count_rule
 from cab_shared.errors import suggest
+from cab_shared.phrase import Phrase, Units, amount, in_brackets, percent
+from cab_shared.results.records import Row
 from cab_shared.spec.common import PlanSettings, Spec, require_known
-from cab_shared.spec.life_stress import LifePrediction, Profile, Stress
+from cab_shared.spec.life_stress import LifePrediction, LifeRequirement, Profile, Stress
 from cab_shared.spec.section import Few, Number, Positive
 
 LAWS = {
@@ -28,12 +30,12 @@ _RESERVED = ("units", "profile", *LifePrediction.model_fields)
 
 
 class LifePlan(PlanSettings):
-    method: Literal["caboum", "optimal", "random"] | None = None
+    method: Literal["caboum", "optimal", "random", "demonstrate"] | None = None
     duration: Positive | None = None  # a test is stopped at this time
 
 
 class LifeSpec(Spec):
-    interval_kinds: ClassVar[tuple[str, ...]] = ("wald", "profile", "bootstrap")
+    interval_kinds: ClassVar[tuple[str, ...]] = ("recommended", "wald", "profile", "bootstrap")
 
     model: Literal["life"]
     law: Annotated[tuple[str, ...], Field(min_length=1)] = ("weibull",)
@@ -45,6 +47,7 @@ class LifeSpec(Spec):
     prior: dict[str, Number] | None = None
     plan: LifePlan = Field(default_factory=LifePlan)
     predict: Few[LifePrediction] = ()
+    requirement: Few[LifeRequirement] = ()
     # None: whenever bootstrap intervals are asked for.
     goodness_of_fit: StrictBool | None = None
 
@@ -106,6 +109,40 @@ class LifeSpec(Spec):
         tails = {"failed": 2 * min(predicted, 1 - predicted), "left": 1 - predicted}
         return tails.get(test["status"], predicted)
 
+    def phrase(self, about: Row, units: Units) -> Phrase:
+        unit, kind = units.get("time", ""), about.get("quantity", "quantile" if "p" in about else None)
+        time, where = amount(about.get("time"), unit), in_brackets(about, units, "name", "time", "age", "p")
+        if self.factor and not where:
+            where = " at the reference conditions"
+        match kind or about.get("name"):
+            case "quantile":
+                share = percent(about["p"])
+                name = "Median life" if about["p"] == 0.5 else f"B{share[:-1]} life ({share} failed)"
+                return Phrase(name + where, unit, -1)
+            case "reliability":
+                return Phrase(f"Reliability at {time}{where}", side=-1, share=True)
+            case "conditional_reliability":
+                age = amount(about["age"], unit)
+                return Phrase(f"Reliability for {time} more at the age of {age}{where}", side=-1, share=True)
+            case "hazard":
+                return Phrase(f"Failure rate at {time}{where}", unit and f"per {unit}", 1)
+            case "mean_life":
+                return Phrase(f"Mean life{where}", unit, -1)
+            case "eta":
+                return Phrase(f"Characteristic life (eta){where}", unit, -1)
+            case "rate":
+                return Phrase(f"Failure rate{where}", unit and f"per {unit}", 1)
+            case "beta":
+                return Phrase("Shape (beta)")
+        return super().phrase(about, units)
+
+    def assumptions(self, law: str | None) -> Iterator[str]:
+        yield f"Lives follow the {law} law, and no other way to fail appears beyond the ages tested."
+        for factor in self.factor:
+            yield f"{factor.column} acts on life by the {factor.law} law, and leaves the law's shape alone."
+        yield "Units were not taken off test because they were about to fail."
+        yield from super().assumptions(law)
+
     @field_validator("law", mode="before")
     @classmethod
     def _listed(cls, law: Any) -> Any:
@@ -136,16 +173,17 @@ class LifeSpec(Spec):
             _require_conditions("profile.steps", {k: v for k, v in step.items() if k != "until"}, numeric)
         for test in self.plan.given:
             _require_conditions("plan.given", {k: v for k, v in test.items() if k != "units"}, factors)
-        for prediction in self.predict:
-            _require_conditions("predict", prediction.conditions, factors)
+        for prediction in (*self.predict, *self.requirement):
+            table = "requirement" if isinstance(prediction, LifeRequirement) else "predict"
+            _require_conditions(table, prediction.conditions, factors)
             if prediction.profile is not None:
-                require_known("predict.profile", [prediction.profile], list(profiles))
+                require_known(f"{table}.profile", [prediction.profile], list(profiles))
                 if (
                     name := min(
                         prediction.conditions.keys() & profiles[prediction.profile].columns, default=None
                     )
                 ) is not None:
-                    raise ValueError(f"a [[predict]] gives {name}, which its profile sets; remove one")
+                    raise ValueError(f"a [[{table}]] gives {name}, which its profile sets; remove one")
         return self
 
 

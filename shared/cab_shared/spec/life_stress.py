@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import ConfigDict, Field, model_validator
 
 from cab_shared.spec.common import Factor
+from cab_shared.spec.requirement import Requirement
 from cab_shared.spec.section import Number, Positive, Probability, Section
 
 _ZERO_CELSIUS = 273.15
@@ -148,4 +149,18 @@ class LifePrediction(Section):
             raise ValueError(f"of the keys time, age and p, the {self.kind} takes {wanted}; correct them")
         if self.kind == "acceleration_factor" and self.profile:
             raise ValueError("an acceleration factor is that of constant conditions; remove `profile`")
+        return self
+
+
+class LifeRequirement(LifePrediction, Requirement):
+    model_config = ConfigDict(extra="allow")
+
+    @property
+    def of_probability(self) -> bool:
+        return self.kind.endswith("reliability")
+
+    @model_validator(mode="after")
+    def _limit_is_positive(self) -> Self:
+        if self.limit <= 0:
+            raise ValueError(f"the limit {self.limit:g} must be above 0; correct it")
         return self

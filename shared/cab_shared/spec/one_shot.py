@@ -7,12 +7,20 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, StrictBool, model_validator
 
 from cab_shared.columns import COUNT, Column, Rows, Rule, count_rule
+from cab_shared.phrase import Phrase, Units, amount, percent
+from cab_shared.results.records import Row
 from cab_shared.spec.common import Factor, PlanSettings, Spec
+from cab_shared.spec.requirement import Requirement
 from cab_shared.spec.section import Few, Number, Positive, Probability, Range, Section, Whole
 
 # Half the width of the default `mu_range`, in sigmas.
 _RANGE_IN_SIGMAS = 4
 
+_TAIL = 0.01  # a level that fewer parts than this respond to, or fail at, is a no-fire or all-fire one
+
+Method = Literal[
+    "caboum", "neyer", "bayes", "bruceton", "langlie", "probit", "3pod", "optimal", "demonstrate"
+]
 Ratio = Annotated[Number, Field(gt=1)]
 
 
@@ -43,9 +51,7 @@ class OneShotPrior(Section):
 
 
 class OneShotPlan(PlanSettings):
-    method: Literal["caboum", "neyer", "bayes", "bruceton", "langlie", "probit", "3pod", "optimal"] | None = (
-        None
-    )
+    method: Method | None = None
     criterion: Literal["D", "A", "quantile", "sigma"] = "D"  # type: ignore[assignment]
     # Caboum's remedies: the factors by which its working sigma may move in a test, and from the prior's.
     sigma_rise: Ratio = 1.5
@@ -70,11 +76,31 @@ class OneShotPlan(PlanSettings):
 
 
 class OneShotPrediction(Section):
-    level: Number
+    """The probability of a response at a `level`, or the level that has the probability `p`."""
+
+    level: Number | None = None
+    p: Probability | None = None
+
+    @model_validator(mode="after")
+    def _is_one_question(self) -> Self:
+        if (self.level is None) == (self.p is None):
+            raise ValueError("give `level`, for the probability there, or `p`, for the level that has it")
+        return self
+
+
+class OneShotRequirement(OneShotPrediction, Requirement):
+    @property
+    def point(self) -> tuple[float, float]:
+        """The level and the probability of a response that just meet it."""
+        return (self.limit, self.p or 0) if self.level is None else (self.level, self.limit)
+
+    @property
+    def of_probability(self) -> bool:
+        return self.level is not None
 
 
 class OneShotSpec(Spec):
-    interval_kinds = ("wald", "profile", "bootstrap", "calibrated")
+    interval_kinds = ("recommended", "wald", "profile", "bootstrap", "calibrated")
 
     model: Literal["one-shot"]
     law: Literal["normal", "lognormal", "logistic", "loglogistic"] = "normal"
@@ -84,6 +110,7 @@ class OneShotSpec(Spec):
     prior: OneShotPrior | None = None
     plan: OneShotPlan = Field(default_factory=OneShotPlan)
     predict: Few[OneShotPrediction] = ()
+    requirement: Few[OneShotRequirement] = ()
 
     @property
     def log_law(self) -> bool:
@@ -92,6 +119,13 @@ class OneShotSpec(Spec):
     @property
     def calls_for_a_plan(self) -> bool:
         return True
+
+    @property
+    def classical(self) -> bool:
+        """Whether it demonstrates by a fixed number of shots at one level, and not shot by shot."""
+        one_level = len(set(self.factor[0].levels or ())) == 1
+        settled = "sigma" in self.fixed or one_level or not self.prior or self.plan.allowed_failures > 0
+        return self.demonstrates and settled and len(self.requirement) == 1
 
     def method(self) -> str:
         return self.plan.method or ("caboum" if self.prior else "neyer")
@@ -116,6 +150,27 @@ class OneShotSpec(Spec):
 
     def outcome_chance(self, test: Mapping[str, Any], predicted: float, fitted: Mapping[str, Any]) -> float:
         return predicted if test["response"] else 1 - predicted
+
+    def phrase(self, about: Row, units: Units) -> Phrase:
+        unit, rising = units.get("level", ""), 1 if self.direction == "increasing" else -1
+        if "level" in about:
+            return Phrase(f"Probability of a response at {amount(about['level'], unit)}", share=True)
+        if "name" in about:
+            name = "Median" if about["name"] == "mu" else "Spread"
+            of = f"{name} of ln level" if self.log_law else name
+            return Phrase(f"{of} ({about['name']})", "" if self.log_law else unit)
+        p = float(about["p"] or 0)
+        if p == 0.5:
+            return Phrase("Median level (50%)", unit)
+        name = f"Level at which {percent(p)} respond"
+        if not _TAIL < p < 1 - _TAIL:
+            name = f"{'All' if p > 0.5 else 'No'}-fire level ({percent(p)})"
+        return Phrase(name, unit, rising if p > 0.5 else -rising)
+
+    def assumptions(self, law: str | None) -> Iterator[str]:
+        trend = "rises" if self.direction == "increasing" else "falls"
+        yield f"Responses grow more likely as the level {trend}, by the {law} law, and no part is a dud."
+        yield from super().assumptions(law)
 
     def prior_mu(self) -> float:
         assert self.prior
@@ -164,7 +219,9 @@ class OneShotSpec(Spec):
             raise ValueError("a level is a number, limited by the factor's `range`, `step` or `levels` alone")
         if min([self.fixed.get("sigma", 1), *self.bounds.get("sigma", ())]) <= 0:
             raise ValueError("sigma is positive; correct it under [fixed] or [bounds]")
-        if self.plan.method not in (None, "neyer", "optimal", "bruceton") and not self.prior:
+        if self.plan.method not in (None, "neyer", "optimal", "bruceton") and not (
+            self.prior or self.classical
+        ):
             raise ValueError(
                 f'method = "{self.plan.method}" starts from a [prior]; add one with `median` and `sigma`'
             )
@@ -191,7 +248,8 @@ class OneShotSpec(Spec):
         levels = {
             "factor.range": factor.range,
             "factor.levels": [float(level) for level in factor.levels or ()],
-            "predict.level": [prediction.level for prediction in self.predict],
+            "predict.level": [each.level for each in self.predict if each.level is not None],
+            "a [[requirement]]": [each.point[0] for each in self.requirement],
             "prior.median": [prior.median] if prior and prior.median is not None else None,
             "prior.median_range": prior.median_range if prior else None,
         }

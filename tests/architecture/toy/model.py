@@ -87,6 +87,9 @@ class Defects(Plannable):
             for asked in self.spec.predict
         ]
 
+    def requirements(self):
+        return []
+
     def extrapolates(self, tests, point, quantity, estimate):
         return not tests["dose"].min() <= quantity.label["dose"] <= tests["dose"].max()
 

@@ -11,6 +11,7 @@ from cab_shared.spec.common import Spec
 from cab_worker.evaluation.blocks import Findings
 from cab_worker.evaluation.matching import tests_to_match
 from cab_worker.evaluation.study import INTERVAL_COSTS, Study
+from cab_worker.evaluation.summaries import Mean
 
 _MANY_MISSING = 0.01
 
@@ -68,10 +69,22 @@ def _entry(study: Study, found: Findings, method: str, length: int) -> Evaluatio
         campaigns=study.settings.campaigns,
         no_estimate=found["no_estimate", method, length],
         no_interval=found.get(("no_interval", method, length)),
+        demonstration=_demonstration(found.get(("demonstration", method, length))),
         parameters={name: performance for name, performance, truth in named if not np.isnan(truth)},
         quantiles=every[first:second],
         predictions=every[second:],
     )
+
+
+def _demonstration(outcomes: Mean | None) -> dict[str, float] | None:
+    if not outcomes:
+        return None
+    figures: dict[str, float] = {}
+    for name, value, error in zip(
+        ("met", "not_met", "mean_tests"), outcomes.value, outcomes.error, strict=True
+    ):
+        figures |= {name: value, f"{name}_se": error}
+    return figures
 
 
 def _performance(study: Study, found: Findings, method: str, length: int, j: int) -> Performance:

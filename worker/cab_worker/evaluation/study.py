@@ -10,7 +10,7 @@ import numpy as np
 from cab_shared.errors import InputError, suggest
 from cab_shared.rows import Origin, checked_rows, empty_table
 from cab_shared.spec import Spec
-from cab_shared.spec.evaluate import Evaluate
+from cab_shared.spec.evaluate import MAX_TESTS, Evaluate
 from cab_worker.arrays import Floats
 from cab_worker.model.family import build_model
 from cab_worker.model.plannable import Plannable
@@ -21,7 +21,7 @@ from cab_worker.run import Run
 
 MAX_SIMULATED_TESTS = 10**11
 # The intervals that can be had for many campaigns at once, with their rough cost in microseconds a test.
-INTERVAL_COSTS = {"wald": 0.2, "profile": 15.0, "calibrated": 30.0}
+INTERVAL_COSTS = {"recommended": 40.0, "wald": 0.2, "profile": 15.0, "calibrated": 30.0}
 _RUNG = 1.1  # the ratio between the lengths at which errors are followed
 _BLOCK_MICROSECONDS = 1e6
 _BLOCK_TESTS = 100_000  # campaigns times tests, which bounds the memory
@@ -43,16 +43,20 @@ class Study:
         if not (settings and settings.truth):
             names = ", ".join(model.parameters.names)
             raise InputError(f"there is nothing to simulate from: give {names} under [evaluate.truth]")
-        model.require_factors()
-        if spec.plan.batch > 1 or spec.plan.given:
+        classical = model.classical
+        if set(settings.methods or [spec.method()]) != {"demonstrate"}:
+            model.require_factors()
+        if (spec.plan.batch > 1 and not classical) or spec.plan.given:
             raise InputError(
                 "an evaluation simulates one test at a time; remove `batch` and [[plan.given]] under [plan]"
             )
         truth, point = truth_of(spec, settings)
         models = {name: _under(name, spec) for name in settings.methods or [spec.method()]}
         _require_within_limit(spec, settings, len(models))
-        DesignSpace.of(model, np.nan_to_num(fallback_point(model)[0])[None])
+        if not classical:
+            DesignSpace.of(model, np.nan_to_num(fallback_point(model)[0])[None])
         methods = [build_method(name, each, run) for name, each in models.items()]
+        settings = _to_the_horizon(settings, methods)
         return cls(model, settings, truth, point, methods, [method.opening() for method in methods])
 
     @property
@@ -75,8 +79,12 @@ class Study:
     def multimodal(self) -> bool:
         """Whether the likelihood may have several maxima. That depends on the model, not on the outcomes."""
         points = self.true_point[None]
-        space = DesignSpace.of(self.truth, points)
-        conditions = space.at(space.grid(1)[None])
+        if self.model.classical:
+            return False
+        conditions: Floats = np.empty((1, 1, 0))
+        if self.truth.axes:
+            space = DesignSpace.of(self.truth, points)
+            conditions = space.at(space.grid(1)[None])
         tests = self.truth.sample(points, conditions, np.full(conditions.shape[:2], 0.5))
         return not self.model.solver(tests).unimodal
 
@@ -97,6 +105,19 @@ class Study:
         if kinds and self.multimodal:
             return 1  # Each campaign has a search of its own.
         return int(min(max(_BLOCK_MICROSECONDS / cost, fewest), _BLOCK_TESTS // longest))
+
+
+def _to_the_horizon(settings: Evaluate, methods: Sequence[Method]) -> Evaluate:
+    """Unless lengths are given, a method that stops by itself is followed until it must."""
+    horizon = max(method.horizon or 0 for method in methods)
+    if not horizon or "tests" in settings.model_fields_set:
+        return settings
+    if horizon > MAX_TESTS:
+        raise InputError(
+            f"a campaign may take {horizon:,} tests, and an evaluation follows {MAX_TESTS:,} at most; lower "
+            "`max_tests` under [plan], or give `tests` under [evaluate]"
+        )
+    return settings.model_copy(update={"tests": (horizon,)})
 
 
 def _asked_intervals(spec: Spec) -> Sequence[str]:
@@ -125,7 +146,7 @@ def _under(method: str, spec: Spec) -> Plannable:
     plan = {**spec.plan.model_dump(exclude_unset=True), "method": method}
     source = f"evaluate.methods has {method!r:.80}, which does not suit this spec"
     model = _variant(spec, {"plan": plan}, source)
-    if method != "random" and np.isnan(fallback_point(model)[0]).any():
+    if method != "random" and model.axes and not model.classical and np.isnan(fallback_point(model)[0]).any():
         raise InputError(f"{source}: its first test needs a guess of the parameters; add a [prior]")
     return model
 

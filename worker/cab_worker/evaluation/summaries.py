@@ -112,7 +112,7 @@ class Accuracy:
 class Coverage:
     """The coverage of one kind of interval on q quantities, among the replications that have one."""
 
-    covered: Mean
+    covered: Mean  # (3, q): by both ends, by the lower alone, by the upper alone
     unbounded: Mean
     widths: tuple[Median, ...]
 
@@ -125,18 +125,19 @@ class Coverage:
         lower, upper = ends[..., 0], ends[..., 1]
         unbounded = np.asarray(np.isinf(ends).any(axis=-1)) if unbounded is None else unbounded
         absent = np.where(np.isnan(ends).any(axis=-1), np.nan, 0)
-        covered = (lower <= truths) & (truths <= upper)
+        covered = np.stack([(lower <= truths) & (truths <= upper), lower <= truths, truths <= upper], axis=1)
         widths = tuple(map(Median.of, (upper - lower).T))
-        return cls(Mean.of(absent + covered), Mean.of(absent + unbounded), widths)
+        return cls(Mean.of(absent[:, None] + covered), Mean.of(absent + unbounded), widths)
 
     def __add__(self, other: "Coverage") -> "Coverage":
         widths = tuple(own + theirs for own, theirs in zip(self.widths, other.widths, strict=True))
         return Coverage(self.covered + other.covered, self.unbounded + other.unbounded, widths)
 
     def figures(self, j: int) -> dict[str, float]:
-        return {
-            "coverage": self.covered.value[j],
-            "coverage_se": self.covered.error[j],
+        coverages: dict[str, float] = {}
+        for end, name in enumerate(("coverage", "coverage_lower", "coverage_upper")):
+            coverages |= {name: self.covered.value[end, j], f"{name}_se": self.covered.error[end, j]}
+        return coverages | {
             "median_width": self.widths[j].value,
             "median_width_se": self.widths[j].error,
             "unbounded": self.unbounded.value[j],

@@ -42,13 +42,17 @@ def estimate_of(model: Model, tests: Tests, point: Floats, entries: list[Entry],
     for name, value in model.parameters.fixed.items():
         named[name].estimate, named[name].fixed = value, True
         named[name].intervals = dict.fromkeys(named[name].intervals)
+        named[name].methods = dict.fromkeys(named[name].methods)
     answers = entries[size:]
     for entry, quantity in zip(answers, model.quantities()[size:], strict=True):
-        judged = _finite_end(entry, quantity.scale) if entry.estimate is None else entry.estimate
-        if judged is not None:
-            entry.extrapolated = not length(tests) or model.extrapolates(tests, point, quantity, judged)
+        entry.extrapolated = is_extrapolated(model, tests, point, quantity, entry)
     quantiles, predictions = answers[:first], answers[first:]
     return Estimate(solver=solver, parameters=named, quantiles=quantiles, predictions=predictions)
+
+
+def is_extrapolated(model: Model, tests: Tests, point: Floats, quantity: Quantity, entry: Entry) -> bool:
+    judged = _finite_end(entry, quantity.scale) if entry.estimate is None else entry.estimate
+    return judged is not None and (not length(tests) or model.extrapolates(tests, point, quantity, judged))
 
 
 def answer_cautions(model: Model, estimate: Estimate) -> Iterator[Notice]:

@@ -94,6 +94,14 @@ class Fits(Generic[AnyModel]):
     held: Mask
     thorough: Fit[AnyModel] | None = field(default=None, kw_only=True)  # for a batch of one, with its rivals
 
+    @classmethod
+    def without_estimate(cls, model: ModelType, tests: Tests) -> "Fits[ModelType]":
+        """A batch of one data set, for the intervals that need no estimate."""
+        size = len(model.parameters)
+        unknown = (np.full(shape, np.nan) for shape in ((1, size), 1, (1, size, size)))
+        points, value, covariance = unknown
+        return Fits(model, as_sets(tests), model.solver(tests), points, value, covariance, np.isinf(points))
+
     @property
     def regular(self) -> Mask:
         """Which have a maximum that determines every parameter."""

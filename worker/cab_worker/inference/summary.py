@@ -14,17 +14,16 @@ from cab_worker.arrays import Floats
 from cab_worker.inference.estimate import answer_cautions, entry_of, estimate_of, interval_of
 from cab_worker.inference.intervals.interface import IntervalRequest, Intervals
 from cab_worker.inference.intervals.monotone import Monotone
-from cab_worker.inference.maximum_likelihood import Fit
+from cab_worker.inference.maxima_cautions import maxima_cautions
+from cab_worker.inference.maximum_likelihood import Fit, Fits
 from cab_worker.model.bounds import BoundedModel, Limit
 from cab_worker.model.interface import Model
 from cab_worker.model.quantity import Quantity, names_of
-from cab_worker.model.solver import Status
 from cab_worker.numerics.differences import Function
 from cab_worker.run import Run
-from cab_worker.stats.observations import Tests, length, take_rows
+from cab_worker.stats.observations import Tests, length, take_rows, take_sets
 from cab_worker.stats.scales import LOG
 
-_CLOSE_RIVAL = 2.0  # in log-likelihood
 # Past this many distinct rows Wald is as good as the profile, and much cheaper.
 _PROFILE_ROWS = 20_000
 _MISLEADING = 3  # times further than Wald's, that an end of a profile interval lies
@@ -53,18 +52,25 @@ def summarize(fit: Fit[Model], run: Run, real: Tests | None = None) -> tuple[Est
             )
             notices.append(Notice("on_bound", message))
     fit.model.amend(estimate, fit.tests, fit.point)
-    cautions = [*fit.model.cautions(fit.tests, fit.point, fit.covariance), *_maxima_cautions(fit)]
+    cautions = [*fit.model.cautions(fit.tests, fit.point, fit.covariance), *maxima_cautions(fit)]
     return estimate, [*cautions, *notices, *answer_cautions(model, estimate)]
 
 
 @np.errstate(over="ignore", invalid="ignore")
-def exact_bounds(model: Model, tests: Tests) -> Estimate | None:
-    """Bounds alone, if the model has any for tests that have no estimate."""
-    if not isinstance(model, BoundedModel):
-        return None
-    entries = [entry_of(quantity, None) for quantity in model.quantities()]
+def bounds_alone(fits: Fits[Model], run: Run) -> Estimate | None:
+    """What one data set that has no estimate still bounds; None if the model has no way to."""
+    model, tests, quantities = fits.model, take_sets(fits.tests, 0), fits.model.quantities()
+    entries = [entry_of(quantity, None) for quantity in quantities]
+    if model.spec.recommends:
+        add_recommended(entries, IntervalRequest.of(fits, quantities, run))
     name = _add_exact_interval(entries, model, tests)
-    return estimate_of(model, tests, np.full(len(model.parameters), np.nan), entries, name) if name else None
+    if not any(entry.quoted_kind for entry in entries):
+        return None
+    return estimate_of(model, tests, fits.points[0], entries, name or "bounds")
+
+
+def add_recommended(entries: list[Entry], request: IntervalRequest[Model]) -> list[Notice]:
+    return list(_add_intervals(entries, request.quantities, "recommended", request.intervals("recommended")))
 
 
 def _add_exact_interval(entries: list[Entry], model: Model, tests: Tests) -> str | None:
@@ -85,6 +91,8 @@ def _entries(
     entries = list(map(entry_of, quantities, request.values[0], request.errors[0]))
     notices: list[Notice] = []
     reaches = {}
+    if "profile" in kinds:  # First, since the recommended interval may be the same.
+        request.intervals("profile")
     for kind in kinds:
         intervals = request.intervals(kind)
         reaches[kind] = np.nan_to_num(np.abs(intervals.ends[0] - request.values.T), posinf=0).max(axis=1)
@@ -105,7 +113,7 @@ def _entries_at_limit(
     own = limit.source.parameter_quantities()
     quantities = [replace(q, function=partial(_of_source, q.function, limit)) for q in own]
     quantities += limit.model.quantities()[len(limit.model.parameters) :]
-    monotone = Monotone(fit, limit)
+    monotone = Monotone(fit, limit, fit.model.spec.tail)
     depends = [monotone.slopes(quantity).any() for quantity in quantities]
     regular = [quantity for quantity, moves in zip(quantities, depends, strict=True) if not moves]
     others = list(compress(quantities, depends))
@@ -114,12 +122,14 @@ def _entries_at_limit(
     bounded = list(map(entry_of, others, values))
     for entry in bounded:
         entry.intervals = dict.fromkeys(kinds)
+    if "recommended" in kinds:
+        add_recommended(bounded, IntervalRequest.of(fit.batch, others, run))
     doubts = _add_intervals(bounded, others, "profile", monotone.profile(others, run))
     notices += [notice for notice in doubts if notice.code != "unbounded_interval"]  # The message says it.
     message = (
         f"So far {limit.cause}, and the likelihood is highest where that never happens. So there is no "
         f"standard error, Wald or bootstrap interval for {names_of(quantities, depends)}, and no estimate of "
-        "what is then infinite: quote the profile interval, which may be open on one side or both."
+        "what is then infinite: quote the recommended interval, which may be open on one side or both."
     )
     entries = [(bounded if moves else usual).pop(0) for moves in depends]
     return entries, [Notice("no_failure", message), *notices]
@@ -152,7 +162,7 @@ def _add_intervals(
 def _interval_kinds(spec: Spec, tests: Tests) -> Sequence[str]:
     if spec.intervals is not None:
         return spec.intervals
-    return ("wald",) if _has_many_distinct_rows(tests) else ("wald", "profile")
+    return ("recommended", "wald", *(() if _has_many_distinct_rows(tests) else ("profile",)))
 
 
 def _has_many_distinct_rows(tests: Tests) -> bool:
@@ -166,32 +176,3 @@ def _has_many_distinct_rows(tests: Tests) -> bool:
     columns = zip(weights, tests.values(), strict=True)
     digest = sum(weight * np.nan_to_num(column, posinf=0, neginf=0) for weight, column in columns)
     return len(np.unique(digest)) > _PROFILE_ROWS
-
-
-def _maxima_cautions(fit: Fit[Model]) -> Iterator[Notice]:
-    if fit.maxima[0].status == Status.LIMIT:
-        yield Notice(
-            "no_interior_maximum",
-            "The likelihood has no interior maximum: without the limits on its shapes it would rise further, "
-            "or without end. This estimate rests on such a limit; a simpler law may suit the tests better.",
-        )
-    if ridges := [m for m in fit.set_aside if m.status == Status.NOT_IDENTIFIED]:
-        yield Notice(
-            "higher_ridge",
-            f"The log-likelihood reaches {ridges[0].log_likelihood:.6g} on a ridge or a slope with no single "
-            "maximum, so this estimate is only a local one. The law may have more parameters than the "
-            "tests can determine.",
-        )
-    if spikes := [m for m in fit.set_aside if m.status != Status.NOT_IDENTIFIED]:
-        yield Notice(
-            "spike_set_aside",
-            f"The log-likelihood reaches {spikes[0].log_likelihood:.6g} on a spike, where a term "
-            "closes on a few failures or a shape rests on its limit. Spikes were set aside, and the "
-            "estimate is the best of the other maxima.",
-        )
-    if close := [m for m in fit.maxima[1:] if fit.log_likelihood - m.log_likelihood < _CLOSE_RIVAL]:
-        yield Notice(
-            "rival_maxima",
-            f"The likelihood has {len(close) + 1} maxima that the tests cannot tell apart (see `optima`). "
-            "Standard errors and Wald intervals describe the best one only.",
-        )

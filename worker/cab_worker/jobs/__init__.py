@@ -8,6 +8,7 @@ from cab_shared.result import Result
 from cab_shared.results.document import Document
 from cab_shared.results.records import strict
 from cab_worker.engine import Engine, InlineEngine
+from cab_worker.jobs.answer import add_answer, add_verdicts
 from cab_worker.jobs.job import Job
 from cab_worker.model.family import build_model, family_of
 from cab_worker.model.interface import Model
@@ -45,13 +46,20 @@ def _result(job: Job[Model], request: Request) -> Result:
     # Overflow and 0/0 are met on the way to any optimum; what matters is checked where it is used.
     with np.errstate(all="ignore"):
         family.load({**_JOBS, **family.jobs}[request.job])(job)
-        notices = [*job.campaign.doubts, *job.model.spec_cautions(job.tests), *job.notices]
+        if request.job != "evaluate":
+            add_verdicts(job)
+        document.warnings = job.warnings()
     document.law, document.tests = job.model.law, int(job.tests["count"].sum()) + job.model.controls
-    document.search, document.warnings = job.run.tally(), list(dict.fromkeys(notices))
+    document.search = job.run.tally()
+    if request.job == "plan":
+        document.stop = not document.next_tests
+    add_answer(job)
     # An evaluation is long and its figures cost nothing, so it always has them.
     if request.plots or request.job == "evaluate":
         from cab_worker.plots.context import PlotContext, figures
 
-        context = PlotContext(job.campaign, job.model, job.tests, document, job.series, job.fit, job.plan)
-        job.details["figures"] = list(figures(context))
+        context = PlotContext(
+            job.campaign, job.model, job.tests, document, job.series, job.fit, job.plan, job.fits
+        )
+        job.details["figures"] = figures(context)
     return Result(document.to_json(), strict(job.details), job.campaign)

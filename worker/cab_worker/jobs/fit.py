@@ -10,9 +10,9 @@ from cab_worker.arrays import Floats
 from cab_worker.inference.checks.adequacy import Adequacy
 from cab_worker.inference.checks.omitted_covariates import omitted_covariates
 from cab_worker.inference.estimate import answer_cautions
-from cab_worker.inference.maximum_likelihood import Fit, ModelType, extended_fit
+from cab_worker.inference.maximum_likelihood import Fit, Fits, ModelType, extended_fit
 from cab_worker.inference.ranking import aicc_score, rank
-from cab_worker.inference.summary import exact_bounds, summarize
+from cab_worker.inference.summary import bounds_alone, summarize
 from cab_worker.jobs.job import Job
 from cab_worker.model.family import family_of
 from cab_worker.model.interface import Model
@@ -20,19 +20,22 @@ from cab_worker.model.plannable import Plannable
 from cab_worker.planning.method import Method, build_method
 from cab_worker.stats.observations import as_sets
 
+# The refusals of tests that lack an outcome, and not of tests that contradict the spec.
+_BOUNDED = ("no_overlap", "point_overlap", "no_failure")
+
 
 def fit_job(job: Job[ModelType]) -> None:
     found = add_estimate(job)
     if isinstance(found, Fit):
         job.document.optima = found.optima()
-    elif bounds := exact_bounds(job.model, job.tests):
-        job.document.estimate = bounds
-        only_bounds = Notice(found.code, f"The tests have no estimate, only {bounds.solver} bounds.")
-        job.notices[:1] = [only_bounds, *answer_cautions(job.model, bounds)]
-    else:
+    elif not add_bounds(job, found):
         job.model = next(filter(suits_prior, (job.model, *job.rivals)), job.model)
     try:
-        if isinstance(job.model, Plannable) and job.model.has_method_estimate():
+        if (
+            isinstance(job.model, Plannable)
+            and job.model.has_method_estimate()
+            and not job.model.spec.demonstrates
+        ):
             method = build_method(job.model.spec.method(), job.model, job.run)
             add_method_estimate(job, method, replay(job, method, job.fit))
     except NoAnswerError as refusal:
@@ -46,7 +49,34 @@ def fit_job(job: Job[ModelType]) -> None:
     if isinstance(found, Fit):
         add_adequacy(job, found)
     elif not (job.document.estimate or job.document.with_prior):
-        raise found
+        remedy = '. The tests do give bounds: ask for them with sided = "one"' if job.bounds else ""
+        raise NoAnswerError(f"{found}{remedy}", found.code)
+
+
+def add_bounds(job: Job[ModelType], refusal: NoAnswerError) -> bool:
+    """Bound what tests with no estimate can. Return whether those bounds stand as the result's `estimate`.
+
+    Scripts rely on a null `estimate`, or on a refusal, where nothing but an estimate was asked for.
+    """
+    spec, fits = job.model.spec, job.fits
+    if (
+        not fits
+        or not (refusal.code in _BOUNDED or spec.requirement)
+        or not (bounds := bounds_alone(fits, job.run))
+    ):
+        return False
+    entries = [*bounds.parameters.values(), *bounds.quantiles, *bounds.predictions]
+    if not (spec.requirement or any(entry.is_bounded for entry in entries)):
+        return False
+    job.bounds, asked = bounds, bool(spec.requirement) or "recommended" in (spec.intervals or ())
+    if job.document.job == "fit":
+        exact = any((entry.methods.get("recommended_method") or "").startswith("exact") for entry in entries)
+        asked |= spec.sided == "one" or bool(getattr(spec, "predict", ())) or bounds.solver != "bounds"
+        asked |= exact and not getattr(spec, "prior", None)
+    if asked:
+        job.document.estimate = bounds
+        job.notices += answer_cautions(job.model, bounds)
+    return asked
 
 
 def suits_prior(model: Model) -> bool:
@@ -65,6 +95,7 @@ def add_estimate(job: Job[ModelType]) -> Fit[ModelType] | NoAnswerError:
         found = _best_law(job) if job.rivals else extended_fit(job.model, job.tests, job.run, job.known)
     except NoAnswerError as refusal:
         job.notices.append(Notice(refusal.code, f"No estimate from the real tests: {refusal}."))
+        job.fits = Fits.without_estimate(job.model, job.tests) if job.tests["count"].any() else None
         family = family_of(job.model.spec)
         if family.checks_without_estimate:
             checks = family.load(family.checks_without_estimate)
@@ -73,7 +104,7 @@ def add_estimate(job: Job[ModelType]) -> Fit[ModelType] | NoAnswerError:
             if notices:
                 return NoAnswerError(f"{refusal}. {notices[0].message.removesuffix('.')}", refusal.code)
         return refusal
-    job.fit = None if found.limit else found
+    job.fit, job.fits = None if found.limit else found, found.batch
     job.document.estimate, notices = summarize(found, job.run)
     job.notices += notices
     job.details["covariance"] = {"parameters": found.source.parameters.names, "matrix": _covariance(found)}

@@ -7,22 +7,35 @@ import numpy as np
 
 from cab_shared.errors import InputError, NoAnswerError
 from cab_shared.notice import Notice
+from cab_shared.spec.common import MAX_BATCH
+from cab_worker.arrays import Floats
 from cab_worker.inference.maximum_likelihood import Fit
-from cab_worker.jobs.fit import add_adequacy, add_estimate, add_method_estimate, replay, suits_prior
+from cab_worker.jobs.answer import add_verdicts
+from cab_worker.jobs.fit import (
+    add_adequacy,
+    add_bounds,
+    add_estimate,
+    add_method_estimate,
+    replay,
+    suits_prior,
+)
 from cab_worker.jobs.job import Job
 from cab_worker.model.plannable import Plannable
 from cab_worker.planning.design_summary import cautions, design_summary, optima
-from cab_worker.planning.method import build_method
+from cab_worker.planning.method import Method, build_method, units_done
 from cab_worker.planning.plan import make_plan
 from cab_worker.stats.observations import as_sets, length
 
 
 def plan_job(job: Job[Plannable]) -> None:
     """Plan the next tests. Of several laws, it takes the best one for which there is a plan."""
-    job.model.require_factors()
+    if not job.model.spec.demonstrates:
+        job.model.require_factors()
     found = add_estimate(job)
     if job.fit:
         add_adequacy(job, job.fit)
+    elif isinstance(found, NoAnswerError) and job.model.spec.recommends:
+        add_bounds(job, found)
     refusals = []
     for model, estimate in _candidates(job):
         if isinstance(found, NoAnswerError):
@@ -72,16 +85,31 @@ def _departures(job: Job[Plannable], model: Plannable, refusals: list[NoAnswerEr
         yield Notice("prior_unused", message)
 
 
+def _stops(job: Job[Plannable], method: Method, state: Floats) -> bool:
+    """Only a method that allows for it stops on a verdict; and a disputed bound decides nothing."""
+    if not (method.looks and job.fits):
+        return bool(method.stops(state, as_sets(job.tests))[0])
+    add_verdicts(job)
+    verdicts = {each.verdict for each in job.document.requirements}
+    return verdicts == {"met"} or "not_met" in verdicts or job.tests["count"].sum() >= (method.horizon or 0)
+
+
 def _add_plan(
     job: Job[Plannable],
     model: Plannable,
     estimate: Fit[Plannable] | None,
     found: Fit[Plannable] | NoAnswerError,
 ) -> None:
-    tests = as_sets(job.tests)
+    tests, most = as_sets(job.tests), model.spec.plan.max_tests
+    left = most - units_done(tests) if most else MAX_BATCH
     method = build_method(model.spec.method(), model, job.run)
     state = replay(job, method, estimate)
     add_method_estimate(job, method, state)
+    if left <= 0 or _stops(job, method, state):
+        return
+    if (schedule := method.schedule(tests)) is not None:
+        job.document.next_tests = schedule[:left]
+        return
     proposal = method.propose_batch(state, tests)
     if np.isnan(proposal.criterion.points).any():
         if proposal.imposed is not None and np.isfinite(proposal.imposed).all() and not model.spec.plan.given:
@@ -93,7 +121,7 @@ def _add_plan(
             raise InputError(f"the first test cannot be planned without a guess of the parameters; {remedy}")
         cause = found.limit.cause if isinstance(found, Fit) and found.limit else found
         raise NoAnswerError(f"{cause}. To plan before there is an estimate, {remedy}")
-    job.plan = plan = make_plan(proposal, job.run)
+    job.plan = plan = make_plan(proposal, job.run, left)
     job.document.next_tests, job.document.design = model.named(plan.units()), design_summary(plan, tests)
     job.document.optima = list(optima(plan))
     job.notices += cautions(plan)

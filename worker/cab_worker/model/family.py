@@ -21,6 +21,9 @@ class Family:
     model: str  # (spec, rows) -> Model
     checks: str  # (fit, run, row numbers) -> Adequacy
     plots: tuple[str, ...]  # each PlotContext -> figures
+    main_figures: tuple[str, ...] = ()  # the first whose name starts with one of these goes beside the answer
+    # (request for one quantity, its limit) -> how many times the information would decide a requirement
+    information_needed: str = "cab_worker.inference.requirements:information_needed"
     checks_without_estimate: str | None = None  # (model, tests, row numbers) -> Adequacy
     # The spec and the columns of a plan that a farm runs as it starts, if users wait for such plans.
     warm_up: tuple[dict[str, Any], dict[str, Any]] | None = None

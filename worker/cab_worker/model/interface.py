@@ -63,6 +63,10 @@ class Model(ABC):
         """What the spec asks for under [[predict]]."""
 
     @abstractmethod
+    def requirements(self) -> Sequence[Quantity]:
+        """What each [[requirement]] puts a limit on."""
+
+    @abstractmethod
     def extrapolates(self, tests: Tests, point: Floats, quantity: Quantity, estimate: float) -> bool:
         """Whether the quantity's estimate at `point` rests on the law's shape more than on the tests."""
 
@@ -100,6 +104,11 @@ class Model(ABC):
     def point(self, values: Mapping[str, float], table: str) -> Floats:
         """The point for the natural `values` under that table of the spec."""
         return self.parameters.point(values, table)
+
+    @property
+    def classical(self) -> bool:
+        """Whether it demonstrates by a set number of like tests, with no look at a bound on the way."""
+        return False
 
     @property
     def name(self) -> str:

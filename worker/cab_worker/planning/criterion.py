@@ -30,6 +30,9 @@ class Criterion:
     def of(cls, model: Plannable, points: Floats, information: Floats) -> Self:
         """The spec's criterion, at those points."""
         plan, units = model.spec.plan, model.units(points)
+        if model.spec.aims_at_requirements:
+            slopes = [gradient(each.function, points, 1e-5 * units) for each in model.requirements()]
+            return cls(model, points, information, np.stack(slopes, axis=-1))
         if plan.criterion == "A":
             return cls(model, points, information, np.eye(units.shape[-1]) / units[..., None])
         if plan.criterion == "quantile":

@@ -32,7 +32,7 @@ def design_summary(plan: Plan, tests: Tests) -> DesignSummary:
     errors, quantile = _expected_errors(plan, design, tests)
     return DesignSummary(
         log_det=log_det,
-        criterion=model.spec.plan.criterion,
+        criterion="requirement" if model.spec.aims_at_requirements else model.spec.plan.criterion,
         efficiency=efficiency(plan.criterion, design) if np.isfinite(log_det) else None,
         rule=plan.rule,
         at={**at},

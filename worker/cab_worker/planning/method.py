@@ -16,7 +16,7 @@ from cab_shared.notice import Notice
 from cab_shared.results.estimate import Estimate
 from cab_shared.results.records import Row
 from cab_shared.spec.evaluate import MAX_TESTS
-from cab_worker.arrays import Floats
+from cab_worker.arrays import Floats, Mask
 from cab_worker.inference.estimate import entries_at, estimate_of
 from cab_worker.model.family import family_of
 from cab_worker.model.interface import Model
@@ -29,6 +29,7 @@ from cab_worker.stats.observations import Tests, length, take_rows, take_sets
 
 _REPLAYED_ROWS = 1_000_000
 _COMMON = {name: f"cab_worker.planning.{name}:{name.title()}" for name in ("caboum", "optimal", "random")}
+_COMMON["demonstrate"] = "cab_worker.planning.demonstration:demonstration"
 
 
 @dataclass(frozen=True)
@@ -70,6 +71,7 @@ class Method(ABC):
     name: ClassVar[str]
     # A longer history is replayed test by test over its end only.
     memory: ClassVar[int] = MAX_TESTS
+    looks: ClassVar[bool] = False  # whether it stops on the verdicts, after any test
 
     def __init__(self, model: Plannable, run: Run) -> None:
         self.model = model
@@ -97,6 +99,23 @@ class Method(ABC):
     def propose_batch(self, state: Floats, tests: Tests) -> Proposal:
         """Propose one campaign's batch. A method that dictates a whole batch imposes one row a test."""
         return self.propose(state, tests)
+
+    @property
+    def horizon(self) -> int | None:
+        """The most tests of a method that stops by itself."""
+        return None
+
+    def stops(self, state: Floats, tests: Tests) -> Mask:
+        """Which campaigns need no further test."""
+        return np.zeros(len(state), dtype=bool)
+
+    def schedule(self, tests: Tests) -> list[Row] | None:
+        """The next tests of one campaign, if they owe nothing to a design criterion."""
+        return None
+
+    def sample(self, truth: Plannable, points: Floats, conditions: Floats, uniforms: Floats) -> Tests:
+        """The outcomes of its tests, where `points` of that model are the truth."""
+        return truth.sample(points, conditions, uniforms)
 
     def estimates(
         self, state: Floats, tests: Tests, quantities: Sequence[Quantity] = ()

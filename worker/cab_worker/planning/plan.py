@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cab_shared.errors import NoAnswerError
+from cab_shared.spec.common import MAX_BATCH
 from cab_worker.arrays import Floats
 from cab_worker.planning.batch import best_batches
 from cab_worker.planning.criterion import Criterion
@@ -31,8 +32,8 @@ class Plan:
         return self.criterion.after(design.conditions[None], design.counts).information
 
 
-def make_plan(proposal: Proposal, run: Run) -> Plan:
-    """Plan one campaign's batch, or score the plan that the spec gives."""
+def make_plan(proposal: Proposal, run: Run, most: int = MAX_BATCH) -> Plan:
+    """Plan one campaign's batch, of at `most` so many tests, or score the plan that the spec gives."""
     criterion, model = proposal.criterion, proposal.criterion.model
     if model.spec.plan.given:
         plan = Plan(criterion, "given", model.given_units(), [])
@@ -40,7 +41,7 @@ def make_plan(proposal: Proposal, run: Run) -> Plan:
     imposed: Floats = np.empty((0, len(model.axes)))
     if proposal.imposed is not None and not np.isnan(proposal.imposed).any():
         imposed = proposal.imposed
-    size = model.spec.plan.batch
+    size, imposed = min(model.spec.plan.batch, most), imposed[:most]
     left = size - len(imposed)
     rest = criterion.after(imposed[None], np.ones(1)) if len(imposed) else criterion
     designs = []

@@ -1,6 +1,6 @@
 """What there is to plot once a job is done."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Generic
@@ -11,12 +11,14 @@ from cab_shared.campaign import Campaign
 from cab_shared.results.document import Document
 from cab_shared.results.figures import Figure, Layer, Ruler
 from cab_worker.arrays import Floats
-from cab_worker.inference.delta_method import standard_errors, wald_ends
-from cab_worker.inference.maximum_likelihood import Fit
-from cab_worker.model.family import family_of
+from cab_worker.inference.intervals.interface import IntervalRequest
+from cab_worker.inference.maximum_likelihood import Fit, Fits
+from cab_worker.model.family import Family, family_of
 from cab_worker.model.interface import AnyModel, Model
+from cab_worker.model.quantity import Quantity, natural_values, within_limits
 from cab_worker.planning.plan import Plan
 from cab_worker.plots.figure import Kind, factor_ruler, layer
+from cab_worker.run import own_run
 from cab_worker.stats.axes import Axis
 from cab_worker.stats.observations import Tests
 
@@ -30,6 +32,7 @@ class PlotContext(Generic[AnyModel]):
     series: Mapping[str, Any]  # from the checks of adequacy
     fit: Fit[AnyModel] | None
     plan: Plan | None
+    fits: Fits[AnyModel] | None = None  # what recommended intervals rest on
 
     @cached_property
     def point(self) -> Floats | None:
@@ -51,39 +54,56 @@ class PlotContext(Generic[AnyModel]):
 
     def heading(self, column: str) -> str:
         """A column's name, with the unit that the user's table stated."""
-        schema = self.campaign.table.schema
-        unit = (schema.field(column).metadata or {}).get(b"unit") if column in schema.names else None
-        return f"{column} ({unit.decode()})" if unit else column
+        unit = self.campaign.units.get(column)
+        return f"{column} ({unit})" if unit else column
 
     def ruler(self, axis: Axis) -> Ruler:
         return factor_ruler(axis, self.heading(axis.name))
 
-    def interval_name(self, kind: str = "Wald") -> str:
+    @property
+    def interval_kind(self) -> str:
+        """That of the bands: the one that the answer quotes, if the spec asks for it."""
+        return "recommended" if self.model.spec.recommends else "wald"
+
+    @property
+    def band_size(self) -> int:
+        """The points to give a band. Where there may be several maxima, each one is a search."""
+        return 21 if not self.fit or self.fit.solver.unimodal else 7
+
+    def interval_name(self, kind: str = "") -> str:
         spec = self.model.spec
         sides = "interval" if spec.sided == "two" else "one-sided bounds"
-        return f"{100 * spec.confidence:.10g}% {kind} {sides}"
+        return f"{100 * spec.confidence:.10g}% {(kind or self.interval_kind).replace('wald', 'Wald')} {sides}"
 
-    def wald(
-        self,
-        kind: Kind,
-        curve: Callable[[Floats], Floats],
-        natural: Callable[[Floats], Floats] = np.asarray,
-        **along: Floats,
-    ) -> Iterator[Layer]:
-        """The delta method's band or bars, if there is a fit, for a `curve` of points (m, p) -> (m, n)."""
-        if not (fit := self.fit) or fit.held.all():
+    def band(self, kind: Kind, quantities: Sequence[Quantity], **along: Floats) -> Iterator[Layer]:
+        """The intervals of the quantities as a band or as bars, if the real tests have an estimate."""
+        if not self.fits or np.isnan(self.fits.points).any():
             return
-        point, box = fit.point[None], fit.model.parameters.box
-        errors = standard_errors(lambda points: curve(points[0])[None], point, fit.covariance[None], box)[0]
-        ends = wald_ends(curve(point)[0], errors, fit.likelihood, self.model.spec.tail)
-        if np.isfinite(ends).any():
-            low, high = natural(ends).T
+        found = IntervalRequest.of(self.fits, quantities, own_run(self.document.seed)).intervals(
+            self.interval_kind
+        )
+        if found.offered.any():
+            ends = np.where(found.offered[..., None], found.ends, np.nan)
+            low, high = natural_values(quantities, within_limits(quantities, ends))[0].T
             yield layer(kind, self.interval_name(), low=low, high=high, **along)
 
 
-def figures(context: PlotContext[Model]) -> Iterator[Figure]:
+def figures(context: PlotContext[Model]) -> list[Figure]:
     """Make an evaluation's figures, or else the family's."""
     family = family_of(context.model.spec)
+    made = list(_figures(context, family))
+    mains = (
+        each
+        for name in family.main_figures
+        for each in made
+        if each["name"].startswith(name) and "layers" in each
+    )
+    if main := next(mains, None):
+        main["main"] = True
+    return made
+
+
+def _figures(context: PlotContext[Model], family: Family) -> Iterator[Figure]:
     for name in ("cab_worker.plots.evaluation:errors",) if context.document.evaluation else family.plots:
         plot: Callable[[PlotContext[Model]], Iterable[Figure]] = family.load(name)
         try:

@@ -7,4 +7,6 @@ FAMILY = Family(
     model="model:Curve",
     checks="checks:assess",
     plots=("plots:surface", "plots:sections", "plots:residuals", CRITERION_PLOTS),
+    main_figures=("fit.",),
+    intervals={"recommended": "recommended:recommended"},
 )

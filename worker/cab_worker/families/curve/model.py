@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
@@ -94,6 +95,12 @@ class Curve(VirtuallyTestable):
 
     def predictions(self) -> Sequence[Quantity]:
         return list(self._questions)
+
+    def requirements(self) -> Sequence[Quantity]:
+        return [self.response(each.question) for each in self.spec.requirement]
+
+    def response(self, conditions: Mapping[str, Any]) -> Quantity:
+        return self._questions.response(conditions)
 
     def outcomes(self, tests: Tests, point: Floats) -> Outcomes:
         free = np.array(self.parameters.names)[self.planned].tolist()

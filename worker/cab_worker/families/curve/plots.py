@@ -132,8 +132,9 @@ def _section(context: PlotContext[Curve], found: Fitted, j: int) -> Figure:
     conditions = found.through({j: values})
     moved = model.surface(found.point, found.through({j: tested})) + found.residuals[rows]
     kinds: tuple[Kind, Kind] = ("bars", "markers") if axis.categories else ("band", "line")
+    banded = spread(len(values), len(values) if axis.categories or model.linear else 2 * context.band_size)
     layers = [
-        *context.wald(kinds[0], lambda at: model.surface(at, conditions), x=values),
+        *context.band(kinds[0], [*map(model.response, model.named(conditions[banded]))], x=values[banded]),
         layer(kinds[1], "fit", x=values, y=model.surface(found.point, conditions)),
         layer("points", "tests" + (", moved there" if len(model.axes) > 1 else ""), 1, x=tested, y=moved),
     ]

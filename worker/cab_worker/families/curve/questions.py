@@ -35,14 +35,16 @@ class Questions:
     upper: Floats
 
     def __iter__(self) -> Iterator[Located]:
-        for conditions in self.spec.predict:
-            vector = self._vector(conditions, self.lower)
-            response, place = partial(_response, self.surface, vector), partial(_given, vector)
-            yield Located(_label(conditions, quantity="response"), response, LINEAR, place=place)
+        yield from map(self.response, self.spec.predict)
         for extremum in self.spec.extremum:
             yield from self._extremum(extremum)
         for crossing in self.spec.crossing:
             yield self._crossing(crossing)
+
+    def response(self, conditions: Mapping[str, float | str]) -> Located:
+        vector = self._vector(conditions, self.lower)
+        response, place = partial(_response, self.surface, vector), partial(_given, vector)
+        return Located(_label(conditions, quantity="response"), response, LINEAR, place=place)
 
     def _extremum(self, extremum: Extremum) -> Iterator[Located]:
         lower, upper = self._vector(extremum.at, self.lower), self._vector(extremum.at, self.upper)

@@ -7,6 +7,8 @@ FAMILY = Family(
     model="model:Growth",
     checks="checks:assess",
     plots=("plots:failures", "plots:history", "plots:mission"),
+    main_figures=("history", "cumulative_failures"),
+    intervals={"recommended": "recommended:recommended"},
     # Its unit of planning is a whole programme, and one of its laws has no likelihood.
     jobs={"fit": "jobs.fit:fit_job", "plan": "jobs.plan:plan_job", "evaluate": "jobs.evaluate:evaluate_job"},
 )

@@ -44,6 +44,11 @@ def last_rows(tests: Tests) -> Mask:
     return np.roll(tests["first"] > 0, -1, axis=-1)
 
 
+def stopped_by_failures(tests: Tests) -> Mask:
+    """Which data sets have every system end on a failure."""
+    return np.asarray((failed(tests) | padding(tests) | ~last_rows(tests)).all(axis=-1))
+
+
 def before(values: Floats, first: NDArray[Any]) -> Floats:
     """Each row's predecessor's value, and 0 at the start of a system."""
     return np.where(first, 0, np.roll(values, 1, axis=-1))

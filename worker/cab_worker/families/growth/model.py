@@ -153,6 +153,9 @@ class Growth(Model):
         questions = self.spec.predict or [GrowthPrediction()]
         return [each for asked in questions for each in self.answers.quantities(asked)]
 
+    def requirements(self) -> Sequence[Quantity]:
+        return [next(self.answers.quantities(asked)) for asked in self.spec.requirement]
+
     def headline(self) -> GrowthPrediction:
         """The first mission; failing that, the first MTBF."""
         asked = sorted(self.spec.predict, key=lambda each: not each.duration) or [GrowthPrediction()]

@@ -9,8 +9,9 @@ from cab_shared.results.figures import Figure
 from cab_worker.arrays import Floats
 from cab_worker.families.growth.cumulative import cumulative_failures
 from cab_worker.families.growth.model import Growth
+from cab_worker.model.quantity import Quantity
 from cab_worker.plots.context import PlotContext
-from cab_worker.plots.figure import MESH, figure, layer, listed, ruler, thinning
+from cab_worker.plots.figure import MESH, figure, layer, listed, ruler, spread, thinning
 from cab_worker.stats.scales import LOGIT
 
 _PLOTTED = 400  # failures
@@ -49,11 +50,12 @@ def _pooling(model: Growth) -> str:
 def history(context: PlotContext[Growth]) -> Iterator[Figure]:
     if not (entries := context.document.history):
         return
-    first, (kind,) = entries[0].about, entries[0].intervals
+    first, kinds = entries[0].about, entries[0].intervals
+    kind = "recommended" if "recommended" in kinds else next(iter(kinds))
     clock = next(key for key in ("version", "test_time", "age") if key in first)
     x = [entry.about[clock] for entry in entries]
     low, high = zip(*(entry.intervals[kind] or (None, None) for entry in entries), strict=True)
-    layers = [layer("band", context.interval_name(kind.replace("wald", "Wald")), x=x, low=low, high=high)]
+    layers = [layer("band", context.interval_name(kind), x=x, low=low, high=high)]
     layers += [layer(each, "estimate", x=x, y=[e.estimate for e in entries]) for each in ("line", "points")]
     if first["quantity"] == "mtbf":
         title, y, asked = "Instantaneous MTBF", ruler("MTBF", "log"), ""
@@ -80,7 +82,11 @@ def mission(context: PlotContext[Growth]) -> Iterator[Figure]:
     def curve(points: Floats) -> Floats:
         return np.column_stack([each.logit_reliability(points) for each in flights])
 
-    layers = [*context.wald("band", curve, LOGIT.natural, x=durations)]
+    banded = spread(len(flights), context.band_size)
+    asked = [Quantity({"quantity": "reliability"}, flights[j].logit_reliability, LOGIT) for j in banded]
+    layers = (
+        [*context.band("band", asked, x=durations[banded])] if context.fit or model.spec.recommends else []
+    )
     layers.append(layer("line", "estimate", x=durations, y=LOGIT.natural(curve(point[None])[0])))
     if flight.duration:
         layers.append(layer("rule", "the mission asked", x=[flight.duration]))

@@ -13,4 +13,7 @@ FAMILY = Family(
         "plots:residuals",
         CRITERION_PLOTS,
     ),
+    main_figures=("probability",),
+    methods={"demonstrate": "demonstration:demonstration"},
+    intervals={"recommended": "recommended:recommended"},
 )

@@ -28,6 +28,7 @@ from cab_worker.families.life.residuals import Residuals
 from cab_worker.families.life.solver.solver import LifeSolver
 from cab_worker.families.life.stresses import Exposure, Stresses
 from cab_worker.families.life.weibayes import weibayes
+from cab_worker.inference.stopping import excess_failures
 from cab_worker.model.bounds import BoundedModel, ExactInterval, Limit
 from cab_worker.model.interface import Outcomes
 from cab_worker.model.quantity import Quantity
@@ -89,7 +90,19 @@ class LifeAnalysis(BoundedModel):
         return self._question(LifePrediction(p=probability)).quantity({"p": probability})
 
     def predictions(self) -> Sequence[Quantity]:
-        return [self._question(asked).quantity(_label(asked)) for asked in self.spec.predict]
+        return [*map(self.prediction, self.spec.predict)]
+
+    def requirements(self) -> Sequence[Quantity]:
+        return [*map(self.prediction, self.spec.requirement)]
+
+    def prediction(self, asked: LifePrediction) -> Quantity:
+        return self._question(asked).quantity(_label(asked))
+
+    @property
+    def classical(self) -> bool:
+        """Whether it demonstrates by so many units for so long: all is known but the scale of life."""
+        free = self.parameters.free
+        return self.spec.demonstrates and bool(self.lifetime.location_scale and free[0] and free.sum() == 1)
 
     def outcomes(self, tests: Tests, point: Floats) -> Outcomes:
         """Failures are Poisson counts whose means are the Cox-Snell residuals."""
@@ -107,7 +120,9 @@ class LifeAnalysis(BoundedModel):
         return isinstance(question, LifeQuestion) and self._reach.exceeded_by(question, estimate)
 
     def spec_cautions(self, tests: Tests) -> Iterator[Notice]:
-        return temperature_cautions(self.spec, tests)
+        yield from temperature_cautions(self.spec, tests)
+        if self.classical:
+            yield from excess_failures(self.spec, tests["count"] @ (tests["status"] != RIGHT))
 
     def cautions(self, tests: Tests, point: Floats, covariance: Floats) -> Iterator[Notice]:
         yield from cautions.fit_cautions(self.lifetime, self.parameters, tests, point)
@@ -134,7 +149,7 @@ class LifeAnalysis(BoundedModel):
 
 
 def _label(asked: LifePrediction) -> dict[str, Any]:
-    given = asked.model_dump(exclude_none=True, exclude={"quantity"})
+    given = asked.model_dump(exclude_none=True, exclude={"quantity", "at_least", "at_most"})
     return {"quantity": asked.kind, **keyed(given, (*ESTIMATE_KEYS, "weibayes"))}
 
 

@@ -36,7 +36,7 @@ def fit_cautions(lifetime: Lifetime, parameters: Parameters, tests: Tests, point
         yield Notice(
             "few_failures",
             f"With {failures:.0f} failed, Wald intervals are likely to be too narrow. "
-            "Prefer the profile or the bootstrap.",
+            "Quote the recommended interval.",
         )
 
 

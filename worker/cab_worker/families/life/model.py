@@ -70,7 +70,7 @@ class Life(LifeAnalysis, VirtuallyTestable):
         until = np.where(tests["status"] == RIGHT, tests["time"], self._duration)
         if not tests["entry"].any():
             return total_information(self._root(points, conditions, until), counts)
-        counts = counts * np.exp(self.lifetime.cumulative(points, self._exposure(conditions), tests["entry"]))
+        counts = counts * np.exp(self.lifetime.cumulative(points, self.exposure(conditions), tests["entry"]))
         ends = (np.maximum(until, last_seen(tests)), tests["entry"])
         whole, unseen = (total_information(self._root(points, conditions, end), counts) for end in ends)
         return whole - unseen
@@ -81,7 +81,7 @@ class Life(LifeAnalysis, VirtuallyTestable):
     def virtual_family(self, optimal_conditions: Callable[[int], Floats]) -> VirtualFamily:
         size = int(self.planned.sum()) + 2
         conditions = optimal_conditions(size) if self.axes else np.empty((size, 0))
-        residuals = virtual_residuals(self.lifetime.law, self._exposure(conditions).covariates)
+        residuals = virtual_residuals(self.lifetime.law, self.exposure(conditions).covariates)
         widest = np.full(len(residuals.preferred), _WIDEST_RESIDUAL)
         tests = partial(self._virtual_tests, conditions, residuals)
         return VirtualFamily(residuals.preferred, -widest, widest, tests)
@@ -89,7 +89,7 @@ class Life(LifeAnalysis, VirtuallyTestable):
     def units(self, points: Floats) -> Floats:
         """A factor's unit is the change that multiplies AF by e across the factor's range."""
         units, (lower, upper) = np.ones_like(points), self._ranges()
-        ends = np.nan_to_num(self._exposure(np.stack([lower, upper])).covariates, posinf=0, neginf=0)
+        ends = np.nan_to_num(self.exposure(np.stack([lower, upper])).covariates, posinf=0, neginf=0)
         spans = np.abs(ends[:, 1] - ends[:, 0])
         for mode in range(self.lifetime.modes):
             units[..., self.lifetime.effects(mode)] /= np.where(spans > 0, spans, 1)
@@ -105,7 +105,7 @@ class Life(LifeAnalysis, VirtuallyTestable):
         return lower, upper
 
     def outlook(self, point: Floats, conditions: Floats) -> Mapping[str, Floats]:
-        exposure, each = self._exposure(conditions), np.ones(len(conditions))
+        exposure, each = self.exposure(conditions), np.ones(len(conditions))
         hazards = self.lifetime.cumulative(point, exposure, self._duration * each)
         medians = np.exp(self.lifetime.log_time_at(point, exposure, np.log(2 * each)))
         return {"failure_probability": -np.expm1(-hazards), "median_life": medians}
@@ -175,10 +175,10 @@ class Life(LifeAnalysis, VirtuallyTestable):
                 "starts from one with a shape of 2 or less; plan with a smoother law, such as weibull",
                 "no_information",
             )
-        root = information_root(self.lifetime, points, self._exposure(conditions).covariates, until)
+        root = information_root(self.lifetime, points, self.exposure(conditions).covariates, until)
         return np.where(undefined[..., None, None, None], 0, root) if undefined.any() else root
 
-    def _exposure(self, conditions: Floats) -> Exposure:
+    def exposure(self, conditions: Floats) -> Exposure:
         covariates = self.stresses.covariates(self.by_axis(conditions), conditions.shape[:-1])
         return Exposure(np.moveaxis(covariates, 0, -2))
 

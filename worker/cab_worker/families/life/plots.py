@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from cab_shared.results.figures import Figure, Layer, Ruler
-from cab_shared.spec.life_stress import Stress
+from cab_shared.spec.life_stress import LifePrediction, Stress
 from cab_worker.arrays import Floats
 from cab_worker.families.life.censoring import FAILED, INTERVAL, NONE, RIGHT, last_seen
 from cab_worker.families.life.model import Life
@@ -23,6 +23,7 @@ from cab_worker.plots.figure import (
     layer,
     ruler,
     sampled,
+    spread,
     thinning,
 )
 from cab_worker.stats.axes import Axis
@@ -46,7 +47,12 @@ def life_stress(context: PlotContext[Life]) -> Iterator[Figure]:
         values = _stresses(model, axis, context.tests[axis.name])
         lives = partial(model.lifetime.log_time_at, exposure=_along(model, axis, values))
         median = partial(lives, cumulative=np.full(len(values), np.log(2)))
-        layers = [*context.wald("bars" if axis.categories else "band", median, np.exp, x=values)]
+        banded = values if axis.categories else values[spread(len(values), context.band_size)]
+        medians = [
+            model.prediction(LifePrediction.model_validate({"p": 0.5, axis.name: axis.shown(x)}))
+            for x in banded.tolist()
+        ]
+        layers = [*context.band("bars" if axis.categories else "band", medians, x=banded)]
         if axis.categories:
             layers.append(layer("markers", "median life", x=values, y=np.exp(median(point))))
         else:
@@ -87,7 +93,9 @@ def hazard(context: PlotContext[Life]) -> Iterator[Figure]:
     def log_hazards(points: Floats) -> Floats:
         return lifetime.hazards(points, exposure, log_times).log_slope().value - log_times
 
-    layers = [*context.wald("band", log_hazards, np.exp, x=times)]
+    banded = times[spread(len(times), context.band_size)]
+    asked = [model.prediction(LifePrediction(quantity="hazard", time=time)) for time in banded.tolist()]
+    layers = [*context.band("band", asked, x=banded)]
     name = "all modes" if model.modes else "hazard"
     layers.append(layer("line", name, x=times, y=np.exp(log_hazards(point))))
     by_mode = zip(model.modes, lifetime.by_mode(point, exposure, log_times), strict=False)

@@ -65,7 +65,8 @@ def probability(context: PlotContext[Life]) -> Iterator[Figure]:
         return model.lifetime.log_time_at(points, exposure or reference(model), -np.log1p(-grid))
 
     name = f"{model.law} law" + (" at the reference" if model.axes else "")
-    layers = [*context.wald("band", log_lives, np.exp, y=grid)]
+    banded = np.union1d(grid[spread(len(grid), context.band_size)], asked)
+    layers = [*context.band("band", [*map(model.quantile, banded.tolist())], y=banded)]
     layers.append(layer("line", name, x=np.exp(log_lives(point)), y=grid))
     for style, each in enumerate(seen, 1):
         if groups and model.axes:

@@ -6,7 +6,6 @@ Among competing modes, the count and the exposure are those of one mode.
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import gammaincinv
 
 from cab_worker.families.life.censoring import FAILED, NONE, RIGHT
 from cab_worker.families.life.laws.location_scale import LocationScale
@@ -17,6 +16,7 @@ from cab_worker.model.bounds import ExactInterval
 from cab_worker.stats.distributions import SmallestExtreme
 from cab_worker.stats.observations import Tests
 from cab_worker.stats.parameters import Parameters
+from cab_worker.stats.poisson import poisson_means
 
 _ENDLESS = 1e4  # in ln life: infinite once exponentiated, yet safe to compute with
 
@@ -42,7 +42,7 @@ def weibayes(
     # A failure of unknown mode counts for whichever bound it widens.
     fewest = failures @ (tests["mode"] == (mode if lifetime.modes > 1 else NONE))
     most = failures @ np.isin(tests["mode"], (mode, NONE))
-    means = np.array([gammaincinv(most + 1, 1 - tail), gammaincinv(fewest, tail) if fewest else 0])
+    means = poisson_means(fewest, most + 1, tail)[::-1]
     points = np.tile(point, (2, 1))
     points[:, j] += sign * np.minimum(np.log(expected / means) / shape, _ENDLESS / min(shape, 1))
     return ExactInterval("weibayes", parameters.box.clip(points))

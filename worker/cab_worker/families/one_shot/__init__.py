@@ -21,9 +21,16 @@ FAMILY = Family(
         "bruceton": "methods.bruceton:Bruceton",
         "langlie": "methods.classical:Langlie",
         "probit": "methods.classical:Probit",
+        "demonstrate": "methods.demonstration:demonstration",
         "3pod": "methods.three_pod:ThreePod",
     },
-    intervals={"calibrated": "calibration:calibrated"},
+    main_figures=("response_curve", "sequence"),
+    intervals={
+        "recommended": "recommended:recommended",
+        "profile": "profile:profile",
+        "calibrated": "calibration:calibrated",
+    },
+    information_needed="recommended:information_needed",
     warm_up=(
         {"model": "one-shot", "prior": {"mu": 0, "sigma": 1}},
         {"level": [-2.0, 2.0, -0.5, 0.5], "response": [0, 1, 1, 0]},

@@ -20,10 +20,8 @@ from cab_worker.evaluation.blocks import Findings, Replications, replicate
 from cab_worker.evaluation.measures import SimulatedRequest
 from cab_worker.families.one_shot.model import OneShot
 from cab_worker.families.one_shot.reruns import Rerun, SameMethod, rerun_of
-from cab_worker.families.one_shot.signed_root import signed_roots
+from cab_worker.families.one_shot.signed_root import SignedRoots
 from cab_worker.inference.intervals.interface import IntervalRequest, Intervals
-from cab_worker.inference.intervals.profile import profile
-from cab_worker.inference.intervals.profile_trace import trace_profiles
 from cab_worker.inference.maximum_likelihood import Fit, Fits, estimates
 from cab_worker.model.quantity import Quantity
 from cab_worker.numerics import streams
@@ -34,7 +32,6 @@ from cab_worker.stats.observations import take_sets
 
 _BLOCK_TESTS = 100_000
 _FEWEST_ROOTS = 20
-_SMALLEST_CRITICAL = 0.01
 _STREAM = 2**41  # apart from the numbers that a simulated campaign itself draws
 
 
@@ -84,9 +81,8 @@ class _Trial:
             tests = self.rerun(truth, seeds[first : first + size])
             fitted = estimates(model, tests)
             if len(rows := np.flatnonzero(np.isfinite(fitted[:, 0]))):
-                known = model.likelihood(take_sets(tests, rows)), fitted[rows], truth[rows]
-                columns = [signed_roots(model, *known, each) for each in self.quantities]
-                roots[first + rows] = np.column_stack(columns)
+                own = SignedRoots.of(model, model.likelihood(take_sets(tests, rows)), fitted[rows])
+                roots[first + rows] = own.at(self.quantities, truth[rows])
         return roots.reshape(*shape, -1)
 
 
@@ -97,7 +93,7 @@ def _block(trial: _Trial, block: Replications) -> Findings:
 def _truths(fits: Fits[OneShot], run: Run) -> Floats:
     """The estimate, with sigma at each end of its profile interval; at most the span of the levels."""
     model, points = fits.model, fits.points
-    ends = profile(IntervalRequest.of(fits, model.parameter_quantities()[1:], run)).ends
+    ends = IntervalRequest.of(fits, model.parameter_quantities()[1:], run).intervals("profile").ends
     truths, log_sigma = np.stack([points, points], axis=1), points[:, 1:]
     widest = np.fmax(np.log(model.shots(fits.tests).span)[:, None], log_sigma)
     truths[..., 1] = np.clip(np.where(np.isnan(ends[:, 0]), log_sigma, ends[:, 0]), log_sigma - 3, widest)
@@ -106,29 +102,15 @@ def _truths(fits: Fits[OneShot], run: Run) -> Floats:
 
 def _ends(fits: Fits[OneShot], request: IntervalRequest[OneShot], roots: Floats) -> Floats:
     """The profile intervals (m, q, 2) at the critical values that the simulated `roots` give."""
-    model, tests, points = fits.model, fits.tests, fits.points
-    quantities, errors = request.quantities, request.errors
-    tail, units, box = model.spec.tail, model.units(points), model.parameters.box
-    ends, nominal = np.empty((*errors.shape, 2)), -ndtri(tail)
+    model, points, quantities = fits.model, fits.points, request.quantities
+    critical = np.empty((*request.errors.shape, 2))
     for j, quantity in enumerate(quantities):
-        with_sigma = gradient(quantity.function, points, 1e-5 * units)[:, 1]
+        with_sigma = gradient(quantity.function, points, 1e-5 * model.units(points))[:, 1]
         pairs = zip(roots[..., j], with_sigma, strict=True)
-        critical = np.array(
-            [[_critical(s * own, s * slope < 0, tail) for s in (-1, 1)] for own, slope in pairs]
-        )
-        # Multiplying the counts scales the likelihood, which gives each profile a critical value of its own.
-        sizes = np.fmax(np.abs(critical), _SMALLEST_CRITICAL).ravel()
-        both = np.repeat(np.arange(len(points)), 2)
-        scaled = dict(take_sets(tests, both))
-        scaled["count"] = scaled["count"] * np.square(nominal / sizes)[:, None]
-        spreads = errors[both, j : j + 1] * (sizes / nominal)[:, None]
-        likelihood, starts = model.likelihood(scaled), points[both]
-        found = trace_profiles(likelihood, box, starts, [quantity], spreads, tail, likelihood.value(starts))
-        # A negative critical value puts the end on the other side of the estimate.
-        sides = (critical < 0) ^ np.array([False, True])
-        chosen = np.take_along_axis(found.reshape(-1, 2, 2), sides[..., None].astype(int), axis=2)[..., 0]
-        ends[:, j] = np.where(np.isnan(critical), np.nan, chosen)
-    return ends
+        critical[:, j] = [
+            [_critical(s * own, s * slope < 0, request.tail) for s in (-1, 1)] for own, slope in pairs
+        ]
+    return SignedRoots.of(model, model.likelihood(fits.tests), points).bounds(quantities, critical)
 
 
 def _critical(roots: Floats, narrow: bool, tail: float) -> float:

@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from cab_shared.columns import Rows
 from cab_shared.notice import Notice
 from cab_shared.results.records import Row
-from cab_shared.spec.one_shot import OneShotSpec
+from cab_shared.spec.one_shot import OneShotPrediction, OneShotSpec
 from cab_worker.arrays import Floats, Mask
 from cab_worker.families.one_shot.likelihood import ShotLikelihood
 from cab_worker.families.one_shot.peaks import ShotGain
@@ -16,6 +17,7 @@ from cab_worker.families.one_shot.refusals import refusal
 from cab_worker.families.one_shot.shots import Shots
 from cab_worker.families.one_shot.solver import ShotSolver
 from cab_worker.inference.checks.units import FAR, magnitude, range_cautions, unit_mismatch
+from cab_worker.inference.stopping import excess_failures
 from cab_worker.model.interface import Outcomes
 from cab_worker.model.plannable import VirtualFamily, VirtuallyTestable
 from cab_worker.model.quantity import Quantity
@@ -108,25 +110,38 @@ class OneShot(VirtuallyTestable):
         label = {"p": probability}
         return Quantity(label, lambda at: at[..., 0] + offset * np.exp(at[..., 1]), self.level_scale)
 
+    def log_odds(self, z: Floats) -> Floats:
+        return self.link.log_cdf(z) - self.link.log_cdf(-z)
+
+    def z_of_log_odds(self, log_odds: Floats) -> Floats:
+        # From the lower tail, where a probability keeps its digits.
+        return -np.sign(log_odds) * self.link.quantile(LOGIT.natural(-np.abs(log_odds)))
+
     def probability(self, level: float) -> Quantity:
         def log_odds(points: Floats) -> Floats:
-            z = self.z(points, np.array([level]))[..., 0]
-            return self.link.log_cdf(z) - self.link.log_cdf(-z)
+            return self.log_odds(self.z(points, np.array([level]))[..., 0])
 
         def beyond_quantile(logit: float, points: Floats) -> Floats:
-            # From the lower tail, where a probability keeps its digits.
-            z = -np.sign(logit) * self.link.quantile(LOGIT.natural(np.array(-abs(logit))))
+            z = self.z_of_log_odds(np.array(logit))
             return (self.z(points, np.array([level]))[..., 0] - z) * np.exp(points[..., 1])
 
         label = {"quantity": "probability", "level": level}
         return Quantity(label, log_odds, LOGIT, contrast=beyond_quantile)
 
     def predictions(self) -> Sequence[Quantity]:
-        return [self.probability(prediction.level) for prediction in self.spec.predict]
+        return [*map(self._asked, self.spec.predict)]
+
+    def requirements(self) -> Sequence[Quantity]:
+        return [*map(self._asked, self.spec.requirement)]
+
+    def _asked(self, asked: OneShotPrediction) -> Quantity:
+        if asked.level is not None:
+            return self.probability(asked.level)
+        quantile = self.quantile(asked.p or 0)
+        return replace(quantile, label={"quantity": "quantile", **quantile.label})
 
     def outcomes(self, tests: Tests, point: Floats) -> Outcomes:
-        z, rows = self.z(point, tests["level"]), np.flatnonzero(self.informative)
-        log_odds = self.link.log_cdf(z) - self.link.log_cdf(-z)
+        log_odds, rows = self.log_odds(self.z(point, tests["level"])), np.flatnonzero(self.informative)
         return Outcomes("binomial", rows, tests["response"], log_odds, tests["count"], log_odds[:, None])
 
     def extrapolates(self, tests: Tests, point: Floats, quantity: Quantity, estimate: float) -> bool:
@@ -141,12 +156,14 @@ class OneShot(VirtuallyTestable):
             yield Notice(
                 "few_tests",
                 f"{count:.0f} tests tell too little for Wald intervals to be trusted: they are too narrow, "
-                "above all in the tails. Profile intervals are better, though also somewhat narrow.",
+                "above all in the tails. So are profile intervals, somewhat: quote the recommended ones.",
             )
 
     def spec_cautions(self, tests: Tests) -> Iterator[Notice]:
         levels = tests["level"]
         yield from range_cautions(self.axes[0], levels)
+        if self.spec.classical:
+            yield from excess_failures(self.spec, float(self.failures(tests)))
         if not (self.spec.prior and levels.any()):
             return
         median = float(self.level_scale.natural(np.array(self.spec.prior_mu())))
@@ -157,6 +174,20 @@ class OneShot(VirtuallyTestable):
             yield unit_mismatch(f"The [prior] puts the median at {median:.6g}", "level", levels)
         elif not self.spec.log_law and np.ptp(levels) and self.spec.prior_sigma() > FAR * magnitude(levels):
             yield unit_mismatch(f"The [prior] puts sigma at {self.spec.prior_sigma():.6g}", "level", levels)
+
+    @property
+    def classical(self) -> bool:
+        return self.spec.classical
+
+    def goals(self) -> tuple[Floats, Floats, Floats]:
+        """For each requirement: its level, the z that just meets it there, and 1 if z must be larger."""
+        levels, shares = np.array([each.point for each in self.spec.requirement]).T
+        senses = [each.sense * (1 if each.p is None else -self.direction) for each in self.spec.requirement]
+        return levels, self.link.quantile(shares), np.array(senses, dtype=float)
+
+    def failures(self, tests: Tests) -> Floats:
+        """The outcomes that tell against the first requirement."""
+        return np.vecdot(tests["count"], tests["response"] == (self.goals()[2][0] < 0))
 
     def prior(self) -> Floats | None:
         if not self.spec.prior:

@@ -4,15 +4,12 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import expit, ndtr
+from scipy.special import ndtr
 
 from cab_shared.results.figures import Figure, Layer, Ruler
 from cab_worker.arrays import Floats
 from cab_worker.families.one_shot.model import OneShot
-from cab_worker.inference.delta_method import wald_ends
 from cab_worker.inference.intervals.interface import IntervalRequest
-from cab_worker.inference.intervals.profile import profile
-from cab_worker.inference.intervals.profile_trace import trace_profiles
 from cab_worker.inference.maximum_likelihood import Fit, fit_batch
 from cab_worker.planning.criterion import Criterion
 from cab_worker.planning.plan import Plan
@@ -22,7 +19,7 @@ from cab_worker.plots.figure import SMOOTH, figure, layer, ruler, sampled, sprea
 from cab_worker.run import own_run
 from cab_worker.stats.observations import as_sets, length, take_rows
 
-_LIKELIHOOD_ROWS = 2_000  # past so many, Wald's band and ellipse are as good as the likelihood's
+_LIKELIHOOD_ROWS = 2_000  # past so many, Wald's ellipse is as good as the likelihood's
 _BAND_LEVELS = 41
 _REGION_MESH = 61
 _OPEN_REACH = 8  # in standard errors: how far a region with no end is followed
@@ -57,17 +54,22 @@ def response_curve(context: PlotContext[OneShot]) -> Iterator[Figure]:
     if point is None:
         return
     tails = model.level_at(point, model.link.quantile(np.array([0.001, 0.999, *model.spec.quantiles])))
-    ends = np.concatenate([tails, tests["level"], [each.level for each in model.spec.predict]])
+    asked = [each.level for each in model.spec.predict if each.level is not None]
+    asked += [each.point[0] for each in model.spec.requirement]
+    ends = np.concatenate([tails, tests["level"], asked])
     # Close together where the curve bends, however far away the first tests fell.
     levels = np.union1d(*(_between(model, span, SMOOTH) for span in (tails, ends)))
     distinct, group = np.unique(tests["level"], return_inverse=True)
     shares = np.bincount(group, tests["count"] * tests["response"]) / np.bincount(group, tests["count"])
     shown = sampled(len(distinct))
     layers = [
-        *_band(context, np.union1d(_between(model, tails, _BAND_LEVELS), _between(model, ends, 15))),
+        *_band(context, np.union1d(_between(model, tails, _BAND_LEVELS), _between(model, ends, 15)), asked),
         layer("line", f"{model.law} law", x=levels, y=np.exp(model.link.log_cdf(model.z(point, levels)))),
         layer("points", "share of responses at a level", 1, x=distinct[shown], y=shares[shown], hollow=True),
     ]
+    if model.spec.requirement:
+        required, shares = np.transpose([each.point for each in model.spec.requirement])
+        layers.append(layer("markers", "requirement", 2, x=required, y=shares))
     y = ruler("probability of a response", range=(0, 1))
     band = "The band holds at each level taken alone." if context.fit else ""
     sentences = context.basis, band, thinning(len(shown), len(distinct), "levels")
@@ -84,8 +86,8 @@ def convergence(context: PlotContext[OneShot]) -> Iterator[Figure]:
     # A row yet to come stands as a copy of the first, with no weight, so that it cannot make an overlap.
     so_far = {**take_rows(tests, np.arange(size) * done), "count": tests["count"] * done}
     fits = fit_batch(model, so_far)
-    points, errors = fits.estimates, np.sqrt(np.diagonal(fits.covariances, axis1=1, axis2=2))
-    ends = wald_ends(points, errors, fits.solver.likelihood, model.spec.tail)
+    points, request = fits.estimates, IntervalRequest.of(fits, model.parameter_quantities(), own_run())
+    ends = np.where(fits.regular[:, None, None], request.intervals(context.interval_kind).ends, np.nan)
     numbers = so_far["count"].sum(axis=1)
     rulers = {"median": _median(context), "sigma": _sigma(model)}
     for j, (name, y) in enumerate(rulers.items()):
@@ -132,10 +134,8 @@ def joint_region(context: PlotContext[OneShot]) -> Iterator[Figure]:
     ]
     sentences = ["The pairs of median and sigma that the tests allow."]
     if length(context.tests) <= _LIKELIHOOD_ROWS:
-        fits, errors = fit.batch, np.sqrt(np.diagonal(fit.covariance))[None]
-        box, quantities, tail = model.parameters.box, model.parameter_quantities(), float(ndtr(-radius))
-        peaks = fits.log_likelihoods
-        ends = trace_profiles(fit.likelihood, box, fits.points, quantities, errors, tail, peaks)
+        request = IntervalRequest.of(fit.batch, model.parameter_quantities(), own_run(), float(ndtr(-radius)))
+        ends = request.intervals("profile").ends
         mesh = _deviances(model, fit, ends[0])
         layers.insert(0, layer("contour", f"{level} likelihood region", levels=[radius], **mesh))
         sentences.append("Where the two outlines differ, the likelihood's is the more reliable.")
@@ -157,16 +157,17 @@ def _deviances(model: OneShot, fit: Fit[OneShot], ends: Floats) -> dict[str, Flo
     return {"x": model.level_scale.natural(mu), "y": np.exp(log_sigma), "z": roots}
 
 
-def _band(context: PlotContext[OneShot], levels: Floats) -> Iterator[Layer]:
-    model, fit = context.model, context.fit
-    quantities = [model.probability(level) for level in levels.tolist()]
-    if fit and length(context.tests) <= _LIKELIHOOD_ROWS and not fit.held.all():
-        low, high = expit(profile(IntervalRequest.of(fit.batch, quantities, own_run())).ends[0]).T
-        yield layer("band", context.interval_name("profile"), x=levels, low=low, high=high)
-    else:
-        yield from context.wald(
-            "band", lambda points: np.column_stack([q.function(points) for q in quantities]), expit, x=levels
-        )
+def _band(context: PlotContext[OneShot], levels: Floats, asked: list[float]) -> Iterator[Layer]:
+    """It passes through each level that is asked about, and through each bound that is quoted on a level."""
+    model, estimate = context.model, context.document.estimate
+    quoted = [
+        end
+        for each in (estimate.quantiles if estimate else ())
+        for end in each.intervals.get("recommended") or ()
+    ]
+    marked = np.array([*asked, *quoted], dtype=float)
+    levels = np.union1d(levels, marked[(marked >= levels[0]) & (marked <= levels[-1])])
+    return context.band("band", [*map(model.probability, levels.tolist())], x=levels)
 
 
 def _between(model: OneShot, levels: Floats, size: int) -> Floats:

@@ -26,7 +26,7 @@ class SameMethod:
 
     def __call__(self, truths: Floats, seeds: Floats) -> Tests:
         steps = simulate(self.method, self.opening, self.method.model, truths, seeds, self.rows)
-        return deque(steps, maxlen=1)[0][1]
+        return deque(steps, maxlen=1)[0].tests
 
 
 @dataclass(frozen=True)

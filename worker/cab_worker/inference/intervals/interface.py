@@ -1,13 +1,14 @@
 """What every kind of interval is given, and what it gives back."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from itertools import compress
 from typing import Generic, Self
 
 import numpy as np
 
 from cab_shared.notice import Notice
-from cab_worker.arrays import Floats, Mask
+from cab_worker.arrays import Floats, Ints, Mask
 from cab_worker.inference.delta_method import standard_errors
 from cab_worker.inference.maximum_likelihood import Fit, Fits
 from cab_worker.model.family import family_of
@@ -16,7 +17,10 @@ from cab_worker.model.quantity import Quantity
 from cab_worker.numerics.box import Box
 from cab_worker.run import Run
 
-_COMMON = {kind: f"cab_worker.inference.intervals.{kind}:{kind}" for kind in ("wald", "profile", "bootstrap")}
+_COMMON = {
+    kind: f"cab_worker.inference.intervals.{kind}:{kind}"
+    for kind in ("recommended", "wald", "profile", "bootstrap")
+}
 
 
 @dataclass(frozen=True)
@@ -29,25 +33,46 @@ class IntervalRequest(Generic[AnyModel]):
     errors: Floats  # (m, q), NaN where there is none
     run: Run
     box: Box  # within which a profile may go
+    tail: float  # the probability to leave beyond each end
+    _made: dict[str, "Intervals"] = field(default_factory=dict, init=False, repr=False)
 
     @classmethod
-    def of(cls, fits: Fits[AnyModel], quantities: Sequence[Quantity], run: Run) -> Self:
+    def of(cls, fits: Fits[AnyModel], quantities: Sequence[Quantity], run: Run, tail: float = 0) -> Self:
+        """By default at the spec's confidence. Only the recommended kind takes fits with no estimate."""
         points, covariances, box = fits.points, fits.covariances, fits.model.parameters.box
+        tail = tail or fits.model.spec.tail
+        if np.isnan(points).all():
+            unknown = np.full((len(points), len(quantities)), np.nan)
+            return cls(fits, quantities, unknown, unknown, run, box, tail)
         values = np.column_stack([each.function(points[:, None])[:, 0] for each in quantities])
         errors = np.column_stack([standard_errors(q.function, points, covariances, box) for q in quantities])
-        critical = fits.solver.likelihood.wald_critical_value(fits.model.spec.tail)
+        critical = fits.solver.likelihood.wald_critical_value(tail)
         errors[(errors == 0) | np.isnan(critical)] = np.nan
-        return cls(fits, quantities, values, errors, run, box)
+        return cls(fits, quantities, values, errors, run, box, tail)
 
-    @property
-    def tail(self) -> float:
-        return self.fits.model.spec.tail
+    def take(self, sets: Ints) -> Self:
+        if len(sets) == len(self.values):
+            return self
+        return replace(self, fits=self.fits.take(sets), values=self.values[sets], errors=self.errors[sets])
+
+    def only(self, chosen: Mask) -> Self:
+        """The request for some of the quantities."""
+        if chosen.all():
+            return self
+        quantities = list(compress(self.quantities, chosen))
+        part = replace(
+            self, quantities=quantities, values=self.values[:, chosen], errors=self.errors[:, chosen]
+        )
+        if profile := self._made.get("profile"):  # It may have been dear.
+            part._made["profile"] = Intervals(profile.ends[:, chosen], profile.offered[:, chosen])
+        return part
 
     def intervals(self, kind: str) -> "Intervals":
         """The intervals of that kind: the family's own, or a common one."""
-        family = family_of(self.fits.model.spec)
-        intervals: Intervals = family.load({**_COMMON, **family.intervals}[kind])(self)
-        return intervals
+        if kind not in self._made:
+            family = family_of(self.fits.model.spec)
+            self._made[kind] = family.load({**_COMMON, **family.intervals}[kind])(self)
+        return self._made[kind]
 
     def one_by_one(self, make: Callable[[Fit[AnyModel], Self], "Intervals"]) -> "Intervals":
         """Run a kind that is a batch of its own for each fit, such as the bootstrap."""
@@ -69,3 +94,9 @@ class Intervals:
     offered: Mask  # (m, q): the quantities that have such an interval
     notices: Sequence[Notice] = ()
     methods: Sequence[Sequence[str]] = ()  # (m, q): how each was made, for a kind that has several ways
+
+    @classmethod
+    def by(cls, method: str, ends: Floats, offered: Mask | None = None) -> Self:
+        """All made in one way. By default, what has no width is not offered: [fixed] settles it."""
+        offered = ends[..., 0] < ends[..., 1] if offered is None else offered
+        return cls(ends, offered, (), np.full(offered.shape, method).tolist())

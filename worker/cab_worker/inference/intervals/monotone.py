@@ -28,8 +28,8 @@ _INSIDE = 0.5  # of the drop in log-likelihood at an end: where a profile sets o
 
 
 class Monotone:
-    def __init__(self, fit: Fit[Model], limit: Limit) -> None:
-        self.fit, self.places, self.box, self.tail = fit, limit.places, limit.box, fit.model.spec.tail
+    def __init__(self, fit: Fit[Model], limit: Limit, tail: float) -> None:
+        self.fit, self.places, self.box, self.tail = fit, limit.places, limit.box, tail
         # The estimate, with each infinite parameter at a finite value that the tests accept.
         self.near = fit.point.copy()
         for place in self.places:
@@ -82,7 +82,7 @@ class Monotone:
         one_sided = replace(quantity, limits=(values[0], most) if end else (least, values[0]))
         maxima = tuple(replace(each, point=_with(each.point, released, start[0])) for each in fit.maxima)
         fits, box = replace(fit, maxima=maxima).batch, Box(lower, upper, held.max_step)
-        return profile(IntervalRequest(fits, [one_sided], values[None], errors[None], run, box))
+        return profile(IntervalRequest(fits, [one_sided], values[None], errors[None], run, box, self.tail))
 
     def _accepted(self, target: Floats) -> Floats:
         """The point nearest to `target`, on the way from the estimate, that is well within every interval."""

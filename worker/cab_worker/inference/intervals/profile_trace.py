@@ -78,7 +78,6 @@ class _Penalized:
         return replace(self, likelihood=self.likelihood.select(sets), **parts)
 
 
-@np.errstate(all="ignore")
 def trace_profiles(
     likelihood: Likelihood,
     box: Box,
@@ -93,11 +92,29 @@ def trace_profiles(
     An end is infinite if the likelihood never drops enough, and NaN if it could not be found. The drop
     counts from the log-likelihoods `peaks` (m,), so the points may be any from which to set out.
     """
-    critical = likelihood.profile_critical_value(tail)
+    roots = np.multiply.outer(np.ones(errors.shape), [-1, 1]) * likelihood.profile_critical_value(tail)
+    return profile_points(likelihood, box, points, quantities, errors[..., None], roots, peaks)[0]
+
+
+@np.errstate(all="ignore")
+def profile_points(
+    likelihood: Likelihood,
+    box: Box,
+    points: Floats,
+    quantities: Sequence[Quantity],
+    errors: Floats,
+    roots: Floats,
+    peaks: Floats,
+) -> tuple[Floats, Floats]:
+    """The working values (m, q, e) that have those signed `roots`, and the constrained maxima there.
+
+    `errors` are the distances expected for a root of 1. A root that is NaN is passed over.
+    """
     functions = [quantity.function for quantity in quantities]
-    sets, which, upper = np.indices((*errors.shape, 2)).reshape(3, -1)
+    sets, which, _ = np.indices(roots.shape).reshape(3, -1)
+    critical, upper = np.abs(roots).ravel(), (roots.ravel() > 0).astype(int)
     estimates = np.stack([function(points) for function in functions], axis=1)[sets, which]
-    side, errors_of_ends, unset = 2.0 * upper - 1, errors[sets, which], np.zeros(len(sets))
+    side, errors_of_ends, unset = 2.0 * upper - 1, np.broadcast_to(errors, roots.shape).ravel(), 0 * critical
     reach = np.array([quantity.scale.reach for quantity in quantities])[which] - side * estimates
     room = side * (np.array([quantity.limits for quantity in quantities])[which, upper] - estimates)
     reach = np.minimum(np.minimum(reach, room), _ENDLESS * errors_of_ends)
@@ -110,8 +127,9 @@ def trace_profiles(
         functions = [partial(_composed, function, standardized) for function in functions]
     steps = _largest_steps(box, points)[sets]
     ends = _Penalized(surface.select(sets), functions, steps, which, side, estimates, unset, unset)
-    distances = _find_ends(ends, box, points[sets], peaks[sets], errors_of_ends, reach, critical)
-    return (estimates + side * distances).reshape(*errors.shape, 2)
+    distances, maxima = _find_ends(ends, box, points[sets], peaks[sets], errors_of_ends, reach, critical)
+    maxima = surface.points(maxima) if isinstance(surface, Standardised) else maxima
+    return (estimates + side * distances).reshape(roots.shape), maxima.reshape(*roots.shape, -1)
 
 
 @np.errstate(all="ignore")
@@ -158,18 +176,16 @@ class _Brackets:
 
 
 def _find_ends(
-    ends: _Penalized, box: Box, points: Floats, peak: Floats, errors: Floats, reach: Floats, critical: float
-) -> Floats:
+    ends: _Penalized, box: Box, points: Floats, peak: Floats, errors: Floats, reach: Floats, roots: Floats
+) -> tuple[Floats, Floats]:
     found, zeros = np.where(reach == 0, np.inf, np.nan), np.zeros(len(points))
-    rows, target = np.arange(len(points)), critical * errors
-    live = _Brackets(
-        rows, points, target, critical / errors, zeros, zeros, zeros + np.inf, zeros, zeros, zeros
-    )
+    rows, target, maxima = np.arange(len(points)), roots * errors, points.copy()
+    live = _Brackets(rows, points, target, roots / errors, zeros, zeros, zeros + np.inf, zeros, zeros, zeros)
     live.keep(np.isfinite(target) & (target > 0) & (reach != 0))
     for _ in range(_MOST_STEPS):
         if not len(live.row):
             break
-        live.target = np.minimum(live.target, reach[live.row])
+        live.target, critical = np.minimum(live.target, reach[live.row]), roots[live.row]
         penalty = _PENALTY * np.maximum((critical / live.target) ** 2 * 10**live.stalls, live.curvature)
         anchor = live.target + live.multiplier / penalty
         penalized = replace(ends.select(live.row), anchor=anchor, penalty=penalty)
@@ -206,5 +222,6 @@ def _find_ends(
         walled = (box.touches(ascent.points) & box.free).any(1)
         outcomes = [newton, live.outside, np.inf, live.inside]
         found[live.row] = np.select([hit, closed, endless, stuck & walled & converged], outcomes, np.nan)
+        maxima[live.row] = ascent.points
         live.keep(~(hit | closed | endless | stuck))
-    return found
+    return found, maxima

@@ -17,8 +17,10 @@ from cab_worker.families.growth.histories import failed, failure_counts
 from cab_worker.families.growth.model import Growth
 from cab_worker.inference.checks.adequacy import ALARM
 from cab_worker.inference.estimate import answer_cautions, entries_at, estimate_of
-from cab_worker.inference.maximum_likelihood import fit
+from cab_worker.inference.intervals.interface import IntervalRequest
+from cab_worker.inference.maximum_likelihood import Fits, fit
 from cab_worker.inference.resampling import few_replicates, percentiles, tail_rank
+from cab_worker.inference.summary import add_recommended
 from cab_worker.jobs.fit import add_omitted_covariates
 from cab_worker.jobs.job import Job
 from cab_worker.model.quantity import Quantity
@@ -44,12 +46,18 @@ def add_line(job: Job[Growth]) -> None:
     draws = np.concatenate(found["draws"])
     enough = tail_rank(len(draws), spec.tail) > 0
 
+    unknown = Fits.without_estimate(model, job.tests)
+    job.fits = fits = replace(unknown, points=point[None], covariances=np.cov(draws.T)[None])
+
     def entries(quantities: Sequence[Quantity]) -> list[Entry]:
         # A draw in which a target is never reached sorts last.
         values = np.array([each.function(draws) for each in quantities])
         values[np.isnan(values)] = np.inf
         found = entries_at(point, quantities, {"bootstrap": percentiles(values.T, spec.tail)})
-        return found if enough else [replace(entry, intervals={"bootstrap": None}) for entry in found]
+        found = found if enough else [replace(entry, intervals={"bootstrap": None}) for entry in found]
+        if spec.recommends:
+            add_recommended(found, IntervalRequest.of(fits, quantities, job.run))
+        return found
 
     reported = entries(model.quantities())
     for entry in reported:
@@ -58,10 +66,10 @@ def add_line(job: Job[Growth]) -> None:
     estimate.statistics["growth_rate"] = -np.expm1(point[0])
     model.amend(estimate, job.tests, point)
     job.document.history = entries(model.answers.history(model.headline()))
-    job.notices += [*model.cautions(job.tests, point, np.cov(draws.T)), *answer_cautions(model, estimate)]
+    job.notices += [*model.cautions(job.tests, point, fits.covariances[0]), *answer_cautions(model, estimate)]
     if not enough:
         job.notices.append(few_replicates(spec.tail))
-    if set(spec.intervals or ()) - {"bootstrap"}:
+    if set(spec.intervals or ()) - {"bootstrap", "recommended"}:
         message = "Duane's line has no likelihood, and so no Wald or profile interval: these are simulated."
         job.notices.append(Notice("no_likelihood", message))
     _add_adequacy(job, model)

@@ -13,7 +13,8 @@ from cab_worker.inference.intervals.interface import IntervalRequest
 from cab_worker.inference.intervals.wald import wald
 from cab_worker.inference.maximum_likelihood import Fit, fit
 from cab_worker.inference.ranking import Score, aic_row, rank
-from cab_worker.jobs.fit import add_adequacy, add_estimate
+from cab_worker.inference.summary import add_recommended
+from cab_worker.jobs.fit import add_adequacy, add_bounds, add_estimate
 from cab_worker.jobs.job import Job
 
 
@@ -29,7 +30,10 @@ def fit_job(job: Job[Growth]) -> None:
         return
     found = add_estimate(job)
     if not isinstance(found, Fit):
-        raise found
+        add_bounds(job, found)
+        if not job.document.estimate:
+            raise found
+        return
     job.document.optima, job.document.history = found.optima(), []
     request = IntervalRequest.of(found.batch, model.answers.history(model.headline()), job.run)
     ends = wald(request).ends
@@ -37,6 +41,8 @@ def fit_job(job: Job[Growth]) -> None:
         entry = BriefEntry(**vars(entry_of(quantity, request.values[0, j])))
         entry.intervals["wald"] = interval_of(quantity, ends[0, j]) if request.errors[0, j] > 0 else None
         job.document.history.append(entry)
+    if model.spec.recommends:
+        add_recommended(job.document.history, request)
     add_adequacy(job, found)
 
 

@@ -1,0 +1,86 @@
+"""The short form of a result: its answer in words, the warnings that call for an action, and one table."""
+
+from collections.abc import Iterable, Iterator
+
+from cab.render.blocks import Block, Role, flags
+from cab.render.evaluation import evaluation_blocks
+from cab.render.plan import plan_blocks
+from cab.render.result import result_blocks
+from cab_shared.answer import Wording
+from cab_shared.notice import Notice
+from cab_shared.phrase import Phrase, percent
+from cab_shared.result import Result
+from cab_shared.results.estimate import Entry
+from cab_shared.statement import figure, limits
+
+_MAX_ROWS = 60
+# What the answer says itself, and what concerns figures that only the details show.
+NO_ACTION = frozenset(
+    {
+        *("extrapolation", "no_trusted_bound", "unbounded_interval", "non_regular", "spike_set_aside"),
+        *(
+            "few_tests",
+            "few_failures",
+            "wald_misleads",
+            "no_profile",
+            "no_likelihood",
+            "percentile_bootstrap",
+        ),
+        *("failed_replicates", "calibrated_by_method", "calibrated_at_fixed_levels", "dixon_mood_spread"),
+        *("prior_intervals", "credible_intervals", "rests_on_prior", "not_a_staircase", "no_tests"),
+    }
+)
+
+
+def has_short_form(result: Result) -> bool:
+    """A result with no recommended bound, by its spec or by its age, is shown in full."""
+    return "answer" in result.document and (
+        result.answer.job == "evaluate" or result.campaign.spec.recommends
+    )
+
+
+def calls_for_action(result: Result) -> list[Notice]:
+    hidden = NO_ACTION if has_short_form(result) else ()
+    return [warning for warning in result.answer.warnings if warning.code not in hidden]
+
+
+def short_blocks(result: Result) -> Iterator[Block]:
+    """What follows the answer and its warnings."""
+    if not has_short_form(result):
+        yield from result_blocks(result)
+        return
+    yield from (block for block in plan_blocks(result) if block.role is Role.ANSWER)
+    yield from evaluation_blocks(result.answer.evaluation) if result.answer.evaluation else ()
+    if rows := bounds_table(result):
+        more = [f"and {len(rows) - 1 - _MAX_ROWS:,} more; --details has them all"] * (
+            len(rows) > _MAX_ROWS + 1
+        )
+        law = f", under the {result.answer.law} law" if result.answer.law else ""
+        yield Block(f"Estimates and recommended bounds{law}", rows[: _MAX_ROWS + 1], more, Role.ANSWER)
+
+
+def bounds_table(result: Result) -> list[list[str]]:
+    """Every quantity of the real tests, with the bounds that the answer quotes; the headings first."""
+    document, campaign = result.answer, result.campaign
+    wording = Wording(document, campaign.spec, campaign.units, document.estimate)
+    named = [*wording.asked(), *wording.parameters()]
+    level = percent(document.confidence) + (" one-sided" if document.sided == "one" else " two-sided")
+    return [["", "estimate", f"lower ({level})", "upper", "method", ""], *_rows(named)] if named else []
+
+
+def _rows(named: Iterable[tuple[Phrase, Entry]]) -> Iterator[list[str]]:
+    for phrase, entry in named:
+        interval = entry.intervals.get("recommended")
+        near = (entry.estimate, *(interval or ()))
+        ends = [
+            figure(end or 0, phrase, side, near) if limits(end, phrase, side) else "none"
+            for side, end in zip((-1, 1), interval or (), strict=False)
+        ]
+        estimate = "-" if entry.estimate is None else figure(entry.estimate, phrase, 0, near)
+        yield [
+            phrase.name,
+            estimate,
+            *(ends or "--"),
+            entry.methods.get("recommended_method") or "-",
+            flags(entry),
+        ]

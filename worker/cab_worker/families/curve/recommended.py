@@ -1,0 +1,48 @@
+"""The recommended interval for a curve: Student's and the χ² one, exact if the formula is linear."""
+
+import numpy as np
+from scipy.special import chdtri
+
+from cab_worker.families.curve.model import Curve
+from cab_worker.inference.intervals.interface import IntervalRequest, Intervals
+from cab_worker.inference.intervals.recommended import by_profile, by_wald, first_of, with_stopping
+from cab_worker.stats.observations import length
+
+Request = IntervalRequest[Curve]
+
+_MANY_ROWS = 20_000  # past which the profile of a nonlinear formula is dear, and Wald's is as good
+
+
+def recommended(request: Request) -> Intervals:
+    return first_of(with_stopping(request), [_of_noise, _by_student, _by_wald, _by_profile])
+
+
+def _of_noise(request: Request) -> Intervals | None:
+    model, chosen = request.fits.model, [each.label == {"name": "noise"} for each in request.quantities]
+    freedom = length(request.fits.tests) - model.planned.sum()
+    if not any(chosen) or freedom < 1:
+        return None
+    ends = request.values[..., None] + np.log(freedom / chdtri(freedom, [request.tail, 1 - request.tail])) / 2
+    return Intervals.by(
+        "exact, chi-square" if model.linear else "chi-square", ends, (request.errors > 0) & chosen
+    )
+
+
+def _by_student(request: Request) -> Intervals | None:
+    """For what is linear in the coefficients."""
+    model, box = request.fits.model, request.box
+    if not (model.linear and np.isinf([box.lower, box.upper])[:, model.planned].all()):
+        return None
+    linear = [each.label.get("quantity", "response") == "response" for each in request.quantities]
+    wald = request.intervals("wald")
+    name = "exact, Student's t" if model.parameters.free[-1] else "exact, normal"
+    return Intervals.by(name, wald.ends, wald.offered & linear)
+
+
+def _by_wald(request: Request) -> Intervals | None:
+    rows = length(request.fits.tests)
+    return by_wald(request, np.full(len(request.values), rows)) if rows > _MANY_ROWS else None
+
+
+def _by_profile(request: Request) -> Intervals | None:
+    return by_profile(request, "likelihood root, calibrated on Student's t")

@@ -1,0 +1,116 @@
+"""The recommended interval for reliability growth."""
+
+import numpy as np
+from scipy.special import gammainc, gammaincinv, gammaln
+
+from cab_worker.arrays import Floats, Ints
+from cab_worker.families.growth.canonical import canonical_parameter
+from cab_worker.families.growth.duane import drawn_ranks, duane_draws
+from cab_worker.families.growth.histories import (
+    failure_counts,
+    has_gaps,
+    padding,
+    stopped_by_failures,
+)
+from cab_worker.families.growth.model import Growth
+from cab_worker.inference.intervals.interface import IntervalRequest, Intervals
+from cab_worker.inference.intervals.recommended import by_modified_root, by_profile, by_wald, first_of
+from cab_worker.inference.resampling import percentiles
+from cab_worker.numerics.quadrature import NODES, WEIGHTS
+from cab_worker.numerics.roots import rising_zeros
+from cab_worker.stats.observations import length
+from cab_worker.stats.poisson import poisson_means
+
+Request = IntervalRequest[Growth]
+
+_DRAWN_FAILURES, _DRAWS = 2_000_000, (999, 19_999)  # behind the interval of Duane's line
+
+
+def recommended(request: Request) -> Intervals:
+    if not request.fits.model.variant.has_likelihood:
+        return _of_line(request)
+    return first_of(request, [_by_count, _by_pivots, _by_wald, _by_modified_root, by_profile])
+
+
+def _of_line(request: Request) -> Intervals:
+    """From one stream, whatever the job's seed."""
+    ends = np.full((*request.values.shape, 2), np.nan)
+    failures = failure_counts(request.fits.tests).sum(axis=1).astype(int)
+    for row in np.flatnonzero(np.isfinite(request.fits.points[:, 0])):
+        size = int(np.clip(_DRAWN_FAILURES // len(drawn_ranks(failures[row])), *_DRAWS))
+        draws = duane_draws(request.fits.points[row], failures[row], size, np.random.default_rng(0))
+        # A draw in which a target is never reached sorts last.
+        values = np.column_stack([each.function(draws) for each in request.quantities])
+        ends[row] = percentiles(np.where(np.isnan(values), np.inf, values), max(request.tail, 1 / size))
+    return Intervals.by("simulated pivots", ends)
+
+
+def _by_count(request: Request) -> Intervals | None:
+    """With only eta unknown, the failures are a Poisson count, even of none."""
+    model, tests, box = request.fits.model, request.fits.tests, request.box
+    if np.flatnonzero(model.parameters.free).tolist() != [1] or not length(tests):
+        return None
+    seen, risk = model.on_clock(tests), model.risks[0]
+    points = np.tile(box.lower, (len(request.values), 1))
+    points[:, 1] = np.log(seen[risk.clock].max(axis=1))
+    failures, expected = np.vecdot(seen["count"], risk.failures(seen)), risk.hazards(seen, points).sum(axis=1)
+    means = poisson_means(failures, failures + ~stopped_by_failures(seen), request.tail)
+    points = np.stack([points, points], axis=1)
+    points[..., 1] += np.log(expected[:, None] / np.maximum(means, 1e-200)) / np.exp(box.lower[0])
+    values = np.stack([each.function(box.clip(points)) for each in request.quantities], axis=1)
+    if np.isinf(box.upper[1]):
+        values[failures == 0, :, 0] += np.inf * np.sign(np.diff(values[failures == 0, :, ::-1])[..., 0])
+    return Intervals.by("exact, from the count of failures", np.sort(values))
+
+
+def _by_pivots(request: Request) -> Intervals | None:
+    """Beta, and the MTBF at the end, for one power-law process that ends on a failure (Crow 1982).
+
+    With n failures, n beta over its estimate is Gamma(n - 1), and the failures expected are Gamma(n).
+    """
+    fits, model = request.fits, request.fits.model
+    if len(model.parameters) > 2 or not np.isinf([request.box.lower, request.box.upper]).all():
+        return None
+    seen, ends = model.on_clock(fits.tests), np.full((*request.values.shape, 2), np.nan)
+    lone = (seen["first"] * ~padding(seen)).sum(axis=1) == 1
+    if has_gaps(seen) or not len(rows := np.flatnonzero(fits.regular & lone & stopped_by_failures(seen))):
+        return None
+    n, last, shares = (
+        failure_counts(seen).sum(axis=1)[rows, None],
+        seen["time"].max(axis=1)[rows],
+        [request.tail, 1 - request.tail],
+    )
+    for j, label in enumerate(each.label for each in request.quantities):
+        if label.get("name") == "beta":
+            ends[rows, j] = request.values[rows, j, None] + np.log(gammaincinv(n - 1, shares) / n)
+        elif label.get("quantity") == "mtbf":
+            at_end = np.isclose(label.get("test_time", label.get("age", 0)), last, rtol=1e-9, atol=0)[:, None]
+            ratios = 2 * np.log(n) - _log_product(n, np.array(shares[::-1]))
+            ends[rows, j] = np.where(at_end, request.values[rows, j, None] + ratios, np.nan)
+    return Intervals.by("exact, by pivots", ends)
+
+
+def _log_product(n: Floats, shares: Floats) -> Floats:
+    """Quantiles (m, shares) of ln(Gamma(n - 1) Gamma(n)), for n (m, 1)."""
+    n, shares = (each.ravel() for each in np.broadcast_arrays(n, shares))
+    first = np.log(gammaincinv(n[:, None] - 1, NODES))
+
+    def excess(at: Floats, rows: Ints) -> tuple[Floats, Floats]:
+        second, shape = at[:, None] - first[rows], n[rows, None]
+        density = np.exp(shape * second - np.exp(second) - gammaln(shape))
+        return gammainc(shape, np.exp(second)) @ WEIGHTS - shares[rows], np.nan_to_num(density) @ WEIGHTS
+
+    start = np.log(n * (n - 1))
+    return rising_zeros(excess, start, start - 60, start + 10, 1e-10).reshape(-1, 2)
+
+
+def _by_wald(request: Request) -> Intervals | None:
+    model, tests = request.fits.model, request.fits.tests
+    counts = [np.vecdot(tests["count"], risk.failures(tests)) for risk in model.risks]
+    return by_wald(request, np.min(counts, axis=0)) if request.fits.solver.unimodal else None
+
+
+def _by_modified_root(request: Request) -> Intervals | None:
+    if request.fits.model.variant.repair != "minimal" or not (request.errors > 0).any():
+        return None
+    return by_modified_root(request, canonical_parameter(request.fits))

@@ -1,0 +1,155 @@
+"""The recommended one-shot interval: the likelihood root, calibrated for tests made in sequence.
+
+A method that follows its own estimate closes in when the first outcomes happen to look sharp, and so comes to
+believe them. The root at the truth is then shifted towards a larger sigma, and stretched. By how much hardly
+depends on the method, so none need be declared. The constants below were fitted to simulated campaigns of
+every method, from good and poor first guesses; `benchmarks.coverage` checks them on others.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from scipy.special import betaincinv, ndtri, xlogy
+
+from cab_worker.arrays import Floats, Ints, Mask
+from cab_worker.families.one_shot.model import OneShot
+from cab_worker.families.one_shot.signed_root import SignedRoots
+from cab_worker.inference.intervals.interface import IntervalRequest, Intervals
+from cab_worker.inference.requirements import MOST_INFORMATION
+from cab_worker.inference.stopping import most_tests, repeated_tail
+from cab_worker.numerics.roots import rising_zeros
+from cab_worker.stats.distributions import SymmetricDistribution
+from cab_worker.stats.observations import Tests, joined, length
+
+# The allowance on the root, for n shots at d levels: A/√n + B d/n²; or C/√n if the levels were fixed.
+_SEQUENTIAL, _BY_LEVEL, _FIXED = 2.8, 6.0, 2.0
+_FEWEST_SHOTS = 14  # with fewer, the root has no room to stray further
+_SHOTS_AN_OUTCOME = 6  # the most shots that count, for each one of the rarer outcome
+_STRETCH, _SHIFT = (
+    0.23,
+    0.62,
+)  # of the allowance: a share of the nominal root, and a shift towards a larger sigma
+_KNEE = 0.79  # the probability whose level hangs as much on sigma as on mu
+_KNOWN_SIGMA = 0.27  # the stretch with sigma fixed, for one shot of the rarer outcome
+_FIRST_LOOK = 50  # shots: before about so many, the allowance itself covers the risk of stopping
+_ANY_DROP = 1e-3
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """The critical values of m campaigns."""
+
+    model: OneShot
+    tail: float
+    outcomes: Floats  # (m, 2): the non-responses and the responses
+    levels: Floats  # how many distinct ones
+    balanced: Mask  # each was tested equally often, so that outcomes did not choose them
+
+    @classmethod
+    def of(cls, model: OneShot, tests: Tests, tail: float) -> Self:
+        count, order = tests["count"], np.argsort(tests["level"], axis=1)
+        level, running = (
+            np.take_along_axis(tests["level"], order, 1),
+            np.take_along_axis(count, order, 1).cumsum(1),
+        )
+        last = np.diff(level, append=np.inf) > 0
+        before = np.maximum.accumulate(np.where(last, running, 0), axis=1)
+        shots = np.where(last, np.diff(before, prepend=0), np.nan)
+        fewest, most = np.nanmin(shots, axis=1), np.nanmax(shots, axis=1)
+        outcomes = np.column_stack([np.vecdot(count, tests["response"] == each) for each in (0, 1)])
+        if model.spec.demonstrates and not model.spec.classical:
+            tail = repeated_tail(tail, 1 + max(most_tests(model.spec), running.max()) / _FIRST_LOOK)
+        return cls(model, tail, outcomes, last.sum(axis=1) * 1.0, (fewest > 1) & (most - fewest <= 1))
+
+    @property
+    def binomial(self) -> Mask:
+        """With one level, or one outcome, the count of responses says all that the order does."""
+        return (self.levels == 1) | (self.outcomes == 0).any(axis=1)
+
+    def __call__(self, sets: Ints, z: Floats, rarer: Floats) -> Floats:
+        nominal, outcomes = -ndtri(self.tail), self.outcomes[sets]
+        total, fewer = outcomes.sum(axis=1), np.maximum(outcomes.min(axis=1), 1)
+        if self.model.parameters.free[1]:
+            shots = np.maximum(np.minimum(total, _SHOTS_AN_OUTCOME * fewer), _FEWEST_SHOTS)
+            sequential = _SEQUENTIAL / np.sqrt(shots) + _BY_LEVEL * self.levels[sets] / total / shots
+            allowance = np.where(self.balanced[sets], _FIXED / np.sqrt(shots), sequential)
+            on_sigma = rarer * dependence_on_sigma(self.model.link, z)
+            critical = nominal + allowance * (_STRETCH * nominal + _SHIFT * on_sigma)
+        else:
+            critical = nominal * (1 + _KNOWN_SIGMA / np.sqrt(fewer))
+        if (exact := self.binomial[sets]).any():
+            critical[exact] = _binomial_roots(
+                np.where(rarer[:, None] > 0, outcomes, outcomes[:, ::-1])[exact], self.tail
+            )
+        return critical
+
+
+def dependence_on_sigma(link: SymmetricDistribution, z: Floats) -> Floats:
+    """From -1 to 1: about the correlation between the estimates of sigma and of the level that has that z."""
+    return np.sin(np.arctan(z / link.quantile(np.array(_KNEE))))
+
+
+def _binomial_roots(outcomes: Floats, tail: float) -> Floats:
+    """The roots at Clopper and Pearson's lower bounds on the chance of the second of two outcomes (m, 2)."""
+    others, own = outcomes.T
+    bound = np.where(own > 0, betaincinv(own, others + 1, tail), 0)
+    drop = (
+        xlogy(outcomes, outcomes / (own + others)[:, None]).sum(axis=1)
+        - xlogy(own, bound)
+        - xlogy(others, 1 - bound)
+    )
+    return np.maximum(np.sqrt(2 * np.abs(drop)), _ANY_DROP)
+
+
+def recommended(request: IntervalRequest[OneShot]) -> Intervals:
+    model, tests = request.fits.model, request.fits.tests
+    if not (length(tests) and model.parameters.free.any()):
+        return Intervals.by("", np.full((*request.values.shape, 2), np.nan))
+    calibration = Calibration.of(model, tests, request.tail)
+    ends = SignedRoots.of(model, model.likelihood(tests), request.fits.estimates).bounds(
+        request.quantities, calibration
+    )
+    if model.spec.classical and model.spec.plan.allowed_failures:
+        padded = _with_allowed_failures(model, tests)
+        roots = SignedRoots.of(model, model.likelihood(padded))
+        other = roots.bounds(request.quantities, Calibration.of(model, padded, request.tail))
+        ends = np.stack([np.minimum(ends, other)[..., 0], np.maximum(ends, other)[..., 1]], axis=-1)
+    methods = np.where(calibration.binomial, "exact, binomial", "calibrated likelihood root")
+    fixed = [each.label.get("name") in model.spec.fixed for each in request.quantities]
+    offered = ~np.isnan(ends).any(axis=-1) & ~np.array(fixed)
+    return Intervals(ends, offered, (), np.broadcast_to(methods[:, None], offered.shape).tolist())
+
+
+def _with_allowed_failures(model: OneShot, tests: Tests) -> Tests:
+    """As if the failures that the plan still allows had come, and all shots were at the easiest level tested.
+
+    A plan that may stop early passes on these tests just when it would have passed in the end.
+    """
+    sense, failures = model.goals()[2][0], model.failures(tests)[:, None]
+    easiest = easiest_level(model, tests)
+    spare = np.maximum(model.spec.plan.allowed_failures - failures, 0)
+    failure = np.where(spare > 0, sense < 0, tests["response"][:, :1])
+    own = {**tests, "level": np.broadcast_to(easiest, tests["level"].shape)}
+    return joined(own, {"level": easiest, "response": failure * 1.0, "count": spare})
+
+
+def easiest_level(model: OneShot, tests: Tests) -> Floats:
+    """(m, 1): the level tested at which a success tells least for the first requirement."""
+    easier = model.goals()[2][0] * model.direction
+    return easier * (easier * tests["level"]).max(axis=1, keepdims=True)
+
+
+def information_needed(request: IntervalRequest[OneShot], j: int, limit: float) -> float:
+    """The root grows as the square root of the shots, and its critical value falls as they add up."""
+    model, tests, (levels, z, _) = request.fits.model, request.fits.tests, request.fits.model.goals()
+    roots = SignedRoots.of(model, model.likelihood(tests), request.fits.estimates)
+    root, calibration = roots.against(levels[[j]], z[[j]])[0][0], Calibration.of(model, tests, request.tail)
+
+    def excess(log_factor: Floats, rows: Ints) -> tuple[Floats, Floats]:
+        more = replace(calibration, outcomes=calibration.outcomes * np.exp(log_factor))
+        grown = np.abs(root) * np.exp(log_factor / 2)
+        return grown - more(rows, z[[j]], np.sign(root)), grown / 2
+
+    most = np.log([2 * MOST_INFORMATION])
+    return float(np.exp(rising_zeros(excess, np.zeros(1), np.zeros(1), most, 1e-9)[0]))
