@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Generic
 
 from cab_shared.errors import NoAnswerError
@@ -72,6 +73,11 @@ def rank(
         rows.append(dict.fromkeys(rows[0]) | label(model) | {"remark": "no estimate"})
         notices.append(Notice("law_not_fitted", f"No estimate under {model.name}: {cause}."))
     return Ranking([*ranked, *others], rows, notices)
+
+
+def rank_fits(models: Sequence[ModelType], tests: Tests, run: Run) -> Ranking[ModelType]:
+    """Fit each of the rival models to the tests, and rank them."""
+    return rank(models, partial(aicc_score, tests, run), "aicc", lambda model: {"law": model.law})
 
 
 def aic_row(model: Model, log_likelihood: float) -> Row:

@@ -4,9 +4,10 @@ A point holds, for each mode in turn, the law's parameters and then the factors'
 parameters, by their places, and in each mode's ln AF, under the key -1 - mode.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 from operator import add
+from typing import Self
 
 import numpy as np
 
@@ -27,6 +28,37 @@ class Lifetime:
     covariates: int
     cox: bool = False
     modes: int = 1
+
+    @classmethod
+    def of(cls, law: Law, covariates: int = 0, cox: bool = False, modes: int = 1) -> Self:
+        """Modes that share one law and every covariate."""
+        return cls(law, covariates, cox, modes)
+
+    @property
+    def laws(self) -> tuple[Law, ...]:
+        return (self.law,) * self.modes
+
+    @property
+    def size(self) -> int:
+        return self.modes * self.width
+
+    def block(self, mode: int) -> slice:
+        return slice(mode * self.width, (mode + 1) * self.width)
+
+    def thresholds(self, mode: int) -> list[int]:
+        return [self.own(mode)[term.threshold] for term in self.law.terms if term.threshold is not None]
+
+    def alone(self, mode: int) -> Self:
+        return replace(self, modes=1)
+
+    def widened(self, added: int) -> Self:
+        return replace(self, covariates=self.covariates + added)
+
+    def log_factor_slopes(self, point: Floats, covariates: Floats) -> Floats:
+        slopes = np.zeros((self.size, covariates.shape[-1]))
+        for mode in range(self.modes):
+            slopes[self.effects(mode)] = covariates
+        return slopes
 
     @cached_property
     def width(self) -> int:

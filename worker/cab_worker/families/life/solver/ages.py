@@ -43,6 +43,10 @@ class Ages:
         return np.where(self.failures > 0, self.log_age, np.inf).min(-1)
 
     @property
+    def first_certain_failure(self) -> Floats:
+        return self.first_failure
+
+    @property
     def last(self) -> Floats:
         return np.where(self.weight > 0, self.log_age, -np.inf).max(-1)
 
