@@ -79,15 +79,15 @@ def _add_residuals(adequacy: Adequacy, pooled: Residuals) -> None:
 
 def _add_common_shape(adequacy: Adequacy, model: LifeAnalysis, tests: Tests, level: Ints) -> None:
     """A shape for each stress level against one for all, every level having its own life either way."""
-    law = model.lifetime.law
+    law = model.lifetime.laws[0]
     if not (isinstance(law, LocationScale) and len(law.roles) > 1 and model.parameters.free[1]):
         return
-    if model.modes or model.stresses.profiles or not 0 < level.max() < _MAX_LEVELS:
+    if model.lifetime.modes > 1 or model.stresses.profiles or not 0 < level.max() < _MAX_LEVELS:
         return
     box = Box(np.full(2, -np.inf), np.full(2, np.inf), model.parameters.box.max_step[:2])
     alone, points, values = [], [], []
     for rows in (take_rows(tests, level == each) for each in range(level.max() + 1)):
-        likelihood = LifeLikelihood(Lifetime(law, 0), grouped(as_sets(rows), Stresses(), 1), 1)
+        likelihood = LifeLikelihood(Lifetime.of(law), grouped(as_sets(rows), Stresses(), 1), 1)
         solver = LifeSolver(likelihood, box)
         ascent = solver.maximize(solver.start(), box)
         if ascent.converged[0] and solver.convergence(ascent.points, box).statuses[0] == Status.INTERIOR:
@@ -116,13 +116,13 @@ def _add_common_shape(adequacy: Adequacy, model: LifeAnalysis, tests: Tests, lev
 
 def _with_common_shape(levels: list[LifeLikelihood], points: Floats, box: Box) -> float:
     """The highest log-likelihood, with an indicator as the covariate of each level but the first."""
-    lifetime = replace(levels[0].lifetime, covariates=len(levels) - 1)
+    lifetime = levels[0].lifetime.widened(len(levels) - 1)
     groups = tuple(
         replace(group, covariates=np.broadcast_to(indicator[:, None], (1, len(indicator), group.size)))
         for likelihood, indicator in zip(levels, np.eye(len(levels))[:, 1:], strict=True)
         for group in likelihood.groups
     )
-    endless = np.full(lifetime.width, np.inf)
+    endless = np.full(lifetime.size, np.inf)
     box = Box(-endless, endless, np.append(box.max_step, endless[2:]))
     start = np.concatenate([points[0, :1], [points[:, 1].mean()], points[0, 0] - points[1:, 0]])
     ascent = LifeSolver(LifeLikelihood(lifetime, groups, 1), box).maximize(start[None], box)

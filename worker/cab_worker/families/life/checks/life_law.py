@@ -1,7 +1,7 @@
 """The life law against the data: Neyman's smooth test of each mode's residuals, allowing for rounding."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -115,12 +115,11 @@ def _causes(
     if not model.modes or residuals.spanned.any() or (tests["mode"][failed] == NONE).any():
         yield _Cause(None, model.lifetime, stresses, fit.point, ~fit.held, tests, residuals)
         return
-    alone = replace(model.lifetime, modes=1)
-    points, held = (each.reshape(len(model.modes), -1) for each in (fit.point, fit.held))
     for mode, name in enumerate(model.modes):
         own = {**tests, "status": np.where(tests["mode"] == mode, tests["status"], RIGHT)}
-        residuals = Residuals.of(alone, stresses, points[mode], own).pooled()
-        yield _Cause(name, alone, stresses, points[mode], ~held[mode], own, residuals)
+        alone, block = model.lifetime.alone(mode), model.lifetime.block(mode)
+        residuals = Residuals.of(alone, stresses, fit.point[block], own).pooled()
+        yield _Cause(name, alone, stresses, fit.point[block], ~fit.held[block], own, residuals)
 
 
 def _roundings(tests: Tests) -> Iterator[Tests]:

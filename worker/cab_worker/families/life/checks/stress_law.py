@@ -55,24 +55,25 @@ def add_stress_law(
     adequacy: Adequacy, model: LifeAnalysis, fit: Fit[LifeAnalysis], tests: Tests, level: Ints
 ) -> None:
     """Test the life-stress law. `level` is each row's, as `replicas.levels` gives it."""
-    lifetime, free = model.lifetime, model.parameters.free.reshape(model.lifetime.modes, -1)
-    infinite = np.isin(np.arange(free.size), fit.limit.places if fit.limit else ()).reshape(free.shape)
-    estimated = np.asarray((free | infinite)[:, lifetime.effects(0)].any(axis=0))
+    lifetime, free = model.lifetime, model.parameters.free
+    estimated = free | np.isin(np.arange(free.size), fit.limit.places if fit.limit else ())
     by_level = 0 < level.max() < _MAX_LEVELS and (tests["profile"] == NONE).all()
-    wider = _by_level(model, tests, level, estimated) if by_level else _bent(model, tests)
+    wider = _by_level(model, fit.point, tests, level, estimated) if by_level else _bent(model, tests)
     against = "one location a level" if by_level else "curvature"
     failed = tests["count"] * (tests["status"] != RIGHT)
-    failures = np.array([failed @ (tests["mode"] == m) for m in range(len(model.modes))] or [failed.sum()])
+    modes, unlabelled = range(lifetime.modes), failed @ (tests["mode"] == NONE)
+    failures = np.array([failed @ (tests["mode"] == m) for m in modes]) + unlabelled / lifetime.modes
+    sizes = np.array([free[lifetime.block(m)].sum() for m in modes])
     # With the shape known, the ratio needs no correction, and no failures to spare.
-    spread = free[:, 1 : len(lifetime.law.roles)].any(axis=1)
-    tested = ~spread | (failures >= free.sum(axis=1) - 1 + wider.added + _SPARE_FAILURES)
+    spread = np.array([free[lifetime.own(m)][1:].any() for m in modes])
+    tested = ~spread | (failures >= sizes - 1 + wider.added + _SPARE_FAILURES)
     freedom = wider.added * int(tested.sum())
     if not freedom:
         adequacy.checks["stress_law"] = {"against": against, **judged(np.nan, 0, np.nan, 0, _LEVEL)}
         return
     solver, start = _likelihood(model, fit, wider, np.repeat(tested[:, None], wider.added, axis=1))
     ratio, points = _ratio(solver, start, wider)
-    corrections = [bartlett(failures[m], free[m].sum(), wider.added) for m in np.flatnonzero(tested & spread)]
+    corrections = [bartlett(failures[m], sizes[m], wider.added) for m in np.flatnonzero(tested & spread)]
     # A threshold that moves against the failures gains about twice what a regular parameter does.
     weight = 1 + int(irregular(lifetime, fit.point, model.parameters.free))
     p_value = p_value_of(ratio, weight * freedom, min(corrections, default=1))
@@ -89,14 +90,14 @@ def add_stress_law(
         adequacy.notices.append(Notice("stress_law_misfit", message))
 
 
-def _by_level(model: LifeAnalysis, tests: Tests, level: Ints, estimated: Mask) -> _Alternative:
+def _by_level(model: LifeAnalysis, point: Floats, tests: Tests, level: Ints, estimated: Mask) -> _Alternative:
     """An indicator for as many levels as the factors' laws leave room for."""
     stresses = model.stresses
     settings = take_rows(tests, np.unique(level, return_index=True)[1])
     size = length(settings)
     # A level with no failure has an endless life, which Newton's method follows best on its own indicator.
     order = np.bincount(level, tests["count"] * (tests["status"] != RIGHT)).argsort(kind="stable")
-    own = stresses.covariates(settings, (size,))[estimated]
+    own = model.lifetime.log_factor_slopes(point, stresses.covariates(settings, (size,)))[estimated]
     kept = np.array(independent(np.vstack([np.ones(size), own - own[:, :1], np.eye(size)[order]]).T))
     chosen = take_rows(settings, order[kept[kept > len(own)] - len(own) - 1])
 
@@ -136,14 +137,15 @@ def _likelihood(
 ) -> tuple[LifeSolver, Floats]:
     """The wider model's, and the fit as one of its points. `tested` (modes, added) is what may leave 0."""
     lifetime, box = model.lifetime, model.parameters.box
+    ends = np.repeat([lifetime.block(mode).stop for mode in range(lifetime.modes)], wider.added)
 
     def widened(own: Floats, further: Floats | float) -> Floats:
-        return np.hstack([own.reshape(lifetime.modes, -1), np.broadcast_to(further, tested.shape)]).ravel()
+        return np.insert(own, ends, np.broadcast_to(further, tested.shape).ravel())
 
     reach = np.where(tested, np.inf, 0)
     box = Box(widened(box.lower, -reach), widened(box.upper, reach), widened(box.max_step, np.inf))
     groups = grouped(as_sets(wider.tests), wider.stresses, lifetime.modes)
-    likelihood = LifeLikelihood(replace(lifetime, covariates=lifetime.covariates + wider.added), groups, 1)
+    likelihood = LifeLikelihood(lifetime.widened(wider.added), groups, 1)
     return LifeSolver(likelihood, box), widened(fit.point, 0)[None]
 
 
@@ -157,8 +159,9 @@ def _ratio(solver: LifeSolver, start: Floats, wider: _Alternative) -> tuple[floa
         step = (inverse(-local.hessian, moving) @ local.gradient[0])[0]
         if np.isfinite(step).all():
             return float(step @ local.gradient[0]), np.vstack([start, start + step])
-    width = solver.likelihood.lifetime.width
-    added = np.arange(start.size) % width >= width - wider.added
+    lifetime, added = solver.likelihood.lifetime, np.zeros(start.size, dtype=bool)
+    for mode in range(lifetime.modes):
+        added[lifetime.block(mode)][-wider.added :] = True
     null = solver.ascend(start, box.holding(added, start[0]))
     best = solver.ascend(null.points, box)
     return 2 * float(best.values[0] - null.values[0]), np.vstack([null.points, best.points])

@@ -45,9 +45,9 @@ def follow(
 def _lifted(likelihood: LifeLikelihood, points: Floats, box: Box) -> Floats:
     """Where a wear-out term among others starts at 0, turn a little of its life into a threshold."""
     lifetime, lifted = likelihood.lifetime, points.copy()
-    for mode in range(lifetime.modes):
-        for life, shape, threshold in lifetime.law.terms:
-            if len(lifetime.law.terms) > 1 and shape is not None and threshold is not None:
+    for mode, law in enumerate(lifetime.laws):
+        for life, shape, threshold in law.terms:
+            if len(law.terms) > 1 and shape is not None and threshold is not None:
                 i, j = lifetime.own(mode)[life], lifetime.own(mode)[threshold]
                 rows = (points[:, j] == NO_THRESHOLD) & (box.upper[j] > NO_THRESHOLD)
                 lifted[rows, j] = points[rows, i] + np.log(_LIFT)
@@ -64,7 +64,7 @@ def _local_maximum(
         ascent = maximize(likelihood, points, box, iterations=80)
         points, rough = ascent.points, rough & ~ascent.converged
     rows = np.flatnonzero(rough)
-    if len(rows) and any(term.threshold is not None for term in likelihood.lifetime.law.terms):
+    if len(rows) and any(map(likelihood.lifetime.thresholds, range(likelihood.lifetime.modes))):
         part = likelihood.select(rows)
         for bandwidth in bandwidths:
             smoothed = replace(part, bandwidth=bandwidth)
@@ -80,9 +80,9 @@ def _local_maximum(
 def feasible(likelihood: LifeLikelihood, points: Floats, box: Box) -> Floats:
     """Move a lone term's threshold before the first failure, where the likelihood is finite."""
     lifetime, points = likelihood.lifetime, points.copy()
-    if len(lifetime.law.terms) == 1 and (threshold := lifetime.law.terms[0].threshold) is not None:
-        for mode in range(lifetime.modes):
-            first, j = Ages.of(likelihood, points, mode).first_failure, lifetime.own(mode)[threshold]
+    for mode, law in enumerate(lifetime.laws):
+        for j in lifetime.thresholds(mode) if len(law.terms) == 1 else ():
+            first = Ages.of(likelihood, points, mode).first_certain_failure
             points[:, j] = np.where(points[:, j] >= first, 2 * first - points[:, j] - 1e-9, points[:, j])
     return box.clip(points)
 
@@ -90,11 +90,10 @@ def feasible(likelihood: LifeLikelihood, points: Floats, box: Box) -> Floats:
 def ordered(likelihood: LifeLikelihood, points: Floats, box: Box) -> Floats:
     """Order two interchangeable Weibull terms by rising shape, if the bounds allow."""
     lifetime = likelihood.lifetime
-    terms = lifetime.law.terms
-    plain = [(life, shape) for life, shape, start in terms if shape is not None and start is None]
-    if len(plain) != 2:
-        return points
-    for mode in range(lifetime.modes):
+    for mode, law in enumerate(lifetime.laws):
+        plain = [(life, shape) for life, shape, start in law.terms if shape is not None and start is None]
+        if len(plain) != 2:
+            continue
         first, second = ([lifetime.own(mode)[j] for j in term] for term in plain)
         swapped = points.copy()
         swapped[:, first + second] = points[:, second + first]

@@ -48,10 +48,9 @@ class LocalSurrogate:
         for group in likelihood.groups:
             near = np.zeros(group.size, dtype=bool)
             for mode in range(lifetime.modes):
-                places = [term.threshold for term in lifetime.law.terms if term.threshold is not None]
                 for log_time in (group.log_time,) if group.plain else (group.log_time, group.log_upper):
                     ages = lifetime.log_age(centre, group.exposure, log_time, mode)
-                    gaps = np.abs(ages - centre[:, lifetime.own(mode)][:, places].T)
+                    gaps = np.abs(ages - centre[:, lifetime.thresholds(mode)].T)
                     near |= (gaps < _BANDWIDTHS * likelihood.bandwidth + _MARGIN).any(axis=0)
             if near.any():
                 groups.append(group.take(rows=np.flatnonzero(near)))
