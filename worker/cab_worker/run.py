@@ -3,13 +3,15 @@
 import time
 import zlib
 from collections import Counter
+from collections.abc import Callable, Sequence
+from copy import copy
 
 import numpy as np
 
 from cab_shared.request import Request
 from cab_shared.results.document import Search
 from cab_shared.spec.search import SearchSettings
-from cab_worker.engine import Engine, InlineEngine
+from cab_worker.engine import Engine, InlineEngine, Value
 from cab_worker.search import Outcome, Problem, search
 
 
@@ -34,6 +36,23 @@ class Run:
         outcome = search(problem, self._settings, self.engine, self.seed(label), budget, label)
         self._outcomes.append(outcome)
         return outcome
+
+    def branches(self, work: Callable[["Run", int], Value], names: Sequence[str]) -> list[Value]:
+        """`work(run, place)` for each of `names`, perhaps side by side.
+
+        Each branch draws the seeds that it would have drawn alone, so none depends on the others.
+        """
+        draws: list[Counter[str]] = [self._draws.copy() for _ in names]
+
+        def grow(engine: Engine, place: int) -> Value:
+            branch = copy(self)  # its searches count in our tally
+            branch.engine, branch._draws = engine, draws[place]
+            return work(branch, place)
+
+        values = self.engine.branches(grow, names)
+        for drawn in draws:
+            self._draws |= drawn
+        return values
 
     def tally(self) -> Search:
         return Search(

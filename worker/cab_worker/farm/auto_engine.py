@@ -12,6 +12,7 @@ import os
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from functools import partial
 from itertools import chain, tee
@@ -20,8 +21,10 @@ from operator import length_hint
 from typing import Any
 
 from cab_shared.errors import CaboumError
-from cab_worker.engine import Engine, Item, Progress, Shared, Value, Watcher
+from cab_worker.engine import Branch, Engine, Item, Progress, Shared, Value, Watcher
 from cab_worker.farm.session import Session
+from cab_worker.shards import SHARDED_ROWS
+from cab_worker.threads import usable_cores
 
 START_SECONDS = 3.0  # for a private Ray to come up, while the job goes on
 MOVE_SECONDS = 2.0  # to import ray, connect and warm the actors, while the job waits
@@ -37,6 +40,7 @@ class Forecast:
         self._cores = cores
         self._so_far = 0.0
         self._in_map = 0.0
+        self._branch: Branch = ()
         self._in_stage: dict[int, float] = {}
         self._first_steps: dict[int, tuple[float, float]] = {}  # by stage: its `done`, and `_so_far` then
 
@@ -52,6 +56,8 @@ class Forecast:
         self._in_map = saved * (width - position)
 
     def stage_advanced(self, progress: Progress) -> None:
+        if progress.branch != self._branch:  # whose stages have the same numbers
+            self._branch, self._in_stage, self._first_steps = progress.branch, {}, {}
         # The first step is only a mark: it pays for imports, and a resumed stage does not begin at zero.
         done_then, saved_then = self._first_steps.setdefault(progress.stage, (progress.done, self._so_far))
         # Later stages were nested in this one's step, and are over.
@@ -65,7 +71,7 @@ class AutoEngine(Engine):
     def __init__(self, start_ray: Callable[[], Session], watcher: Watcher | None = None) -> None:
         super().__init__(watcher)
         self._start_ray = start_ray
-        self._forecast = Forecast(_usable_cores())
+        self._forecast = Forecast(usable_cores())
         self._last_task_seconds = 0.0
         self._session: Session | None = None
         self._ray: Engine | None = None
@@ -83,8 +89,13 @@ class AutoEngine(Engine):
     def cores(self) -> int:
         return self._ray.cores if self._ray else 1
 
+    def threads_for(self, rows: int) -> int:
+        # Shards stay on this machine's threads, so tasks that are shards' work do too.
+        return 0 if self._ray and rows < SHARDED_ROWS else super().threads_for(rows)
+
     def advance(self, progress: Progress, state: Any) -> None:
-        self._forecast.stage_advanced(progress)
+        if not self._ray:
+            self._forecast.stage_advanced(progress)
         super().advance(progress, state)
 
     def map(
@@ -98,7 +109,7 @@ class AutoEngine(Engine):
                 yield from send(chain([item], waiting), ray)
                 return
             began = time.perf_counter()
-            if position == 1 and min(width, _usable_cores()) > 1 and self._may_move:
+            if position == 1 and min(width, usable_cores()) > 1 and self._may_move:
                 value, others = self._with_standby(partial(task, shared, item), partial(send, waiting))
             else:
                 value, others = task(shared, item), None
@@ -113,8 +124,6 @@ class AutoEngine(Engine):
         self, first: Callable[[], Value], send_others: Callable[[Engine], Iterator[Value]]
     ) -> tuple[Value, Iterator[Value] | None]:
         """The first task's value, and those of the others if Ray was up before it ended."""
-        from concurrent.futures import ThreadPoolExecutor
-
         ended = threading.Event()
 
         def stand_by() -> Iterator[Value] | None:
@@ -177,7 +186,3 @@ class AutoEngine(Engine):
 def _crowding() -> float:
     """How many times longer all work takes just now, a move included, for want of a free core."""
     return max(1.0, os.getloadavg()[0] / (os.cpu_count() or 1)) if hasattr(os, "getloadavg") else 1.0
-
-
-def _usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

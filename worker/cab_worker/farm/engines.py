@@ -22,8 +22,9 @@ def open_engine(name: str, watcher: Watcher | None = None) -> Iterator[Engine]:
     with ExitStack() as stack:
         stack.enter_context(one_blas_thread())
         if name == "inline":
-            yield InlineEngine(watcher)
+            engine: Engine = InlineEngine(watcher)
         elif name == "ray":
-            yield stack.enter_context(ray_session()).engine(watcher)
+            engine = stack.enter_context(ray_session()).engine(watcher)
         else:
-            yield AutoEngine(lambda: stack.enter_context(ray_session()), watcher)
+            engine = AutoEngine(lambda: stack.enter_context(ray_session()), watcher)
+        yield stack.enter_context(engine.at_work())

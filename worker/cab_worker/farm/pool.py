@@ -3,18 +3,18 @@
 Calls wait here, in one queue, and not in an actor's mailbox: any number of islands fit on any number of
 actors, an urgent call overtakes the rest, and a call whose actor died goes to whichever is free next.
 A thread serves each actor. It takes no call until Ray has placed that actor, so a place that the cluster
-cannot fill holds nothing up.
+cannot fill holds nothing up. A call on a table's shards goes by preference to an actor that has them.
 """
 
 import logging
 import threading
 import time
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Callable, Mapping
 from concurrent.futures import Future, InvalidStateError
 from contextlib import suppress
 from dataclasses import dataclass, field
-from heapq import heappop, heappush
+from heapq import heapify, heappop, heappush
 from itertools import count
 from typing import Any
 
@@ -22,7 +22,7 @@ import ray
 from ray.exceptions import GetTimeoutError, RayError
 
 from cab_shared.errors import CaboumError
-from cab_worker.farm.runner import Call, Runner, TaskOutcome
+from cab_worker.farm.runner import CACHED_SHARED_OBJECTS, Call, Runner, TaskOutcome
 from cab_worker.farm.versions import versions
 
 ATTEMPTS = 4  # a task that loses this many actors is what kills them
@@ -43,6 +43,7 @@ class _Ticket:
     # Pending until it has its outcome, so that it can be cancelled in mid-call.
     future: Future[TaskOutcome] = field(compare=False, default_factory=Future)
     losses: int = field(compare=False, default=0)
+    overtaken: int = field(compare=False, default=0)
 
     def settle(self, outcome: TaskOutcome | Exception) -> None:
         with suppress(InvalidStateError):  # cancelled
@@ -50,6 +51,24 @@ class _Ticket:
                 self.future.set_exception(outcome)
             else:
                 self.future.set_result(outcome)
+
+
+@dataclass(eq=False)
+class _Place:
+    """An actor at work, as the queue sees it."""
+
+    node: str
+    wake: threading.Condition
+    # What its cache holds, by hash: a reference would keep the data in Ray's store.
+    kept: deque[int] = field(default_factory=lambda: deque(maxlen=CACHED_SHARED_OBJECTS))
+
+    def keeps(self, call: Call) -> bool:
+        return call.sticky and hash(call.shared) in self.kept
+
+    def take(self, call: Call) -> None:
+        with suppress(ValueError):
+            self.kept.remove(hash(call.shared))
+        self.kept.append(hash(call.shared))
 
 
 class _GivenUpError(RayError):
@@ -64,7 +83,8 @@ class Pool:
         self.tasks_by_node: Counter[str] = Counter()
         self._warm, self._cpus_of_first_actor = warm, cpus_of_first_actor
         self._actor_class: Any = ray.remote(Runner)
-        self._changed = threading.Condition()
+        self._lock = threading.RLock()
+        self._idle: list[_Place] = []  # the longest idle first
         self._queue: list[_Ticket] = []
         self._arrivals = count()
         self._running = self._serving = self._failed_starts = 0
@@ -87,11 +107,11 @@ class Pool:
 
     def follow(self, cpus_by_live_node: Mapping[str, int]) -> None:
         """Grow and shrink with the cluster. Calls on a node that has left go elsewhere."""
-        with self._changed:
+        with self._lock:
             self.size = sum(cpus_by_live_node.values())
             if lost := self._nodes - cpus_by_live_node.keys():
                 self._lost_nodes |= lost
-                self._changed.notify_all()
+                self._wake(*self._idle)
             self._nodes = set(cpus_by_live_node)
             self._grow()
 
@@ -107,30 +127,37 @@ class Pool:
 
     def close(self) -> None:
         """Kill the actors, in mid-task if need be, and fail the calls that are left."""
-        with self._changed:
+        with self._lock:
             self._closed.set()
             for actor in self._actors:
                 ray.kill(actor)
-            self._changed.notify_all()
+            self._wake(*self._idle)
             threads = list(self._threads)
         for thread in threads:
             thread.join()
         self._fail_queue("the engine was closed before this task ended")
 
     def _fail_queue(self, reason: str) -> None:
-        with self._changed:
+        with self._lock:
             tickets, self._queue = self._queue, []
         for ticket in tickets:
             ticket.settle(CaboumError(reason))
 
     def _enqueue(self, ticket: _Ticket) -> None:
-        with self._changed:
+        with self._lock:
             if not self._closed.is_set():
                 heappush(self._queue, ticket)
-                self._changed.notify()
+                if self._idle:
+                    keepers = (place for place in self._idle if place.keeps(ticket.call))
+                    self._wake(next(keepers, self._idle[0]) if ticket.call.sticky else self._idle[0])
                 self._grow()
                 return
         ticket.settle(CaboumError("the engine was closed before this task ended"))
+
+    def _wake(self, *places: _Place) -> None:
+        for place in places:
+            self._idle.remove(place)
+            place.wake.notify()
 
     def _grow(self) -> None:
         wanted = self.size if self._warm else min(self.size, self._running + len(self._queue))
@@ -142,7 +169,7 @@ class Pool:
 
     def _leaves(self, idle: bool = False) -> bool:
         """Whether this thread's place is given up: once it is, for good."""
-        with self._changed:
+        with self._lock:
             if idle or len(self._threads) > self.size:
                 self._threads.discard(threading.current_thread())
             return self._closed.is_set() or threading.current_thread() not in self._threads
@@ -158,21 +185,22 @@ class Pool:
                 self._pause_after(error)
 
     def _employ_actor(self, cpus: int) -> None:
-        with self._changed:
+        with self._lock:
             actor = self._actor_class.options(num_cpus=cpus, scheduling_strategy="SPREAD").remote(versions())
             self._actors.add(actor)
         try:
             node = self._answer(actor.node.remote(), self._leaves)
-            with self._changed:
+            with self._lock:
                 self._serving, self._failed_starts = self._serving + 1, 0
+            place = _Place(node, threading.Condition(self._lock))
             try:
-                while (ticket := self._next_ticket(node)) and self._run(actor, node, ticket):
+                while (ticket := self._next_ticket(place)) and self._run(actor, node, ticket):
                     pass
             finally:
-                with self._changed:
+                with self._lock:
                     self._serving -= 1
         finally:
-            with self._changed:
+            with self._lock:
                 self._actors.remove(actor)
                 ray.kill(actor)
 
@@ -182,24 +210,41 @@ class Pool:
             return
         reason = str(error).strip().rpartition("\n")[2]
         _log.info("An actor did not start: %s", reason)
-        with self._changed:
+        with self._lock:
             self._failed_starts += 1
             rounds = self._failed_starts / max(1, self.size)
         if rounds >= ATTEMPTS and not self._serving:
             self._fail_queue(f"Ray cannot run this job: {reason}")
         self._closed.wait(min(rounds, _LONGEST_PAUSE_SECONDS))
 
-    def _next_ticket(self, node: str) -> _Ticket | None:
-        with self._changed:
-            while not self._closed.is_set() and node not in self._lost_nodes:
+    def _next_ticket(self, place: _Place) -> _Ticket | None:
+        with self._lock:
+            while not self._closed.is_set() and place.node not in self._lost_nodes:
                 if self._queue:
-                    if not (ticket := heappop(self._queue)).future.cancelled():
+                    if not (ticket := self._pop(place)).future.cancelled():
                         self._running += 1
+                        place.take(ticket.call)
                         return ticket
-                elif not self._changed.wait(None if self._warm else IDLE_SECONDS) and not self._queue:
-                    self._leaves(idle=True)
-                    break
+                    continue
+                self._idle.append(place)
+                place.wake.wait(None if self._warm else IDLE_SECONDS)
+                if place in self._idle:  # nobody woke it
+                    self._idle.remove(place)
+                    if not self._queue:
+                        self._leaves(idle=True)
+                        break
         return None
+
+    def _pop(self, place: _Place) -> _Ticket:
+        """The first call. One on shards that this actor lacks may be overtaken, once for each actor."""
+        first = self._queue[0]
+        if first.call.sticky and not place.keeps(first.call) and first.overtaken < self.size:
+            if own := min((ticket for ticket in self._queue if place.keeps(ticket.call)), default=None):
+                first.overtaken += 1
+                self._queue.remove(own)
+                heapify(self._queue)
+                return own
+        return heappop(self._queue)
 
     def _run(self, actor: Any, node: str, ticket: _Ticket) -> bool:
         """Whether the actor can take another call."""
@@ -218,7 +263,7 @@ class Pool:
             outcome = self._answer(actor.run.remote(ticket.call), hopeless)
         except Exception as error:
             outcome = error
-        with self._changed:
+        with self._lock:
             self._running -= 1
             self.tasks_by_node[node] += isinstance(outcome, TaskOutcome)
         if isinstance(outcome, RayError):

@@ -24,6 +24,7 @@ class Call:
     task: bytes
     shared: Any  # from the pool's `store`
     item: bytes
+    sticky: bool = False  # `shared` is for a few actors to keep, not for all
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,9 @@ this process cancels it at any point.
 
 import logging
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
+from functools import partial
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -23,6 +24,7 @@ from cab_worker.farm.service.checkpoints import Checkpoints
 from cab_worker.farm.service.relay import Assignment, DistantPool, Line
 from cab_worker.farm.service.store import Files, Record, storing
 from cab_worker.jobs import run_job
+from cab_worker.shards import Rows, is_large
 
 # Of tasks. A job with no more would spend longer on its way to the actors, or waiting for a busy one.
 BRIEF_SECONDS, BRIEF_SECONDS_IF_BUSY = 0.25, 2.0
@@ -32,16 +34,16 @@ _log = logging.getLogger(__name__)
 
 
 class BriefFirstEngine(RayEngine):
-    """`auto` on a farm: tasks run here until they have taken some `seconds`, and then on the nodes."""
+    """`auto` on a farm: tasks run here until they have taken a little time, and then on the nodes."""
 
-    def __init__(self, pool: DistantPool, watcher: Watcher, seconds: float) -> None:
+    def __init__(self, pool: DistantPool, watcher: Watcher, farm_is_busy: bool) -> None:
         super().__init__(pool, watcher)
-        self._seconds_left = seconds
-        self._moved = False
+        self._farm_is_busy = farm_is_busy
+        self._seconds_left = BRIEF_SECONDS_IF_BUSY if farm_is_busy else BRIEF_SECONDS
 
     @property
     def name(self) -> str:
-        return "ray" if self._moved else "inline"
+        return "ray" if self._sent else "inline"
 
     def map(
         self, task: Callable[[Shared, Item], Value], shared: Shared, items: Iterable[Item]
@@ -49,13 +51,22 @@ class BriefFirstEngine(RayEngine):
         waiting = iter(items)
         for item in waiting:
             if self._seconds_left < 0:
-                self._moved = True
                 yield from super().map(task, shared, chain([item], waiting))
                 return
-            began = time.process_time()
-            value = task(shared, item)
-            self._seconds_left -= time.process_time() - began
-            yield value
+            yield self._timed(partial(task, shared, item))
+
+    def over_shards(self, task: Callable[[Rows], Value], table: Sequence[Rows]) -> list[Value]:
+        # On a busy farm, each of hundreds of passes would wait for other jobs' tasks to end.
+        if self._seconds_left < 0 and not self._farm_is_busy:
+            return super().over_shards(task, table)
+        here = partial(Engine.over_shards, self, task, table)
+        return self._timed(here) if is_large(table) else here()
+
+    def _timed(self, work: Callable[[], Value]) -> Value:
+        began = time.process_time()
+        value = work()
+        self._seconds_left -= time.process_time() - began
+        return value
 
 
 class _Reporter(Checkpoints):
@@ -102,8 +113,9 @@ def _run(job: Assignment, pool: DistantPool, watcher: Watcher) -> None:
     elif record.engine == "ray" or record.is_evaluation:
         engine = RayEngine(pool, watcher)
     else:
-        engine = BriefFirstEngine(pool, watcher, BRIEF_SECONDS_IF_BUSY if job.farm_is_busy else BRIEF_SECONDS)
+        engine = BriefFirstEngine(pool, watcher, job.farm_is_busy)
     # A client that sends an older format may read no other.
-    result = run_job(request, campaign, engine).to_bytes(campaign.format_version)
+    with engine.at_work():
+        result = run_job(request, campaign, engine).to_bytes(campaign.format_version)
     with storing(f"the result of job {record.id}"):
         write_file(files.result, result)

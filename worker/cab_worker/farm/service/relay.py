@@ -78,8 +78,9 @@ class DistantPool:
         threading.Thread(target=self._listen, daemon=True).start()
 
     def store(self, packed: bytes) -> _Handle:
-        while self._dropped:
-            self._line.send("release", self._dropped.popleft())
+        with suppress(IndexError):
+            while True:
+                self._line.send("release", self._dropped.popleft())
         handle = _Handle(next(self._numbers))
         weakref.finalize(handle, self._dropped.append, handle.number)
         self._line.send("store", handle.number, packed)
@@ -89,7 +90,7 @@ class DistantPool:
         number = next(self._numbers)
         future = self._futures[number] = Future()
         future.add_done_callback(partial(self._forget, number))
-        self._line.send("call", number, call.task, call.shared.number, call.item)
+        self._line.send("call", number, call.task, call.shared.number, call.item, call.sticky)
         return future
 
     def _forget(self, number: int, future: Future[TaskOutcome]) -> None:
@@ -135,9 +136,9 @@ class Relay:
                 self._stored[number] = self._pool.store(packed)
             case ("release", number):
                 self._stored.pop(number, None)
-            case ("call", number, task, shared, item):
+            case ("call", number, task, shared, item, sticky):
                 priority = min(self._seconds_had, _HEAD_START_SECONDS)
-                future = self._pool.submit(Call(task, self._stored[shared], item), priority)
+                future = self._pool.submit(Call(task, self._stored[shared], item, sticky), priority)
                 self._futures[number] = future
                 future.add_done_callback(partial(self._answer, number))
             case ("cancel", number) if unwanted := self._futures.get(number):
