@@ -6,6 +6,23 @@ from cab_worker.arrays import Floats, Mask
 
 # Under this, an eigenvalue of a matrix with a unit diagonal is rounding error.
 SINGULAR = 1e-13
+_LONG = 4096  # terms of a sum
+_PIECE = 1024
+_UNLOCKED = 512  # entries of a product, from which NumPy lets other threads run meanwhile
+
+
+def products(left: Floats, right: Floats) -> Floats:
+    """left right′, (m, a, b), for a few long rows: (m, a, n) and (m or 1, b, n).
+
+    Summed from pieces, which BLAS multiplies where they lie, several times faster than it would the whole.
+    """
+    length, entries = left.shape[-1], len(left) * left.shape[1] * right.shape[1]
+    if length < _LONG or not entries:
+        return left @ right.mT
+    piece = min(length * entries // _UNLOCKED, _PIECE)
+    whole = length - length % piece
+    first, second = (x[..., :whole].reshape(*x.shape[:2], -1, piece).swapaxes(1, 2) for x in (left, right))
+    return (first @ second.mT).sum(axis=1) + left[..., whole:] @ right[..., whole:].mT
 
 
 def equilibrate(matrices: Floats, kept: Mask | bool = True) -> tuple[Floats, Floats]:

@@ -9,6 +9,7 @@ import numpy as np
 
 from cab_worker.arrays import Floats, Mask
 from cab_worker.families.life.stresses import Exposure, Steps, Stresses
+from cab_worker.shards import SHARD_ROWS, cuts
 from cab_worker.stats.observations import Tests
 
 # The codes of the column "status", in the order of the spec's words.
@@ -51,6 +52,12 @@ class Group:
         return int(self.weight.shape[-1])
 
     @property
+    def area(self) -> int:
+        """Points times rows, to work on at once: fewer where a term is a sum over steps or over nodes."""
+        long_terms = self.steps or (self.status in (LEFT, INTERVAL) and self.mode != NONE)
+        return SHARD_ROWS // 4 if long_terms else SHARD_ROWS
+
+    @property
     def is_entry(self) -> bool:
         return bool(self.status == RIGHT and self.weight.min() < 0)
 
@@ -87,6 +94,9 @@ class Group:
         else:
             yield from (self.take(rows=slice(start, start + size)) for start in range(0, self.size, size))
 
+    def shards(self) -> list[Self]:
+        return [self.take(rows=rows) for rows in cuts(self.size, self.area)]
+
     def thinned(self, size: int, ages: Floats | None) -> Self:
         """A stratified sample of the group.
 
@@ -97,11 +107,11 @@ class Group:
         """
         if self.size <= size:
             return self
-        order, cuts = np.arange(self.size), np.linspace(0, 1, size + 1)
+        order, edges = np.arange(self.size), np.linspace(0, 1, size + 1)
         if ages is not None:
-            order, cuts = ages.argsort(kind="stable"), np.sin(cuts * np.pi / 2) ** 2
-        weight, widths = np.cumsum(np.abs(self.weight[0, order])), np.diff(cuts)
-        marks = (cuts[:-1] + widths * np.random.default_rng(0).random(size)) * weight[-1]
+            order, edges = ages.argsort(kind="stable"), np.sin(edges * np.pi / 2) ** 2
+        weight, widths = np.cumsum(np.abs(self.weight[0, order])), np.diff(edges)
+        marks = (edges[:-1] + widths * np.random.default_rng(0).random(size)) * weight[-1]
         rows, slices = np.unique(order[np.searchsorted(weight, marks)], return_inverse=True)
         return replace(self.take(rows=rows), weight=np.bincount(slices, widths)[None] * self.weight.sum())
 

@@ -20,6 +20,7 @@ from cab_worker.families.life.censoring import FAILED, Group
 from cab_worker.families.life.laws.law import SMOOTHING_REACH, Term
 from cab_worker.numerics.autodiff import LARGEST_EXPONENT
 from cab_worker.numerics.differences import Derivatives
+from cab_worker.numerics.matrices import products
 
 _FAINTEST_SLOPE = 1e-90  # under this, the clipping of z would show
 _JUST_PAST = 1e-30  # stands for ln(age / threshold) where a term is yet to start, and counts for nothing
@@ -51,10 +52,10 @@ class _Part:
         """ln(age / threshold - 1) from ln(age / threshold), rounded off as `term_hazards` does."""
         self._lead, self._started = lead, lead > -SMOOTHING_REACH * self._bandwidth
         if self._bandwidth:
-            self._tail = np.exp(np.maximum(np.abs(lead) * (-1 / self._bandwidth), -_FAR))
-            past = np.maximum(lead, 0) + self._bandwidth * np.log1p(self._tail)
+            self._tail = np.exp((np.abs(lead) * (-1 / self._bandwidth)).clip(-_FAR, 0))
+            past = lead.clip(0, np.inf) + self._bandwidth * np.log1p(self._tail)
         else:
-            past = np.maximum(lead, _JUST_PAST)
+            past = lead.clip(_JUST_PAST, np.inf)
         self._share = -np.expm1(-past)
         past += np.log(self._share)
         return past
@@ -130,11 +131,11 @@ class WeibullTerms:
         if x.shape[1]:
             first, second = (reduce(add, each) for each in zip(*in_age, strict=True))
             sums.gradient[:, own:] += self._across(first)
-            half[:, own:, own:] += (x * second[:, None]) @ x.swapaxes(1, 2) / 2
+            half[:, own:, own:] += products(x * second[:, None], x) / 2
         sums.hessian[:] += half + half.swapaxes(1, 2)
         if scores is not None:
-            scores[:, own:-1] = scores[:, -1:] * x
-            sums.hessian[:] -= (scores[:, :-1] * weight[:, None]) @ scores[:, :-1].swapaxes(1, 2)
+            np.multiply(scores[:, -1:], x, out=scores[:, own:-1])
+            sums.hessian[:] -= products(scores[:, :-1] * weight[:, None], scores[:, :-1])
 
     def _add_part(
         self, part: _Part, hazard_share: Floats | None, gradient: Floats, half: Floats, scores: Floats | None
@@ -190,4 +191,4 @@ class WeibullTerms:
     def _across(self, rows: Floats) -> Floats:
         """A derivative in ln age (m, n), summed into one in each factor's parameter (m, c)."""
         x = self.group.covariates
-        return rows @ x[0].T if len(x) == 1 else (x @ rows[..., None])[..., 0]
+        return products(rows[None], x)[0] if len(x) == 1 else (x @ rows[..., None])[..., 0]
