@@ -1,6 +1,6 @@
 """Censoring groups: the rows that add the same kind of term to the likelihood."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
@@ -84,9 +84,19 @@ class Group:
     def _regressors(self) -> Floats:
         return np.concatenate([self.covariates[0], self.log_time, np.ones_like(self.log_time)])
 
+    @classmethod
+    def joined(cls, parts: Sequence[Self]) -> Self:
+        """Groups of one kind, end to end."""
+        first, arrays = parts[0], zip(*(part._arrays for part in parts), strict=True)
+        return cls(first.status, first.mode, first.steps, *(np.concatenate(each, axis=-1) for each in arrays))
+
+    @property
+    def _arrays(self) -> tuple[Floats, ...]:
+        return self.weight, self.log_time, self.log_upper, self.covariates
+
     def take(self, sets: Any = slice(None), rows: Any = slice(None)) -> Self:
-        arrays = (self.weight, self.log_time, self.log_upper, self.covariates)
-        return type(self)(self.status, self.mode, self.steps, *(each[sets][..., rows] for each in arrays))
+        arrays = (each[sets][..., rows] for each in self._arrays)
+        return type(self)(self.status, self.mode, self.steps, *arrays)
 
     def blocks(self, size: int) -> Iterator[Self]:
         if self.size <= size:

@@ -4,7 +4,6 @@ As the bandwidth shrinks, the maximum closes in on the best side of the jumps ar
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -66,9 +65,7 @@ def _local_maximum(
     rows = np.flatnonzero(rough)
     if len(rows) and any(map(likelihood.lifetime.thresholds, range(likelihood.lifetime.modes))):
         part = likelihood.select(rows)
-        for bandwidth in bandwidths:
-            smoothed = replace(part, bandwidth=bandwidth)
-            points[rows] = maximize_smoothed(smoothed, points[rows], box, _SMOOTHED_ITERATIONS)
+        points[rows] = maximize_smoothed(part, points[rows], box, bandwidths, _SMOOTHED_ITERATIONS)
     points = ordered(likelihood, feasible(likelihood, points, box), box)
     features = Irregularities.of(likelihood, points, box)
     points = np.where(features.at_zero, NO_THRESHOLD, points)

@@ -3,16 +3,21 @@
 Continuation at a threshold takes hundreds of tiny steps, and only the few rows next to it make them hard.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Self
 
 import numpy as np
 
 from cab_worker.arrays import Floats, Ints
+from cab_worker.families.life.censoring import Group
+from cab_worker.families.life.lifetime import Lifetime
 from cab_worker.families.life.likelihood import LifeLikelihood
 from cab_worker.numerics.box import Box
 from cab_worker.numerics.differences import Derivatives
 from cab_worker.numerics.newton import maximize
+from cab_worker.shards import in_threads
 
 _LARGE = 5000  # rows
 # The rows kept exact are within so many bandwidths of a threshold, plus a margin of ln age to move in.
@@ -20,20 +25,54 @@ _BANDWIDTHS, _MARGIN = 12, 0.01
 _FAITHFUL = 0.01  # in log-likelihood
 
 
-def maximize_smoothed(likelihood: LifeLikelihood, points: Floats, box: Box, iterations: int) -> Floats:
-    """Maximize a smoothed likelihood. A surrogate's maximum stands only if the whole table confirms it."""
-    if likelihood.rows < _LARGE or likelihood.sets > 1:
-        return maximize(likelihood, points, box, iterations).points
+def maximize_smoothed(
+    likelihood: LifeLikelihood, points: Floats, box: Box, bandwidths: Sequence[float], iterations: int
+) -> Floats:
+    """Maximize the likelihood smoothed at each of the narrowing `bandwidths` in turn."""
+    if likelihood.rows >= _LARGE and likelihood.sets == 1:
+        ends = [_on_surrogates(likelihood, point, box, bandwidths, iterations) for point in points[:, None]]
+        return np.concatenate(ends)
+    for bandwidth in bandwidths:
+        points = maximize(replace(likelihood, bandwidth=bandwidth), points, box, iterations).points
+    return points
+
+
+def _on_surrogates(
+    likelihood: LifeLikelihood, point: Floats, box: Box, bandwidths: Sequence[float], iterations: int
+) -> Floats:
+    """A surrogate's maximum stands only if the whole table confirms it.
+
+    The bandwidths that are small beside the margin all keep the same rows exact, so they share one surrogate.
+    """
     # Between two failures nothing curves, and Newton would send a jump far beyond the exact rows.
-    max_step, ends = box.max_step.copy(), []
+    max_step = box.max_step.copy()
     max_step[likelihood.lifetime.jumps] = _MARGIN
-    for point in points[:, None]:
-        surrogate = LocalSurrogate.of(likelihood, point)
-        ascent = maximize(surrogate, point, replace(box, max_step=max_step), iterations)
-        if not abs(ascent.values[0] - likelihood.value(ascent.points)[0]) < _FAITHFUL:
-            ascent = maximize(likelihood, point, box, iterations)
-        ends.append(ascent.points)
-    return np.concatenate(ends)
+    fine = [each for each in bandwidths if _BANDWIDTHS * each < _MARGIN]
+    spells = [[each] for each in bandwidths if each not in fine] + ([fine] if fine else [])
+    while spells:
+        spell, reached = spells.pop(0), point
+        surrogate = LocalSurrogate.of(replace(likelihood, bandwidth=spell[0]), point)
+        for bandwidth in spell:
+            surrogate = replace(surrogate, near=replace(surrogate.near, bandwidth=bandwidth))
+            ascent = maximize(surrogate, reached, replace(box, max_step=max_step), iterations)
+            reached = ascent.points
+        smoothed = replace(likelihood, bandwidth=spell[-1])
+        if abs(ascent.values[0] - smoothed.value(reached)[0]) < _FAITHFUL:
+            point = reached
+        elif len(spell) > 1:
+            spells[:0] = [spell[:1], spell[1:]]
+        else:
+            point = maximize(smoothed, point, box, iterations).points
+    return point
+
+
+def _near_rows(lifetime: Lifetime, centre: Floats, reach: float, group: Group) -> Group:
+    near = np.zeros(group.size, dtype=bool)
+    for mode in range(lifetime.modes):
+        for log_time in (group.log_time,) if group.plain else (group.log_time, group.log_upper):
+            ages = lifetime.log_age(centre, group.exposure, log_time, mode)
+            near |= (np.abs(ages - centre[:, lifetime.thresholds(mode)].T) < reach).any(axis=0)
+    return group.take(rows=np.flatnonzero(near))
 
 
 @dataclass(frozen=True)
@@ -44,17 +83,9 @@ class LocalSurrogate:
 
     @classmethod
     def of(cls, likelihood: LifeLikelihood, centre: Floats) -> Self:
-        lifetime, groups = likelihood.lifetime, []
-        for group in likelihood.groups:
-            near = np.zeros(group.size, dtype=bool)
-            for mode in range(lifetime.modes):
-                for log_time in (group.log_time,) if group.plain else (group.log_time, group.log_upper):
-                    ages = lifetime.log_age(centre, group.exposure, log_time, mode)
-                    gaps = np.abs(ages - centre[:, lifetime.thresholds(mode)].T)
-                    near |= (gaps < _BANDWIDTHS * likelihood.bandwidth + _MARGIN).any(axis=0)
-            if near.any():
-                groups.append(group.take(rows=np.flatnonzero(near)))
-        exact = replace(likelihood, groups=tuple(groups))
+        near = partial(_near_rows, likelihood.lifetime, centre, _BANDWIDTHS * likelihood.bandwidth + _MARGIN)
+        groups = (Group.joined(in_threads(near, group.shards())) for group in likelihood.groups)
+        exact = replace(likelihood, groups=tuple(group for group in groups if group.size))
         pairs = zip(likelihood.derivatives(centre), exact.derivatives(centre), strict=True)
         return cls(exact, centre, Derivatives(*(whole - part for whole, part in pairs)))
 
