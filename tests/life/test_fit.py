@@ -237,4 +237,5 @@ def test_a_local_surrogate_climbs_as_high_as_the_whole_table(bandwidth):
     start = maximize(replace(surface, bandwidth=3 * bandwidth), truth[None], box).points
     assert LocalSurrogate.of(surface, start).near.rows < surface.rows / 4
     whole = maximize(surface, start, box)
-    assert surface.value(maximize_smoothed(surface, start, box, 50)) == pytest.approx(whole.values, abs=0.01)
+    reached = maximize_smoothed(surface, start, box, [bandwidth], 50)
+    assert surface.value(reached) == pytest.approx(whole.values, abs=0.01)

@@ -38,7 +38,7 @@ class Progress:
 
 @dataclass(frozen=True)
 class Appended:
-    """Stands for a list's next state by the one value that it adds, so that no step costs more than the first."""
+    """Stands for a list's next state by the one value that it adds, so that steps do not grow dearer."""
 
     value: Any
 
@@ -122,7 +122,7 @@ class Engine(ABC):
         return self.threads.share(task, shards_of(table))
 
     def threads_for(self, rows: int) -> int:
-        """How many tasks on a table of so many rows run at once in this process; 0 if `map` is to have them."""
+        """How many tasks on a table of that size run at once in this process; 0 to leave them to `map`."""
         return self.threads.free if rows >= THREADED_ROWS else 0
 
     def stage(self, label: str, total: float, initial: State) -> Stage[State]:

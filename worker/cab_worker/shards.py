@@ -68,7 +68,7 @@ def is_large(table: Sequence[Divisible]) -> bool:
 
 
 def over_shards(task: Callable[[Rows], Value], table: Sequence[Rows]) -> list[Value]:
-    """A pure task's value on each shard. Actors keep a table's shards for as long as it is the same object."""
+    """A pure task's value on each shard. Actors keep a table's shards while it is the same object."""
     workers = _workers.get()
     return workers.over_shards(task, table) if workers else list(map(task, shards_of(table)))
 

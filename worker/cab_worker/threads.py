@@ -40,7 +40,9 @@ class Threads:
         """The cores that the caller may use just now, its own included."""
         return max(1, self._cores - len(self._mapping - {threading.get_ident()}))
 
-    def map(self, function: Callable[[Item], Value], items: Sequence[Item], width: int) -> Generator[Value, None, None]:
+    def map(
+        self, function: Callable[[Item], Value], items: Sequence[Item], width: int
+    ) -> Generator[Value, None, None]:
         """For long calls: run `width` at a time in the background, and yield their values in order."""
         if min(width, len(items)) < 2:
             yield from map(function, items)

@@ -41,7 +41,7 @@ class Placements:
             return ()
         shards = shards_of(table)
         with self._lock:
-            placement = self._by_table[id(table)] = self._by_table.pop(id(table), None) or _Placement(table)
+            placement = self._by_table[id(table)] = self._by_table.pop(id(table), _Placement(table))
             if len(self._by_table) > _TABLES:
                 del self._by_table[next(iter(self._by_table))]
             placement.passes += 1

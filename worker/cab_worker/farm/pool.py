@@ -238,12 +238,12 @@ class Pool:
     def _pop(self, place: _Place) -> _Ticket:
         """The first call. One on shards that this actor lacks may be overtaken, once for each actor."""
         first = self._queue[0]
-        if first.call.sticky and not place.keeps(first.call) and first.overtaken < self.size:
-            if own := min((ticket for ticket in self._queue if place.keeps(ticket.call)), default=None):
-                first.overtaken += 1
-                self._queue.remove(own)
-                heapify(self._queue)
-                return own
+        yields = first.call.sticky and not place.keeps(first.call) and first.overtaken < self.size
+        if yields and (own := [ticket for ticket in self._queue if place.keeps(ticket.call)]):
+            first.overtaken += 1
+            self._queue.remove(ticket := min(own))
+            heapify(self._queue)
+            return ticket
         return heappop(self._queue)
 
     def _run(self, actor: Any, node: str, ticket: _Ticket) -> bool:

@@ -44,7 +44,9 @@ class Shortcut(ABC):
 
 
 @np.errstate(all="ignore")
-def maximize(function: Smooth, start: Floats, box: Box, iterations: int = 200) -> Ascent:
+def maximize(
+    function: Smooth, start: Floats, box: Box, iterations: int = 200, tolerance: float = _CONVERGED
+) -> Ascent:
     points = box.clip(start)
     lower, upper = np.broadcast_to(box.lower, points.shape), np.broadcast_to(box.upper, points.shape)
     values = np.full(len(points), np.nan)
@@ -62,7 +64,7 @@ def maximize(function: Smooth, start: Floats, box: Box, iterations: int = 200) -
         step = _direction(local, at, limits)
         promise = np.einsum("mp,mp->m", np.where(step != 0, local.gradient, 0), step)
         noise = 4e-15 * np.abs(local.value)
-        arrived = promise < _CONVERGED + noise
+        arrived = promise < tolerance + noise
         floor = np.where(arrived, local.value - _CONVERGED - noise, local.value)
         points[active], values[active], moved = _advance(part, at, step, limits, local.value, floor, arrived)
         converged[active] = (arrived | (~moved & (promise < _NEARLY_CONVERGED))) & np.isfinite(local.value)

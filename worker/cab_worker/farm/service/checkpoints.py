@@ -155,7 +155,9 @@ class _Journal:
                 yield from pickle.loads(record["entries"])
             else:
                 return
-        _log.warning("%s is damaged or from other code, so its job repeats some or all of its work", self._path)
+        _log.warning(
+            "%s is damaged or from other code, so its job repeats some or all of its work", self._path
+        )
 
     def replace(self, entries: _Entries) -> None:
         self._seal, self.size = self._origin, 0

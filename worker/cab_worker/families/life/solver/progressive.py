@@ -10,13 +10,14 @@ from cab_worker.shards import SHARDED_ROWS
 
 # From the maximum of a sample this many times smaller, two of Newton's steps reach the table's.
 _THINNING = 16
+_TOLERANCE = 1e-3  # on the rise that a step promises: the step is still taken, and leaves about its square
 
 
 def maximize_progressively(likelihood: LifeLikelihood, points: Floats, box: Box, iterations: int) -> Ascent:
-    if likelihood.sets == 1 and likelihood.rows >= SHARDED_ROWS:
-        sample = likelihood.thinned(likelihood.rows // _THINNING)
-        rough = maximize_progressively(sample, points, box, iterations)
-        # A start may be nearer already, and a sample may have lost the maximum that the table has there.
-        better = rough.converged & (likelihood.value(rough.points) > likelihood.value(points))
-        points = np.where(better[:, None], rough.points, points)
-    return maximize(likelihood, points, box, iterations)
+    if likelihood.sets > 1 or likelihood.rows < SHARDED_ROWS:
+        return maximize(likelihood, points, box, iterations)
+    sample = likelihood.thinned(likelihood.rows // _THINNING)
+    rough = maximize_progressively(sample, points, box, iterations)
+    # From the table's own maximum, chance alone gains _THINNING × χ²/2 on a sample. Such a start stays.
+    better = rough.converged & (rough.values - sample.value(points) > 2 * _THINNING * points.shape[1])
+    return maximize(likelihood, np.where(better[:, None], rough.points, points), box, iterations, _TOLERANCE)
