@@ -20,7 +20,7 @@ class Run:
         self.engine = engine
         self.insists_on_islands = request.search == "global"
         self._seed = request.seed
-        self._settings = settings.model_copy(update={"islands": request.islands or settings.islands})
+        self.settings = settings.model_copy(update={"islands": request.islands or settings.islands})
         self._draws: Counter[str] = Counter()
         self._outcomes: list[Outcome] = []
         self._started = time.perf_counter()
@@ -33,7 +33,10 @@ class Run:
 
     def search(self, problem: Problem, budget: int, label: str) -> Outcome:
         """Minimize on the islands, with `budget` evaluations unless the spec says otherwise."""
-        outcome = search(problem, self._settings, self.engine, self.seed(label), budget, label)
+        return self.record(search(problem, self.settings, self.engine, self.seed(label), budget, label))
+
+    def record(self, outcome: Outcome) -> Outcome:
+        """Count a search in the tally."""
         self._outcomes.append(outcome)
         return outcome
 
@@ -57,7 +60,7 @@ class Run:
     def tally(self) -> Search:
         return Search(
             engine=self.engine.name,
-            islands=self._settings.islands,
+            islands=self.settings.islands,
             nodes=self.engine.nodes,
             evaluations=sum(outcome.evaluations for outcome in self._outcomes),
             migrations=sum(outcome.migrations for outcome in self._outcomes),

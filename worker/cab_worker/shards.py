@@ -11,6 +11,9 @@ from contextvars import ContextVar
 from itertools import pairwise
 from typing import Protocol, Self, TypeVar
 
+import numpy as np
+
+from cab_worker.arrays import Floats
 from cab_worker.threads import Item, Threads, Value
 
 # Long enough that threads seldom meet at the interpreter's lock, short enough to stay in the cache.
@@ -77,3 +80,19 @@ def in_threads(function: Callable[[Item], Value], items: Sequence[Item]) -> list
     """For a single pass over shards, or one with large values, which would not pay for travelling."""
     workers = _workers.get()
     return workers.threads.share(function, items) if workers else list(map(function, items))
+
+
+def by_shard(function: Callable[[slice], Sequence[Floats]], rows: int) -> Sequence[Floats]:
+    """The arrays (..., rows) of a row-wise function, a shard at a time so that it works in the cache."""
+    first, *others = cuts(rows)
+    parts = function(first)
+    if not others:
+        return parts
+    arrays = [np.empty((*part.shape[:-1], rows)) for part in parts]
+
+    def fill(cut: slice) -> None:
+        for array, part in zip(arrays, parts if cut is first else function(cut), strict=True):
+            array[..., cut] = part
+
+    in_threads(fill, [first, *others])
+    return arrays

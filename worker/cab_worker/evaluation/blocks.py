@@ -89,9 +89,6 @@ def replicate(
 def _branch(
     stage: tuple[Callable[[Replications], Findings], int, int, int], span: range
 ) -> tuple[int, Findings]:
-    # Freeing one large array teaches glibc to keep its heap, where it would otherwise hand every temporary
-    # back to the system and fault it in again, which takes two fifths of the time.
-    np.empty(30_000_000, dtype=np.uint8)
     task, seed, total, size = stage
     branches: _Branches = ()
     for block in span:

@@ -4,8 +4,11 @@ A threaded BLAS splits its sums by the number of cores, which changes their last
 amplifies those. One thread everywhere makes a result the same on every engine and every count of cores.
 """
 
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import lru_cache
+from typing import Any
 
 from cab_worker.farm.process import environment, environment_kept, one_per_process
 
@@ -17,15 +20,22 @@ ONE_THREAD = dict.fromkeys(
 )
 
 
+@lru_cache(1)
+def _libraries(modules: int) -> list[Any]:
+    """Looking for them takes milliseconds, and another comes only with an import."""
+    return list(ThreadpoolController().lib_controllers)
+
+
 @one_per_process
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
-    before = {library.filepath: library.num_threads for library in ThreadpoolController().lib_controllers}
+    before = {library.filepath: library.num_threads for library in _libraries(len(sys.modules))}
     try:
         # SciPy brings a BLAS of its own, which may load in mid-job and then reads the variables.
         with environment(ONE_THREAD):
-            ThreadpoolController().limit(limits=1)
+            for library in _libraries(len(sys.modules)):
+                library.set_num_threads(1)
             yield
     finally:
-        for library in ThreadpoolController().lib_controllers:
+        for library in _libraries(len(sys.modules)):
             library.set_num_threads(before.get(library.filepath, max(before.values(), default=1)))

@@ -2,14 +2,14 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Self
 
 import numpy as np
 
-from cab_worker.arrays import Floats, Mask
+from cab_worker.arrays import Floats, Ints, Mask
 from cab_worker.families.life.stresses import Exposure, Steps, Stresses
-from cab_worker.shards import SHARD_ROWS, cuts
+from cab_worker.shards import SHARD_ROWS, by_shard, cuts
 from cab_worker.stats.observations import Tests
 
 # The codes of the column "status", in the order of the spec's words.
@@ -57,9 +57,14 @@ class Group:
         long_terms = self.steps or (self.status in (LEFT, INTERVAL) and self.mode != NONE)
         return SHARD_ROWS // 4 if long_terms else SHARD_ROWS
 
-    @property
+    @cached_property
     def is_entry(self) -> bool:
         return bool(self.status == RIGHT and self.weight.min() < 0)
+
+    @cached_property
+    def extent(self) -> Floats:
+        """(2, sets, c): the lowest and the highest value of each covariate."""
+        return np.stack([self.covariates.min(-1), self.covariates.max(-1)])
 
     def total(self, rows: Floats) -> Floats:
         """The weighted sum (m,) of the rows' terms (m, n)."""
@@ -138,17 +143,28 @@ def grouped(tests: Tests, stresses: Stresses, modes: int) -> tuple[Group, ...]:
         if stresses.profiles:
             present &= tests["profile"] == profile
         for status, mode, chosen, column, sign in _kinds(tests, present, modes):
-            if not (rows := np.flatnonzero(chosen.any(axis=0))).size:
+            if not (rows := np.flatnonzero(chosen.any(axis=0) if len(chosen) > 1 else chosen)).size:
                 continue
-            part = {name: tests[name].take(rows, axis=1) for name in ("count", column, *stresses.reference)}
-            chosen = chosen.take(rows, axis=1)
-            log_time = log_upper = np.log(np.where(chosen, part[column], 1))
-            if status == INTERVAL:
-                log_upper = np.log(np.where(chosen, tests["time_upper"][:, rows], 2))
-            covariates = stresses.covariates(part, chosen.shape).swapaxes(0, 1)
-            weight = part["count"] * chosen * sign
-            groups.append(Group(status, mode, steps, weight, log_time, log_upper, covariates))
+            columns = ["count", column, *(["time_upper"] if status == INTERVAL else [])]
+            arrays = by_shard(partial(_arrays, tests, stresses, chosen, columns, rows), len(rows))
+            covariates, weight, *ends = arrays
+            groups.append(
+                Group(status, mode, steps, weight if sign > 0 else -weight, ends[0], ends[-1], covariates)
+            )
     return tuple(groups)
+
+
+def _arrays(
+    tests: Tests, stresses: Stresses, chosen: Mask, columns: Sequence[str], rows: Ints, cut: slice
+) -> list[Floats]:
+    """The covariates of `rows[cut]`, their weights, and the logs of one or two times: those are `columns`."""
+    rows = rows[cut]
+    weight, *times = (tests[name].take(rows, axis=1) for name in columns)
+    if len(chosen) > 1:
+        chosen = chosen.take(rows, axis=1)
+        weight, times = weight * chosen, [np.where(chosen, each, 1 + end) for end, each in enumerate(times)]
+    conditions = {name: tests[name].take(rows, axis=1) for name in stresses.reference}
+    return [stresses.covariates(conditions, weight.shape).swapaxes(0, 1), weight, *map(np.log, times)]
 
 
 def _kinds(tests: Tests, present: Mask, modes: int) -> Iterator[tuple[int, int, Mask, str, int]]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 
@@ -13,11 +14,12 @@ from cab_worker.families.life.checks.likelihood_ratio import judged
 from cab_worker.families.life.checks.smooth_test import SmoothTest, least_likely, smooth_test
 from cab_worker.families.life.laws.law import summed
 from cab_worker.families.life.lifetime import Lifetime
+from cab_worker.families.life.likelihood import LifeLikelihood
 from cab_worker.families.life.residuals import Residuals
 from cab_worker.families.life.stresses import Exposure, Stresses
 from cab_worker.inference.checks.adequacy import ALARM, Adequacy
 from cab_worker.inference.maximum_likelihood import Fit
-from cab_worker.stats.observations import Tests, length
+from cab_worker.stats.observations import Tests
 
 # The share of a rounding step that lies before the time written: rounded up, to the nearest, or down.
 _ROUNDINGS = (1.0, 0.5, 0.0)
@@ -35,14 +37,15 @@ class _Cause:
     estimated: Mask
     tests: Tests
     residuals: Residuals  # pooled
+    typical: Exposure
 
     def test(self) -> SmoothTest:
         """The law is rejected only if no way of rounding the times accounts for the gap."""
-        typical, readings = self._typical(), _roundings(self.tests)
-        outcome = smooth_test(self.residuals, lambda at: self._scores(typical, at))
+        readings = _roundings(self.tests)
+        outcome = smooth_test(self.residuals, self._scores)
         while outcome.p_value < ALARM and (tests := next(readings, None)):
             residuals = Residuals.of(self.lifetime, self.stresses, self.point, tests).pooled()
-            rounded = smooth_test(residuals, lambda at: self._scores(typical, at))
+            rounded = smooth_test(residuals, self._scores)
             # With no p-value, the spans are too few to show any gap.
             likelier = (rounded.p_value, -rounded.ratio) > (outcome.p_value, -outcome.ratio)
             if likelier or np.isnan(rounded.p_value):
@@ -63,7 +66,7 @@ class _Cause:
         worst = (np.abs(observed - fitted) * np.where(steps <= steady, 1, 1 / _AT_RISK)).argmax()
         where = "on the residuals"
         if not self.lifetime.covariates:
-            age = np.exp(self.lifetime.log_time_at(self.point, self._typical(), steps[[worst]]))[0]
+            age = np.exp(self.lifetime.log_time_at(self.point, self.typical, steps[[worst]]))[0]
             where = f"by time {age:.4g}"
         estimator = "Turnbull's" if inspected else "the Kaplan-Meier"
         return (
@@ -71,12 +74,8 @@ class _Cause:
             f"{100 * observed[worst]:.3g}%"
         )
 
-    def _typical(self) -> Exposure:
-        """The mean conditions: only under Cox's link do the scores depend on them."""
-        covariates = self.stresses.covariates(self.tests, (length(self.tests),))
-        return Exposure(np.average(covariates, axis=1, weights=self.tests["count"])[:, None])
-
-    def _scores(self, exposure: Exposure, residuals: Floats) -> Floats:
+    def _scores(self, residuals: Floats) -> Floats:
+        exposure = self.typical
         log_time = self.lifetime.log_time_at(self.point, exposure, residuals)
         slopes = summed(self.lifetime.by_mode(self.point, exposure, log_time, vary=True)).log_slope().first
         scores = np.zeros((len(residuals), len(self.point)))
@@ -112,23 +111,31 @@ def _causes(
 ) -> Iterator[_Cause]:
     """Modes are taken apart if every failure is exact and has its mode."""
     stresses, failed = model.stresses, tests["status"] != RIGHT
+    typical = _typical(cast(LifeLikelihood, fit.likelihood))
     if not model.modes or residuals.spanned.any() or (tests["mode"][failed] == NONE).any():
-        yield _Cause(None, model.lifetime, stresses, fit.point, ~fit.held, tests, residuals)
+        yield _Cause(None, model.lifetime, stresses, fit.point, ~fit.held, tests, residuals, typical)
         return
     for mode, name in enumerate(model.modes):
         own = {**tests, "status": np.where(tests["mode"] == mode, tests["status"], RIGHT)}
         alone, block = model.lifetime.alone(mode), model.lifetime.block(mode)
         residuals = Residuals.of(alone, stresses, fit.point[block], own).pooled()
-        yield _Cause(name, alone, stresses, fit.point[block], ~fit.held[block], own, residuals)
+        yield _Cause(name, alone, stresses, fit.point[block], ~fit.held[block], own, residuals, typical)
+
+
+def _typical(likelihood: LifeLikelihood) -> Exposure:
+    """The mean conditions, at which the scores are taken."""
+    groups = [group for group in likelihood.groups if not group.is_entry]
+    total = np.sum([group.covariates[0] @ group.weight[0] for group in groups], axis=0)
+    return Exposure(total[:, None] / sum(group.weight.sum() for group in groups))
 
 
 def _roundings(tests: Tests) -> Iterator[Tests]:
     """If failure times are tied, the same tests with each such time read as a span, in each way."""
     time, exact = tests["time"], tests["status"] == FAILED
+    if np.diff(np.sort(time[exact])).all() and not (tests["count"][exact] > 1).any():
+        return
     values, place = np.unique(time[exact], return_inverse=True)
     tied = np.flatnonzero(np.bincount(place, tests["count"][exact]) > 1)
-    if not len(tied):
-        return
     # Steps may widen with time, as significant digits and inspections do, but only as far as ties show it.
     steps = np.minimum.accumulate(np.diff(values, prepend=0)[::-1])[::-1]
     step = np.zeros(len(time))

@@ -5,8 +5,9 @@ Either way it is the fitted model with more covariates, so any law, link and kin
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
-from typing import NamedTuple
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from cab_shared.notice import Notice
 from cab_shared.spec.life_stress import category_name
 from cab_worker.arrays import Floats, Ints, Mask
 from cab_worker.families.life.analysis import LifeAnalysis
-from cab_worker.families.life.censoring import NONE, RIGHT, grouped
+from cab_worker.families.life.censoring import NONE, RIGHT, Group, grouped
 from cab_worker.families.life.checks.likelihood_ratio import bartlett, independent, judged, p_value_of
 from cab_worker.families.life.extrapolation import lived
 from cab_worker.families.life.information import irregular
@@ -25,7 +26,9 @@ from cab_worker.families.life.stresses import Exposure, Stresses
 from cab_worker.inference.checks.adequacy import ALARM, Adequacy
 from cab_worker.inference.maximum_likelihood import Fit
 from cab_worker.numerics.box import Box
+from cab_worker.numerics.differences import Derivatives
 from cab_worker.numerics.matrices import inverse
+from cab_worker.shards import in_threads, shards_of
 from cab_worker.stats.observations import Tests, as_sets, length, take_rows
 
 _LEVEL = 2 * ALARM  # no misfit does more harm to a life at use conditions
@@ -34,21 +37,24 @@ _SPARE_FAILURES = 2  # beyond the wider model's parameters, for a spread to be e
 
 
 @dataclass(frozen=True)
-class _Widened(Stresses):
-    """Stresses with further covariates (k, ...), a function of the conditions and their own covariates."""
+class _WithIndicators(Stresses):
+    """Stresses with a further covariate for each of some settings, 1 there and 0 elsewhere."""
 
-    further: Callable[[Mapping[str, Floats], Floats], Floats] = lambda conditions, own: own[:0]
+    settings: Tests = field(kw_only=True)
 
     def covariates(self, conditions: Mapping[str, Floats], shape: Sequence[int]) -> Floats:
-        own = super().covariates(conditions, shape)
-        return np.concatenate([own, self.further(conditions, own)])
+        same = [np.equal.outer(self.settings[name], conditions[name]) for name in self.reference]
+        return np.concatenate([super().covariates(conditions, shape), np.logical_and.reduce(same)])
 
 
 class _Alternative(NamedTuple):
-    stresses: _Widened
+    """The wider model: its rows are `groups`, each `widened` by so many `added` covariates."""
+
     added: int
-    tests: Tests
-    level: Ints | None  # of each row; None where the laws are bent
+    groups: Sequence[Group]
+    widened: Callable[[Group], Group]
+    # Where the fitted model fails, in words, from the wider one's likelihood and the maxima (2, p) of both.
+    parting: Callable[[LifeLikelihood, Floats], str]
 
 
 def add_stress_law(
@@ -58,11 +64,16 @@ def add_stress_law(
     lifetime, free = model.lifetime, model.parameters.free
     estimated = free | np.isin(np.arange(free.size), fit.limit.places if fit.limit else ())
     by_level = 0 < level.max() < _MAX_LEVELS and (tests["profile"] == NONE).all()
-    wider = _by_level(model, fit.point, tests, level, estimated) if by_level else _bent(model, tests)
+    if by_level:
+        wider = _by_level(model, fit.point, tests, level, estimated)
+    else:
+        wider = _bent(model.stresses, tests, cast(LifeLikelihood, fit.likelihood).groups)
     against = "one location a level" if by_level else "curvature"
     failed = tests["count"] * (tests["status"] != RIGHT)
-    modes, unlabelled = range(lifetime.modes), failed @ (tests["mode"] == NONE)
-    failures = np.array([failed @ (tests["mode"] == m) for m in modes]) + unlabelled / lifetime.modes
+    modes, failures = range(lifetime.modes), failed.sum(keepdims=True)
+    if lifetime.modes > 1:
+        unlabelled = failed @ (tests["mode"] == NONE)
+        failures = np.array([failed @ (tests["mode"] == m) for m in modes]) + unlabelled / lifetime.modes
     sizes = np.array([free[lifetime.block(m)].sum() for m in modes])
     # With the shape known, the ratio needs no correction, and no failures to spare.
     spread = np.array([free[lifetime.own(m)][1:].any() for m in modes])
@@ -71,20 +82,24 @@ def add_stress_law(
     if not freedom:
         adequacy.checks["stress_law"] = {"against": against, **judged(np.nan, 0, np.nan, 0, _LEVEL)}
         return
-    solver, start = _likelihood(model, fit, wider, np.repeat(tested[:, None], wider.added, axis=1))
-    ratio, points = _ratio(solver, start, wider)
+    box, start = _parameters(model, fit, np.repeat(tested[:, None], wider.added, axis=1))
+    likelihood = LifeLikelihood(lifetime.widened(wider.added), (), 1)
+    # On so many rows a smooth likelihood is quadratic, and one step of Newton's method reaches its maximum.
+    quadratic = not by_level and fit.likelihood.rows > MANY_ROWS and not likelihood.jumps
+    scored = _score_test(likelihood, wider, box, start) if quadratic else None
+    ratio, points = scored or _ratio(likelihood, wider, box, start)
     corrections = [bartlett(failures[m], sizes[m], wider.added) for m in np.flatnonzero(tested & spread)]
     # A threshold that moves against the failures gains about twice what a regular parameter does.
     weight = 1 + int(irregular(lifetime, fit.point, model.parameters.free))
     p_value = p_value_of(ratio, weight * freedom, min(corrections, default=1))
     seen = np.bincount(level, failed) if by_level else failures
-    check = judged(ratio, freedom, p_value, seen[seen > 0].min(initial=failed.sum()), _LEVEL)
+    check = judged(ratio, freedom, p_value, seen[seen > 0].min(initial=failures.sum()), _LEVEL)
     adequacy.checks["stress_law"] = {"against": against, **check}
     if check["verdict"] == "rejected":
         names = " and ".join(model.stresses.reference)
         message = (
             f"Life does not follow the law given for {names} (p = {p_value:.2g}): "
-            f"{_parting(model, wider, solver.likelihood, points)}. Answers at other conditions may be far "
+            f"{wider.parting(likelihood, points)}. Answers at other conditions may be far "
             "off. Try another law for the factor, or leave out the harshest tests if they fail differently."
         )
         adequacy.notices.append(Notice("stress_law_misfit", message))
@@ -100,66 +115,72 @@ def _by_level(model: LifeAnalysis, point: Floats, tests: Tests, level: Ints, est
     own = model.lifetime.log_factor_slopes(point, stresses.covariates(settings, (size,)))[estimated]
     kept = np.array(independent(np.vstack([np.ones(size), own - own[:, :1], np.eye(size)[order]]).T))
     chosen = take_rows(settings, order[kept[kept > len(own)] - len(own) - 1])
-
-    def indicators(conditions: Mapping[str, Floats], own: Floats) -> Floats:
-        same = [np.equal.outer(chosen[name], conditions[name]) for name in stresses.reference]
-        return np.asarray(np.logical_and.reduce(same), dtype=float)
-
-    wider = _Widened(stresses.factors, stresses.axes, (), indicators, marked=stresses.marked)
-    return _Alternative(wider, length(chosen), tests, level)
-
-
-def _bent(model: LifeAnalysis, tests: Tests) -> _Alternative:
-    """The square of each covariate that takes three values or more."""
-    stresses, seen = model.stresses, lived(model.stresses, tests)
-    low, high = seen.min(axis=1, keepdims=True), seen.max(axis=1, keepdims=True)
-    bent = np.flatnonzero(((seen > low) & (seen < high)).any(axis=1))
-    centre, span = ((low + high) / 2)[bent, 0], (high - low)[bent, 0]
-
-    def squares(conditions: Mapping[str, Floats], own: Floats) -> Floats:
-        return np.asarray(np.square((own[bent].T - centre) / span).T)
-
-    # A step adds to a row that holds its factors at the reference.
-    at_reference = squares({}, np.zeros((len(seen), 1)))
-    profiles = tuple(
-        replace(
-            steps,
-            covariates=np.hstack([steps.covariates, (squares({}, steps.covariates.T) - at_reference).T]),
-        )
-        for steps in stresses.profiles
+    wider = _WithIndicators(stresses.factors, stresses.axes, marked=stresses.marked, settings=chosen)
+    groups = grouped(as_sets(tests), wider, model.lifetime.modes)
+    return _Alternative(
+        length(chosen), groups, lambda group: group, partial(_worst_level, wider, tests, level)
     )
-    wider = _Widened(stresses.factors, stresses.axes, profiles, squares, marked=stresses.marked)
-    return _Alternative(wider, len(bent), tests, None)
 
 
-def _likelihood(
-    model: LifeAnalysis, fit: Fit[LifeAnalysis], wider: _Alternative, tested: Mask
-) -> tuple[LifeSolver, Floats]:
-    """The wider model's, and the fit as one of its points. `tested` (modes, added) is what may leave 0."""
+def _bent(stresses: Stresses, tests: Tests, groups: Sequence[Group]) -> _Alternative:
+    """The square of each covariate that takes three values or more."""
+    if stresses.profiles:
+        ends = seen = [lived(stresses, tests)]
+    else:
+        ends, seen = [group.extent[:, 0].T for group in groups], [s.covariates[0] for s in shards_of(groups)]
+    low, high = np.hstack(ends).min(axis=1), np.hstack(ends).max(axis=1)
+    bent = [j for j in range(len(low)) if any(((x[j] > low[j]) & (x[j] < high[j])).any() for x in seen)]
+    centre, span = ((low + high) / 2)[bent], (high - low)[bent]
+
+    def with_squares(own: Floats) -> Floats:
+        """(c, n) to (c + added, n)."""
+        covariates = np.empty((len(own) + len(bent), own.shape[1]))
+        covariates[: len(own)] = own
+        for square, j, middle, width in zip(covariates[len(own) :], bent, centre, span, strict=True):
+            np.square((own[j] - middle) * (1 / width), out=square)
+        return covariates
+
+    def widened(group: Group) -> Group:
+        steps = group.steps
+        if steps:  # a step adds to a row that holds its factors at the reference
+            at_reference = with_squares(np.zeros((len(low), 1)))
+            steps = replace(steps, covariates=(with_squares(steps.covariates.T) - at_reference).T)
+        return replace(group, steps=steps, covariates=with_squares(group.covariates[0])[None])
+
+    return _Alternative(len(bent), groups, widened, lambda *_: "a curved law fits far better")
+
+
+def _parameters(model: LifeAnalysis, fit: Fit[LifeAnalysis], tested: Mask) -> tuple[Box, Floats]:
+    """The wider model's box, and the fit as one of its points. `tested` (modes, added) may leave 0."""
     lifetime, box = model.lifetime, model.parameters.box
-    ends = np.repeat([lifetime.block(mode).stop for mode in range(lifetime.modes)], wider.added)
+    ends = np.repeat([lifetime.block(mode).stop for mode in range(lifetime.modes)], tested.shape[1])
 
     def widened(own: Floats, further: Floats | float) -> Floats:
         return np.insert(own, ends, np.broadcast_to(further, tested.shape).ravel())
 
     reach = np.where(tested, np.inf, 0)
     box = Box(widened(box.lower, -reach), widened(box.upper, reach), widened(box.max_step, np.inf))
-    groups = grouped(as_sets(wider.tests), wider.stresses, lifetime.modes)
-    likelihood = LifeLikelihood(lifetime.widened(wider.added), groups, 1)
-    return LifeSolver(likelihood, box), widened(fit.point, 0)[None]
+    return box, widened(fit.point, 0)[None]
 
 
-def _ratio(solver: LifeSolver, start: Floats, wider: _Alternative) -> tuple[float, Floats]:
+def _score_test(
+    likelihood: LifeLikelihood, wider: _Alternative, box: Box, start: Floats
+) -> tuple[float, Floats] | None:
+    """Rao's statistic, which stands for `_ratio`; None where the wider likelihood is not concave."""
+
+    def derivatives(shard: Group) -> Derivatives:
+        return replace(likelihood, groups=(wider.widened(shard),)).derivatives(start)
+
+    parts = in_threads(derivatives, shards_of(wider.groups))
+    _, gradient, hessian = (np.sum(each, axis=0) for each in zip(*parts, strict=True))
+    step = (inverse(-hessian, (start > box.lower) & (start < box.upper)) @ gradient[0])[0]
+    return (float(step @ gradient[0]), np.vstack([start, start + step])) if np.isfinite(step).all() else None
+
+
+def _ratio(likelihood: LifeLikelihood, wider: _Alternative, box: Box, start: Floats) -> tuple[float, Floats]:
     """The likelihood ratio, with the maxima (2, p) of the fitted model and of the wider one."""
-    box = solver.box
-    moving = (start > box.lower) & (start < box.upper)
-    if wider.level is None and solver.likelihood.rows > MANY_ROWS:
-        # On so many rows the likelihood is quadratic, and one step of Newton's method reaches its maximum.
-        local = solver.likelihood.derivatives(start)
-        step = (inverse(-local.hessian, moving) @ local.gradient[0])[0]
-        if np.isfinite(step).all():
-            return float(step @ local.gradient[0]), np.vstack([start, start + step])
-    lifetime, added = solver.likelihood.lifetime, np.zeros(start.size, dtype=bool)
+    solver = LifeSolver(replace(likelihood, groups=tuple(map(wider.widened, wider.groups))), box)
+    lifetime, added = likelihood.lifetime, np.zeros(start.size, dtype=bool)
     for mode in range(lifetime.modes):
         added[lifetime.block(mode)][-wider.added :] = True
     null = solver.ascend(start, box.holding(added, start[0]))
@@ -167,19 +188,19 @@ def _ratio(solver: LifeSolver, start: Floats, wider: _Alternative) -> tuple[floa
     return 2 * float(best.values[0] - null.values[0]), np.vstack([null.points, best.points])
 
 
-def _parting(model: LifeAnalysis, wider: _Alternative, likelihood: LifeLikelihood, points: Floats) -> str:
+def _worst_level(
+    wider: Stresses, tests: Tests, level: Ints, likelihood: LifeLikelihood, points: Floats
+) -> str:
     """The level that gains most from a location of its own, in words."""
-    if wider.level is None:
-        return "a curved law fits far better"
-    parts = [take_rows(wider.tests, wider.level == each) for each in range(wider.level.max() + 1)]
-    groups = (grouped(as_sets(part), wider.stresses, likelihood.lifetime.modes) for part in parts)
+    parts = [take_rows(tests, level == each) for each in range(level.max() + 1)]
+    groups = (grouped(as_sets(part), wider, likelihood.lifetime.modes) for part in parts)
     gains = [np.diff(replace(likelihood, groups=each).value(points))[0] for each in groups]
     worst = parts[int(np.argmax(gains))]
     where = ", ".join(
-        f"{axis.name} = {category_name(axis.shown(worst[axis.name][0]))}" for axis in model.axes
+        f"{axis.name} = {category_name(axis.shown(worst[axis.name][0]))}" for axis in wider.axes
     )
     if (worst["status"] == RIGHT).all():
         return f"at {where} no unit failed, though by that law several should have"
-    exposure = Exposure(wider.stresses.covariates(take_rows(worst, [0]), (1,)))
+    exposure = Exposure(wider.covariates(take_rows(worst, [0]), (1,)))
     by_law, own = np.exp(likelihood.lifetime.log_time_at(points, exposure, np.log([2.0]))).ravel()
     return f"at {where} it gives a median life of {by_law:.3g}, and the tests there {own:.3g}"

@@ -15,6 +15,7 @@ _HIGHEST_LIKELY_CELSIUS = 200
 _FAR_HOTTER = 50  # than every test
 _WIDE_GAP = 150  # between two neighbouring temperatures of one table
 _ROOM_CELSIUS = (15, 30)  # a frost in Fahrenheit
+_FIRST_ROWS = 1000
 _UNITS = {"C": "celsius", "K": "kelvin", "F": "fahrenheit"}
 _TABLE, _SPANS, _IN_USE = "the table", ("`range`", "`levels`"), ("`reference`", "[[predict]]")
 
@@ -47,7 +48,18 @@ def _places(spec: LifeSpec, factor: Stress, tests: Tests) -> Places:
         place: np.array([value for value in values if value is not None], dtype=float)
         for place, values in written.items()
     }
-    return {place: np.unique(values) for place, values in places.items() if len(values)}
+    return {place: _telling(values) for place, values in places.items() if len(values)}
+
+
+def _telling(values: Floats) -> Floats:
+    """The distinct values, in order. Of a long column, a few will do if no rule draws a line through it."""
+    first, low, high = values[:_FIRST_ROWS], values.min(), values.max()
+    undivided = high < _HIGHEST_LIKELY_CELSIUS or low >= max(_HIGHEST_LIKELY_CELSIUS, high - _WIDE_GAP)
+    return np.unique(np.append(first, [low, high]) if undivided and not _round_in_celsius(first) else values)
+
+
+def _round_in_celsius(fahrenheit: Floats) -> bool:
+    return not ((fahrenheit[:_FIRST_ROWS] - 32) % 9).any() and not ((fahrenheit - 32) % 9).any()
 
 
 def _like_celsius(factor: Stress, places: Places) -> Places:
@@ -78,9 +90,10 @@ def _like_kelvin(factor: Stress, places: Places) -> Places:
 def _like_fahrenheit(factor: Stress, places: Places) -> Places:
     """Three values or more that are all round in Celsius, and not as they stand: 77, 185 and 257."""
     for chosen in (places, *({place: values} for place, values in places.items())):
-        values = np.unique(np.concatenate(list(chosen.values())))
-        if factor.unit is None and len(values) > 2 and not ((values - 32) % 9).any() and (values % 5).any():
-            return chosen
+        if factor.unit is None and all(map(_round_in_celsius, chosen.values())):
+            values = np.unique(np.concatenate(list(chosen.values())))
+            if len(values) > 2 and (values % 5).any():
+                return chosen
     return {}
 
 

@@ -10,6 +10,7 @@ from cab_worker.families.life.censoring import FAILED, Group
 from cab_worker.families.life.laws.law import FastPath, Hazards, Law, ParameterRole
 from cab_worker.numerics.autodiff import Jet
 from cab_worker.numerics.differences import Derivatives
+from cab_worker.numerics.matrices import products
 from cab_worker.stats.distributions import Distribution
 
 
@@ -72,26 +73,26 @@ class _Standardized:
         group, z, shape = self.group, self.z, self.shape
         weight, own = group.weight, len(self.law.roles)
         loss, slope, curvature = self.law.standard.cumulative(z)
-        failures: Floats = np.zeros(1)
+        value, failures = -np.vecdot(weight, loss), np.zeros(1)
         if group.status == FAILED:
             log_hazard, hazard_slope, hazard_curvature = self.law.standard.log_hazard(z)
-            loss = loss - log_hazard + group.log_time
-            slope = slope - hazard_slope
-            curvature = curvature - hazard_curvature
-            failures = weight.sum(-1)
+            slope, curvature, failures = slope - hazard_slope, curvature - hazard_curvature, weight.sum(-1)
+            value += np.vecdot(weight, log_hazard) - np.vecdot(weight, group.log_time)
         # The gradient of z is `basis` times `unit`.
-        basis = np.empty((*sums.gradient.shape, group.size))
+        count, size = sums.gradient.shape
+        basis, weighted = np.empty((count, size, group.size)), np.empty((count, size + 1, group.size))
         basis[:, 0], basis[:, own:] = self.law.roles[0].age_power * -1, group.covariates
-        unit = np.repeat(shape, sums.gradient.shape[1], axis=1)
+        unit = np.repeat(shape, size, axis=1)
         if own > 1:
             basis[:, 1], unit[:, 1] = z, self.law.shape_sign
-        gradient = -unit * (basis @ (weight * slope)[..., None])[..., 0]
-        hessian = (basis * (weight * curvature)[:, None]) @ basis.swapaxes(1, 2)
-        hessian *= -unit[:, None] * unit[..., None]
+        np.multiply(weight, slope, out=weighted[:, 0])
+        np.multiply(basis, (weight * curvature)[:, None], out=weighted[:, 1:])
+        moments = products(weighted, basis) * -unit[:, None]
+        gradient, hessian = moments[:, 0], moments[:, 1:] * unit[..., None]
         if own > 1:
             hessian[:, 1] += self.law.shape_sign * gradient
             hessian[:, :, 1] = hessian[:, 1]
             gradient[:, 1] += self.law.shape_sign * failures
-        sums.value[:] += failures * np.log(shape[:, 0]) - np.vecdot(weight, loss)
+        sums.value[:] += value + failures * np.log(shape[:, 0])
         sums.gradient[:] += gradient
         sums.hessian[:] += hessian
