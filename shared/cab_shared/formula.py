@@ -1,4 +1,4 @@
-"""A curve's formula, parsed into a tree of a few known operations. It is never run as code."""
+"""A formula, parsed into a tree of a few known operations. It is never run as code."""
 
 import math
 import re
@@ -53,6 +53,11 @@ def leaves(formula: Formula) -> Iterator[str | Indicator]:
             yield from leaves(operand)
     elif not isinstance(formula, float):
         yield formula
+
+
+def names_in(formula: Formula) -> tuple[str, ...]:
+    """The names that it uses, each once, as they appear."""
+    return tuple(dict.fromkeys(leaf if isinstance(leaf, str) else leaf.name for leaf in leaves(formula)))
 
 
 def degree(formula: Formula, names: frozenset[str]) -> float:

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from cab_shared.errors import InputError
 from cab_shared.formula import FUNCTIONS, degree, leaves, parse_formula
-from cab_worker.families.curve.expression import evaluate
+from cab_worker.stats.expression import evaluate
 
 
 def value(text, **names):

@@ -8,8 +8,8 @@ import numpy as np
 
 from cab_shared.formula import Formula, Indicator, leaves
 from cab_worker.arrays import Floats
-from cab_worker.families.curve.expression import evaluate
 from cab_worker.stats.axes import Axis
+from cab_worker.stats.expression import evaluate
 
 
 @dataclass(frozen=True)
