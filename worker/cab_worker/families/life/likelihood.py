@@ -1,8 +1,8 @@
 """The likelihood of censored and truncated lives (Meeker and Escobar, chapters 8 and 11)."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Self
 
 import numpy as np
@@ -11,15 +11,16 @@ from cab_worker.arrays import Floats, Ints
 from cab_worker.families.life.censoring import FAILED, LEFT, NONE, RIGHT, Group
 from cab_worker.families.life.laws.law import FastPath, summed
 from cab_worker.families.life.lifetime import Lifetime
+from cab_worker.families.life.shard_sums import shard_sums
 from cab_worker.model.likelihood import Likelihood
 from cab_worker.numerics.autodiff import Jet
 from cab_worker.numerics.differences import Derivatives
 from cab_worker.numerics.quadrature import NODES, WEIGHTS
+from cab_worker.shards import THREADED_ROWS
 
 _BLOCK = 8192  # points times rows: the arrays of one block stay in the cache
 _VALUE_BLOCK = 4 * _BLOCK  # a value needs far fewer arrays than its derivatives
 _NARROWEST_BLOCK = 64
-_LARGE = 8000  # rows
 
 
 @dataclass(frozen=True)
@@ -61,41 +62,55 @@ class LifeLikelihood(Likelihood):
         return bool(self.lifetime.jumps)
 
     def value(self, points: Floats) -> Floats:
-        if len(points) == 1 and self.rows > _LARGE and self.lifetime.location_scale:
+        if len(points) == 1 and self._sharded and self.lifetime.location_scale:
             # Newton's steps nearly always hold here, and the next one needs derivatives at this very point.
             return self.derivatives(points).value.copy()
         return self._value(points)
 
     def derivatives(self, points: Floats) -> Derivatives:
         """The derivatives. The last ones are kept: a maximum is examined several times over."""
-        if (key := points.tobytes()) not in self._last:
+        if (found := self._last.get(key := points.tobytes())) is None:
+            found = Derivatives(*self._summed(LifeLikelihood._derivatives_on, points, _BLOCK))
+            if any(group.is_entry for group in self.groups):
+                found.value[:] = self._value(points)
             self._last.clear()
-            self._last[key] = self._derivatives(points)
-        return self._last[key]
+            self._last[key] = found
+        return found
+
+    @property
+    def _sharded(self) -> bool:
+        return self.sets == 1 and self.rows >= THREADED_ROWS
+
+    def _value(self, points: Floats) -> Floats:
+        (value,) = self._summed(LifeLikelihood._value_on, points, _VALUE_BLOCK)
+        return np.where(np.isnan(value), -np.inf, value)
+
+    def _summed(self, terms: Callable[..., Sequence[Floats]], points: Floats, area: int) -> Sequence[Floats]:
+        if self._sharded:
+            return shard_sums(partial(terms, replace(self, groups=())), points, self.groups)
+        return terms(self, points, self._blocks(len(points), area))
 
     @np.errstate(all="ignore")
-    def _value(self, points: Floats) -> Floats:
+    def _value_on(self, points: Floats, blocks: Iterable[Group]) -> tuple[Floats]:
         value = np.zeros(len(points))
-        for block in self._blocks(len(points), _VALUE_BLOCK):
+        for block in blocks:
             fast = self._fast_path(points, block)
             value += fast.value() if fast else block.total(self._term(points, block, False).value)
-        return np.where(np.isnan(value), -np.inf, value)
+        return (value,)
 
     def _fast_path(self, points: Floats, group: Group) -> FastPath | None:
         plain = self.lifetime.modes == 1 and not self.lifetime.cox and group.plain
         return self.lifetime.law.fast_path(points, group, self.bandwidth) if plain else None
 
     @np.errstate(all="ignore")
-    def _derivatives(self, points: Floats) -> Derivatives:
+    def _derivatives_on(self, points: Floats, blocks: Iterable[Group]) -> Derivatives:
         count, size = points.shape
         sums = Derivatives(np.zeros(count), np.zeros((count, size)), np.zeros((count, size, size)))
-        for block in self._blocks(count, _BLOCK):
+        for block in blocks:
             if fast := self._fast_path(points, block):
                 fast.add_derivatives(sums)
             else:
                 self._add_jet(sums, self._term(points, block, True), block)
-        if any(group.is_entry for group in self.groups):
-            sums.value[:] = self._value(points)
         return sums
 
     def _blocks(self, points: int, area: int) -> Iterator[Group]:

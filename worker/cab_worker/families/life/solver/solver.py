@@ -11,6 +11,7 @@ from cab_worker.families.life.laws.location_scale import LocationScale
 from cab_worker.families.life.likelihood import LifeLikelihood
 from cab_worker.families.life.solver import change_points, continuation
 from cab_worker.families.life.solver.convergence import convergence
+from cab_worker.families.life.solver.progressive import maximize_progressively
 from cab_worker.families.life.solver.starts import PilotFit, moments, regression_start
 from cab_worker.model.solver import Convergence, Multistart, MultistartSolver, Region, Status
 from cab_worker.numerics.box import Box
@@ -87,7 +88,7 @@ class LifeSolver(MultistartSolver[LifeLikelihood]):
     def ascend(self, points: Floats, box: Box) -> Ascent:
         bandwidth = continuation.WIDE_BANDWIDTH if self.likelihood.jumps else 0
         points = continuation.feasible(self.likelihood, points, box)
-        return maximize(replace(self.likelihood, bandwidth=bandwidth), points, box, _ASCENT)
+        return maximize_progressively(replace(self.likelihood, bandwidth=bandwidth), points, box, _ASCENT)
 
     def maximize(self, points: Floats, box: Box) -> Ascent:
         if self.likelihood.jumps:
