@@ -1,14 +1,15 @@
 """Censoring groups: the rows that add the same kind of term to the likelihood."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Self
 
 import numpy as np
 
-from cab_worker.arrays import Floats, Mask
+from cab_worker.arrays import Floats, Ints, Mask
 from cab_worker.families.life.stresses import Exposure, Steps, Stresses
+from cab_worker.shards import SHARD_ROWS, by_shard, cuts
 from cab_worker.stats.observations import Tests
 
 # The codes of the column "status", in the order of the spec's words.
@@ -51,8 +52,19 @@ class Group:
         return int(self.weight.shape[-1])
 
     @property
+    def area(self) -> int:
+        """Points times rows, to work on at once: fewer where a term is a sum over steps or over nodes."""
+        long_terms = self.steps or (self.status in (LEFT, INTERVAL) and self.mode != NONE)
+        return SHARD_ROWS // 4 if long_terms else SHARD_ROWS
+
+    @cached_property
     def is_entry(self) -> bool:
         return bool(self.status == RIGHT and self.weight.min() < 0)
+
+    @cached_property
+    def extent(self) -> Floats:
+        """(2, sets, c): the lowest and the highest value of each covariate."""
+        return np.stack([self.covariates.min(-1), self.covariates.max(-1)])
 
     def total(self, rows: Floats) -> Floats:
         """The weighted sum (m,) of the rows' terms (m, n)."""
@@ -77,15 +89,28 @@ class Group:
     def _regressors(self) -> Floats:
         return np.concatenate([self.covariates[0], self.log_time, np.ones_like(self.log_time)])
 
+    @classmethod
+    def joined(cls, parts: Sequence[Self]) -> Self:
+        """Groups of one kind, end to end."""
+        first, arrays = parts[0], zip(*(part._arrays for part in parts), strict=True)
+        return cls(first.status, first.mode, first.steps, *(np.concatenate(each, axis=-1) for each in arrays))
+
+    @property
+    def _arrays(self) -> tuple[Floats, ...]:
+        return self.weight, self.log_time, self.log_upper, self.covariates
+
     def take(self, sets: Any = slice(None), rows: Any = slice(None)) -> Self:
-        arrays = (self.weight, self.log_time, self.log_upper, self.covariates)
-        return type(self)(self.status, self.mode, self.steps, *(each[sets][..., rows] for each in arrays))
+        arrays = (each[sets][..., rows] for each in self._arrays)
+        return type(self)(self.status, self.mode, self.steps, *arrays)
 
     def blocks(self, size: int) -> Iterator[Self]:
         if self.size <= size:
             yield self
         else:
             yield from (self.take(rows=slice(start, start + size)) for start in range(0, self.size, size))
+
+    def shards(self) -> list[Self]:
+        return [self.take(rows=rows) for rows in cuts(self.size, self.area)]
 
     def thinned(self, size: int, ages: Floats | None) -> Self:
         """A stratified sample of the group.
@@ -97,11 +122,11 @@ class Group:
         """
         if self.size <= size:
             return self
-        order, cuts = np.arange(self.size), np.linspace(0, 1, size + 1)
+        order, edges = np.arange(self.size), np.linspace(0, 1, size + 1)
         if ages is not None:
-            order, cuts = ages.argsort(kind="stable"), np.sin(cuts * np.pi / 2) ** 2
-        weight, widths = np.cumsum(np.abs(self.weight[0, order])), np.diff(cuts)
-        marks = (cuts[:-1] + widths * np.random.default_rng(0).random(size)) * weight[-1]
+            order, edges = ages.argsort(kind="stable"), np.sin(edges * np.pi / 2) ** 2
+        weight, widths = np.cumsum(np.abs(self.weight[0, order])), np.diff(edges)
+        marks = (edges[:-1] + widths * np.random.default_rng(0).random(size)) * weight[-1]
         rows, slices = np.unique(order[np.searchsorted(weight, marks)], return_inverse=True)
         return replace(self.take(rows=rows), weight=np.bincount(slices, widths)[None] * self.weight.sum())
 
@@ -118,17 +143,28 @@ def grouped(tests: Tests, stresses: Stresses, modes: int) -> tuple[Group, ...]:
         if stresses.profiles:
             present &= tests["profile"] == profile
         for status, mode, chosen, column, sign in _kinds(tests, present, modes):
-            if not (rows := np.flatnonzero(chosen.any(axis=0))).size:
+            if not (rows := np.flatnonzero(chosen.any(axis=0) if len(chosen) > 1 else chosen)).size:
                 continue
-            part = {name: tests[name].take(rows, axis=1) for name in ("count", column, *stresses.reference)}
-            chosen = chosen.take(rows, axis=1)
-            log_time = log_upper = np.log(np.where(chosen, part[column], 1))
-            if status == INTERVAL:
-                log_upper = np.log(np.where(chosen, tests["time_upper"][:, rows], 2))
-            covariates = stresses.covariates(part, chosen.shape).swapaxes(0, 1)
-            weight = part["count"] * chosen * sign
-            groups.append(Group(status, mode, steps, weight, log_time, log_upper, covariates))
+            columns = ["count", column, *(["time_upper"] if status == INTERVAL else [])]
+            arrays = by_shard(partial(_arrays, tests, stresses, chosen, columns, rows), len(rows))
+            covariates, weight, *ends = arrays
+            groups.append(
+                Group(status, mode, steps, weight if sign > 0 else -weight, ends[0], ends[-1], covariates)
+            )
     return tuple(groups)
+
+
+def _arrays(
+    tests: Tests, stresses: Stresses, chosen: Mask, columns: Sequence[str], rows: Ints, cut: slice
+) -> list[Floats]:
+    """The covariates of `rows[cut]`, their weights, and the logs of one or two times: those are `columns`."""
+    rows = rows[cut]
+    weight, *times = (tests[name].take(rows, axis=1) for name in columns)
+    if len(chosen) > 1:
+        chosen = chosen.take(rows, axis=1)
+        weight, times = weight * chosen, [np.where(chosen, each, 1 + end) for end, each in enumerate(times)]
+    conditions = {name: tests[name].take(rows, axis=1) for name in stresses.reference}
+    return [stresses.covariates(conditions, weight.shape).swapaxes(0, 1), weight, *map(np.log, times)]
 
 
 def _kinds(tests: Tests, present: Mask, modes: int) -> Iterator[tuple[int, int, Mask, str, int]]:
