@@ -106,7 +106,7 @@ def test_a_level_with_no_failure_by_one_mode():
     asked = [{"lot": "a", "mode": "wear"}, {"lot": "b", "mode": "leak"}, {"lot": "a"}]
     wear, leak, both = fit(SPEC | {"law": "exponential", "predict": asked}, data)["estimate"]["predictions"]
     exposure = TIMES.sum() + 20 * 800
-    assert wear["profile"] == leak["profile"] == pytest.approx([exposure / DROP, None])
+    assert [wear["profile"], leak["profile"]] == [pytest.approx([exposure / DROP, None])] * 2
     counts = [
         optimize.brentq(lambda m: m - 6 - 6 * np.log(m / 6) - DROP, *ends) for ends in ((6, 30), (1, 6))
     ]

@@ -15,6 +15,7 @@ class ProgressBar:
     def __init__(self, patience: float = _PATIENCE_SECONDS) -> None:
         self._due = time.monotonic() + patience
         self._display: Progress | None = None
+        self._foreground = threading.current_thread() is threading.main_thread()
 
     def __enter__(self) -> Self:
         return self
@@ -27,7 +28,7 @@ class ProgressBar:
         if self._display is None:
             if time.monotonic() < self._due or not sys.stderr.isatty():
                 return
-            if threading.current_thread() is not threading.main_thread():
+            if not self._foreground:
                 return  # Work in the background must not draw over a prompt.
             self._display = _new_display()
             self._display.add_task(label, total=total)

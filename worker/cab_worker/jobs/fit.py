@@ -1,7 +1,5 @@
 """The fit job: the estimate from the real tests, and with the prior where the method has one."""
 
-from functools import partial
-
 import numpy as np
 
 from cab_shared.errors import InputError, NoAnswerError
@@ -11,7 +9,7 @@ from cab_worker.inference.checks.adequacy import Adequacy
 from cab_worker.inference.checks.omitted_covariates import omitted_covariates
 from cab_worker.inference.estimate import answer_cautions
 from cab_worker.inference.maximum_likelihood import Fit, Fits, ModelType, extended_fit
-from cab_worker.inference.ranking import aicc_score, rank
+from cab_worker.inference.ranking import rank_fits
 from cab_worker.inference.summary import bounds_alone, summarize
 from cab_worker.jobs.job import Job
 from cab_worker.model.family import family_of
@@ -114,7 +112,7 @@ def add_estimate(job: Job[ModelType]) -> Fit[ModelType] | NoAnswerError:
 
 def _best_law(job: Job[ModelType]) -> Fit[ModelType]:
     models = (job.model, *job.rivals)
-    ranking = rank(models, partial(aicc_score, job.tests, job.run), "aicc", lambda model: {"law": model.law})
+    ranking = rank_fits(models, job.tests, job.run)
     job.model, job.ranked = ranking.scores[0].model, [each.fit for each in ranking.scores if each.fit]
     job.rivals = [model for model in models if model is not job.model]
     job.document.ranking = ranking.rows

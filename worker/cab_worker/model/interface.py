@@ -11,6 +11,7 @@ import numpy as np
 from cab_shared.columns import Rows
 from cab_shared.notice import Notice
 from cab_shared.results.estimate import Estimate
+from cab_shared.results.records import Row
 from cab_shared.spec.common import Spec
 from cab_worker.arrays import Floats, Ints
 from cab_worker.model.likelihood import Likelihood
@@ -37,6 +38,7 @@ class Model(ABC):
     parameters: Parameters
     law: str | None
     controls: int = 0  # units that were tested but carry no information, and are not among the `tests`
+    criterion: Literal["aicc", "bic"] = "aicc"  # by which it is ranked among its rivals
 
     @abstractmethod
     def tests(self, rows: Rows) -> Tests:
@@ -114,6 +116,11 @@ class Model(ABC):
     def name(self) -> str:
         """What tells it from its rivals, in a message."""
         return f"the {self.law} law"
+
+    @property
+    def label(self) -> Row:
+        """What tells it from its rivals, in a ranking."""
+        return {"law": self.law}
 
     def quantities(self) -> list[Quantity]:
         """All that a result reports: the parameters, the quantiles, then the predictions."""

@@ -43,7 +43,7 @@ class UnitsAndDuration(Classical):
 
     def __init__(self, model: Life, run: Run) -> None:
         super().__init__(model, run)
-        spec, power = model.spec, model.lifetime.law.roles[0].age_power
+        spec, power = model.spec, model.lifetime.laws[0].roles[0].age_power
         pairs = zip(model.requirements(), spec.requirement, strict=True)
         points = [self._just_meeting(quantity, asked.limit, asked.sense) for quantity, asked in pairs]
         self._point = max(points, key=lambda point: power * point[0])
@@ -89,7 +89,7 @@ class UnitsAndDuration(Classical):
         return np.where(planned, self.units - spec.plan.allowed_failures - survivors.sum(axis=1), by_hazard)
 
     def _just_meeting(self, quantity: Quantity, limit: float, sense: int) -> Floats:
-        lower, power = self.model.parameters.box.lower, self.model.lifetime.law.roles[0].age_power
+        lower, power = self.model.parameters.box.lower, self.model.lifetime.laws[0].roles[0].age_power
         wanted = quantity.scale.working(np.array(limit))
 
         def at(log_life: Floats) -> Floats:

@@ -136,7 +136,7 @@ def _unrestricted_law(request: Request) -> LocationScale | None:
 
 def _by_wald(request: Request) -> Intervals | None:
     """A law of several terms may owe one of them to a few failures, so only a very large table will do."""
-    simple = isinstance(request.fits.model.lifetime.law, LocationScale)
+    simple = all(isinstance(law, LocationScale) for law in request.fits.model.lifetime.laws)
     return by_wald(request, _fewest_failures(request) / (1 if simple else _SEVERAL_TERMS))
 
 
@@ -152,7 +152,8 @@ def _fewest_failures(request: Request) -> Floats:
 def _by_modified_root(request: Request) -> Intervals | None:
     fits, tests, lifetime = request.fits, request.fits.tests, request.fits.model.lifetime
     masked = lifetime.modes > 1 and ((tests["status"] != RIGHT) & (tests["mode"] == NONE)).any()
-    if masked or not (isinstance(lifetime.law, LocationScale) and (request.errors > 0).any()):
+    simple = all(isinstance(law, LocationScale) for law in lifetime.laws)
+    if masked or not (simple and (request.errors > 0).any()):
         return None
     if not fits.solver.unimodal and fits.thorough and len(fits.thorough.maxima) > 1:
         return None  # Another ridge may reach further, and only the profile looks for it.

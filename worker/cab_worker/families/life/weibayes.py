@@ -3,8 +3,6 @@
 Among competing modes, the count and the exposure are those of one mode.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from cab_worker.families.life.censoring import FAILED, NONE, RIGHT
@@ -24,18 +22,18 @@ _ENDLESS = 1e4  # in ln life: infinite once exponentiated, yet safe to compute w
 def weibayes(
     lifetime: Lifetime, stresses: Stresses, parameters: Parameters, tests: Tests, tail: float
 ) -> ExactInterval | None:
-    law = lifetime.law
-    if not (isinstance(law, LocationScale) and isinstance(law.standard, SmallestExtreme)):
+    lives = [mode for mode in range(lifetime.modes) if parameters.free[lifetime.own(mode)[0]]]
+    if parameters.free.sum() != 1 or not lives or (tests["status"] > RIGHT).any():
         return None
-    mode, place = divmod(int(parameters.free.argmax()), lifetime.width)
-    if parameters.free.sum() != 1 or place or (tests["status"] > RIGHT).any():
+    mode, law = lives[0], lifetime.laws[lives[0]]
+    if not (isinstance(law, LocationScale) and isinstance(law.standard, SmallestExtreme)):
         return None
     if not (tests["count"] * (tests["time"] - tests["entry"])).any():
         return None
     sign, point = law.roles[0].age_power, parameters.box.clip(np.zeros(len(parameters)))
     shape, j = law.location_and_shape(lifetime.parameters(point, mode))[1][0], lifetime.own(mode)[0]
     point[j] = sign * np.log(tests["time"].max())
-    alone, own = replace(lifetime, modes=1), point[j : j + lifetime.width]
+    alone, own = lifetime.alone(mode), point[lifetime.block(mode)]
     hazards = cumulative_hazards(alone, stresses, own, tests, np.stack([tests["entry"], tests["time"]]))
     expected = tests["count"] @ (hazards[1] - hazards[0])
     failures = tests["count"] * (tests["status"] == FAILED)
