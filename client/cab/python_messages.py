@@ -58,6 +58,11 @@ def in_python(message: str) -> str:
     return message
 
 
+def snippets(message: str) -> list[str]:
+    """The lines of TOML that a message offers as remedies, one text each."""
+    return _SNIPPET.findall(message)
+
+
 def _as_dict(snippet: str) -> str:
     import tomllib  # Every command imports this module, `cab --help` included.
 

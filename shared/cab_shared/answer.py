@@ -158,7 +158,10 @@ class Wording:
         ]
         if beyond := list(dict.fromkeys(beyond)):
             names = "; ".join(beyond[:_MOST_STATEMENTS]) + "; and more" * (len(beyond) > _MOST_STATEMENTS)
-            yield f"Extrapolated beyond what the tests show, and so only as good as the model: {names}."
+            if len(beyond) == len(stated) + len(document.requirements):
+                yield "All of this is extrapolated beyond the tests, and so is only as good as the model."
+            else:
+                yield f"Extrapolated beyond the tests, and so only as good as the model: {names}."
         if not self.spec.recommends:
             yield 'For a bound to quote, add "recommended" to `intervals`.'
         elif document.with_prior:

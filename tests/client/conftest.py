@@ -10,7 +10,6 @@ from cab.__main__ import run
 
 SPEC = """\
 model = "one-shot"
-intervals = ["wald"]  # four shots leave a profile open, which is slow to show
 [[factor]]
 column = "level"
 range = [0, 10]

@@ -4,7 +4,7 @@ from scipy import special
 
 from cab_shared.spec import parse_spec
 from cab_worker.families.one_shot.model import OneShot
-from cab_worker.families.one_shot.signed_root import signed_roots
+from cab_worker.families.one_shot.signed_root import SignedRoots
 from cab_worker.stats.observations import as_sets
 from tests.evaluation.studies import ONE_SHOT, evaluate, table
 from tests.jobs import fit, warning_codes
@@ -30,9 +30,8 @@ def test_the_root_is_the_normal_quantile_at_each_end_of_a_profile_interval(keys,
     truth = np.array(
         [[5.3, np.log((estimate["quantiles"][0]["profile"][end] - 5.3) / model.link.quantile(0.99))]]
     )
-    root = signed_roots(
-        model, model.likelihood(tests), np.array([[mu, np.log(sigma)]]), truth, model.quantile(0.99)
-    )
+    roots = SignedRoots.of(model, model.likelihood(tests), np.array([[mu, np.log(sigma)]]))
+    root = roots.at([model.quantile(0.99)], truth)[0]
     assert root == pytest.approx(special.ndtri([0.025, 0.975][end]), abs=1e-5)
 
 

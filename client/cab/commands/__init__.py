@@ -10,6 +10,7 @@ from cab.commands import (
     bench,
     export,
     farm,
+    fit,
     jobs,
     new,
     record,
@@ -33,6 +34,7 @@ app = typer.Typer(
     rich_markup_mode=None,  # Help quotes the spec's [tables], which are not markup.
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     epilog=examples(
+        "cab fit tests.xlsx --report report.html",
         "cab template one-shot > spec.toml",
         "cab new campaign.arrow --spec spec.toml",
         "cab submit plan campaign.arrow",
@@ -59,7 +61,7 @@ def cab(
     context.call_on_close(partial(on_command_line.reset, on_command_line.set(True)))
 
 
-for module in (template, new, update, record, undo, accept, show, export, simulate, bench, report):
+for module in (fit, template, new, update, record, undo, accept, show, export, simulate, bench, report):
     app.add_typer(module.app)
 app.add_typer(submit.app, name="submit")
 app.add_typer(jobs.app, name="jobs")

@@ -41,7 +41,7 @@ def require_agreement(headings: Mapping[str, str], spec: Spec, source: str) -> N
     for factor in spec.factor:
         heading = headings.get(factor.column)
         if heading and getattr(factor, "law", None) == "arrhenius":
-            stated, found = getattr(factor, "unit", None), _scale(heading)
+            stated, found = getattr(factor, "unit", None), temperature_scale(heading)
             if found and found != (stated or "C") and not (stated and heading == factor.column):
                 raise InputError(
                     f"{source}: {heading!r:.80} is in {found}, but the factor '{factor.column}' is in "
@@ -57,7 +57,7 @@ def require_agreement(headings: Mapping[str, str], spec: Spec, source: str) -> N
         raise InputError(f"{source}: {' and '.join(map(repr, ages.values()))} differ in unit; convert one")
 
 
-def _scale(heading: str) -> str | None:
+def temperature_scale(heading: str) -> str | None:
     """Wherever it stands in the heading: "Oven °F (set)"."""
     words = folded(unicodedata.normalize("NFKC", heading.replace("º", " ").replace("ø", " "))).split()
     scales = [_SCALES.get(known_unit(word) or "") for word in words if len(words) > 1 or word != heading]

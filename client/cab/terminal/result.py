@@ -7,7 +7,7 @@ from cab.render.answer import calls_for_action, has_short_form, short_blocks
 from cab.render.blocks import Block
 from cab.render.result import footer, provenance, result_blocks
 from cab.render.text import printable
-from cab.terminal import say, warn_once
+from cab.terminal import say, tell, warn_once
 from cab.terminal.grid import INDENT, grid
 from cab_shared.errors import NoAnswerError
 from cab_shared.result import Result
@@ -19,16 +19,19 @@ def print_result(result: Result, details: bool = False) -> None:
     """The answer, then the warnings, on standard error, then the tables."""
     if result.answer.answer:
         say("\n".join([*result.answer.answer, ""]), bold=True)
-    print_warnings(result, details)
+    if print_warnings(result, details):
+        tell("")
     for block in _blocks(result, details):
         say(block.title, bold=True)
         say("\n".join([*_lines(block), ""]))
     say("\n".join(_footer(result, details)))
 
 
-def print_warnings(result: Result, details: bool) -> None:
-    for warning in result.answer.warnings if details else calls_for_action(result):
+def print_warnings(result: Result, details: bool) -> bool:
+    """Return whether there are any."""
+    for warning in (warnings := result.answer.warnings if details else calls_for_action(result)):
         warn_once(warning.message)
+    return bool(warnings)
 
 
 def result_text(result: Result, details: bool = False) -> str:

@@ -23,7 +23,7 @@ from cab_worker.stats.distributions import SymmetricDistribution
 from cab_worker.stats.observations import Tests, joined, length
 
 # The allowance on the root, for n shots at d levels: A/√n + B d/n²; or C/√n if the levels were fixed.
-_SEQUENTIAL, _BY_LEVEL, _FIXED = 2.8, 6.0, 2.0
+_SEQUENTIAL, _BY_LEVEL, _FIXED = 2.85, 7.0, 2.1
 _FEWEST_SHOTS = 14  # with fewer, the root has no room to stray further
 _SHOTS_AN_OUTCOME = 6  # the most shots that count, for each one of the rarer outcome
 _STRETCH, _SHIFT = (
