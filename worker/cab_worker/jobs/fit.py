@@ -26,7 +26,7 @@ def fit_job(job: Job[ModelType]) -> None:
     found = add_estimate(job)
     if isinstance(found, Fit):
         job.document.optima = found.optima()
-    elif not add_bounds(job, found):
+    elif not add_bounds(job):
         job.model = next(filter(suits_prior, (job.model, *job.rivals)), job.model)
     try:
         if (
@@ -51,17 +51,13 @@ def fit_job(job: Job[ModelType]) -> None:
         raise NoAnswerError(f"{found}{remedy}", found.code)
 
 
-def add_bounds(job: Job[ModelType], refusal: NoAnswerError) -> bool:
+def add_bounds(job: Job[ModelType]) -> bool:
     """Bound what tests with no estimate can. Return whether those bounds stand as the result's `estimate`.
 
     Scripts rely on a null `estimate`, or on a refusal, where nothing but an estimate was asked for.
     """
     spec, fits = job.model.spec, job.fits
-    if (
-        not fits
-        or not (refusal.code in _BOUNDED or spec.requirement)
-        or not (bounds := bounds_alone(fits, job.run))
-    ):
+    if not fits or not (bounds := bounds_alone(fits, job.run)):
         return False
     entries = [*bounds.parameters.values(), *bounds.quantiles, *bounds.predictions]
     if not (spec.requirement or any(entry.is_bounded for entry in entries)):
@@ -93,7 +89,8 @@ def add_estimate(job: Job[ModelType]) -> Fit[ModelType] | NoAnswerError:
         found = _best_law(job) if job.rivals else extended_fit(job.model, job.tests, job.run, job.known)
     except NoAnswerError as refusal:
         job.notices.append(Notice(refusal.code, f"No estimate from the real tests: {refusal}."))
-        job.fits = Fits.without_estimate(job.model, job.tests) if job.tests["count"].any() else None
+        if refusal.code in _BOUNDED or (refusal.code == "reversed_trend" and job.model.spec.requirement):
+            job.fits = Fits.without_estimate(job.model, job.tests) if job.tests["count"].any() else None
         family = family_of(job.model.spec)
         if family.checks_without_estimate:
             checks = family.load(family.checks_without_estimate)

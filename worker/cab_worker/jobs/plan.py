@@ -35,7 +35,7 @@ def plan_job(job: Job[Plannable]) -> None:
     if job.fit:
         add_adequacy(job, job.fit)
     elif isinstance(found, NoAnswerError) and job.model.spec.recommends:
-        add_bounds(job, found)
+        add_bounds(job)
     refusals = []
     for model, estimate in _candidates(job):
         if isinstance(found, NoAnswerError):

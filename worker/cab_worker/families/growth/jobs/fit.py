@@ -30,7 +30,7 @@ def fit_job(job: Job[Growth]) -> None:
         return
     found = add_estimate(job)
     if not isinstance(found, Fit):
-        add_bounds(job, found)
+        add_bounds(job)
         if not job.document.estimate:
             raise found
         return
