@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 from cab_shared.errors import InputError, suggest
@@ -58,6 +58,14 @@ def leaves(formula: Formula) -> Iterator[str | Indicator]:
 def names_in(formula: Formula) -> tuple[str, ...]:
     """The names that it uses, each once, as they appear."""
     return tuple(dict.fromkeys(leaf if isinstance(leaf, str) else leaf.name for leaf in leaves(formula)))
+
+
+def headed(names: Sequence[str], headings: Iterable[str]) -> list[str]:
+    """Those of a formula's names that head a column of the table, in any letter case."""
+    stripped = {heading.strip() for heading in headings}
+    # A heading that is exactly one name (T) is not also another (t).
+    loose = {heading.casefold() for heading in stripped - set(names)}
+    return [name for name in names if name in stripped or name.casefold() in loose]
 
 
 def degree(formula: Formula, names: frozenset[str]) -> float:

@@ -1,5 +1,7 @@
 """Specs with a known truth, and data drawn from them."""
 
+import numpy as np
+
 import cab
 from cab_worker.jobs.simulate import simulate
 from cab_worker.model.family import build_model
@@ -61,3 +63,24 @@ def estimates(result):
 def assert_recovers(result, truth, errors=3.5):
     for name, entry in result["estimate"]["parameters"].items():
         assert abs(entry["estimate"] - truth[name]) < errors * (entry["se"] or 0.05 * truth[name]), name
+
+
+def mechanisms_spec(count, seed=0, **keys):
+    """Unlabelled Weibull mechanisms with four factors each. One stress drives each, and the others a little."""
+    rng, truth = np.random.default_rng(seed), {}
+    strong = np.array([0.8, 4.0, 4.0, 4.0])
+    for k, (beta, driver) in enumerate(zip(np.geomspace(0.7, 6, count), rng.permutation(5), strict=False), 1):
+        effects = strong * np.where(np.arange(4) == driver, rng.uniform(0.8, 1.2), rng.uniform(0, 0.15, 4))
+        # Lives at which each takes a fair share of the failures.
+        truth |= {f"m{k}.eta": 7000 * count ** (1 / beta) * (2 if driver < 4 else 1), f"m{k}.beta": beta}
+        truth |= {f"m{k}.{name}": effect for name, effect in zip(REX_EFFECTS, effects.tolist(), strict=True)}
+    return {
+        "model": "life",
+        "intervals": ["wald"],
+        "factor": REX_FACTORS,
+        "mechanism": [{"name": f"m{k}"} for k in range(1, count + 1)],
+        "modes": [],
+        "plan": {"duration": 10_000},
+        "evaluate": {"truth": {name: float(value) for name, value in truth.items()}},
+        **keys,
+    }

@@ -1,17 +1,19 @@
 """The spec and the table of life data."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field, StrictBool, field_validator, model_validator
 
 from cab_shared.columns import COUNT, Column, Rows, Rule, count_rule
-from cab_shared.errors import suggest
+from cab_shared.errors import InputError, suggest
+from cab_shared.formula import Indicator, headed, leaves
 from cab_shared.spec.common import PlanSettings, Spec, require_known
+from cab_shared.spec.life_mechanism import MAX_MECHANISMS, FormulaText, Mechanism, parsed
 from cab_shared.spec.life_stress import LifePrediction, Profile, Stress
-from cab_shared.spec.section import Few, Number, Positive
+from cab_shared.spec.section import Few, Number, Positive, Whole
 
 LAWS = {
     "exponential": ("rate",),
@@ -24,6 +26,7 @@ LAWS = {
     "bathtub": ("eta1", "beta1", "eta0", "t1", "eta2", "beta2", "t2"),
 }
 STATUSES = ("failed", "right", "left", "interval")
+_OBSERVED = ("time", "time_upper", "status", "count", "entry", "mode", "profile")
 _RESERVED = ("units", "profile", *LifePrediction.model_fields)
 
 
@@ -39,6 +42,10 @@ class LifeSpec(Spec):
     law: Annotated[tuple[str, ...], Field(min_length=1)] = ("weibull",)
     link: Literal["acceleration", "cox"] = "acceleration"
     factor: Few[Stress] = ()
+    acceleration: FormulaText | None = None
+    mechanism: Annotated[tuple[Mechanism, ...], Field(max_length=MAX_MECHANISMS)] = ()
+    # Models to rank, each of the first so many mechanisms.
+    mechanism_counts: Few[Annotated[Whole, Field(ge=1, le=MAX_MECHANISMS)]] = ()
     profile: Few[Profile] = ()
     # None: those of the table's `mode` column. Empty: that column is ignored.
     modes: Few[str] | None = None
@@ -51,12 +58,40 @@ class LifeSpec(Spec):
     def method(self) -> str:
         return self.plan.method or ("caboum" if self.prior else "optimal")
 
+    @property
+    def mechanism_names(self) -> tuple[str, ...]:
+        """Those declared; or else m1, m2 and so on, as many as are to be ranked."""
+        numbered = (f"m{number + 1}" for number in range(max(self.mechanism_counts, default=0)))
+        return tuple(mechanism.name for mechanism in self.mechanism) or tuple(numbered)
+
+    def mechanism_named(self, name: str = "the law") -> Mechanism:
+        """What accelerates that mechanism. A name that has no table stands for the spec's own law."""
+        declared = next((each for each in self.mechanism if each.name == name), None)
+        return (declared or Mechanism(name=name)).inheriting(self.acceleration, self.factor)
+
+    def with_headings(self, headings: Sequence[str]) -> Self:
+        given = [
+            *self.fixed,
+            *self.bounds,
+            *(self.prior or ()),
+            *(self.evaluate.truth if self.evaluate else ()),
+        ]
+        coefficients = {name.rpartition(".")[2] for name in given}
+        spec = self._with_variables(set(headed(self._formula_names(), headings)) - coefficients)
+        try:
+            spec._require_free_names()
+        except ValueError as error:
+            raise InputError(f"spec: {error}") from None
+        return spec
+
     def parameter_names(self) -> tuple[str, ...]:
         """The parameters' names, with those in use that only the table can confirm: a mode's, or a
         category's.
         """
-        own = [name for law in self.law for name in LAWS[law]]
-        own += [name for factor in self.factor for name in factor.parameter_names(factor.categories)]
+        laws = [*self.law, *(each.law for each in self.mechanism if each.law)]
+        own = [name for law in laws for name in LAWS.get(law, ())]
+        own += [name for name in self._formula_names() if all(name != f.column for f in self.factor)]
+        own += [name for f in self.factor if f.law != "formula" for name in f.parameter_names(f.categories)]
         patterns = [*map(re.escape, own)]
         patterns += [rf"{re.escape(f.column)}\.b\..+" for f in self.factor if f.law == "category"]
         possible = re.compile(rf"(.+\.)?({'|'.join(patterns)})")
@@ -84,6 +119,8 @@ class LifeSpec(Spec):
         yield from _time_rules(rows)
         if self.modes:
             yield _one_of("mode", rows, self.modes, "`modes`")
+        elif self.modes is None and self.mechanism_names:
+            yield from self._mechanism_rules(rows)
         if self.profile:
             yield _one_of("profile", rows, tuple(profile.name for profile in self.profile), "[[profile]]")
         for factor in self.factor:
@@ -106,6 +143,33 @@ class LifeSpec(Spec):
         tails = {"failed": 2 * min(predicted, 1 - predicted), "left": 1 - predicted}
         return tails.get(test["status"], predicted)
 
+    def _mechanism_rules(self, rows: Rows) -> Iterator[Rule]:
+        labelled = (rows["mode"] != None) & (rows["status"] != "right")  # noqa: E711 (element by element)
+        if len(set(self.mechanism_counts)) > 1:
+            reason = (
+                "numbers of mechanisms are ranked on failures of unknown cause; set modes = [] to ignore it"
+            )
+            yield Rule("mode", labelled, reason)
+        names = self.mechanism_names[: max(self.mechanism_counts, default=None)]
+        yield _one_of("mode", rows, names, "[[mechanism]]")
+
+    def _mechanisms(self) -> list[Mechanism]:
+        return [*map(self.mechanism_named, self.mechanism_names)] or [self.mechanism_named()]
+
+    def _formula_names(self) -> list[str]:
+        return list(dict.fromkeys(name for each in self._mechanisms() for name in each.names))
+
+    def _with_variables(self, variables: Iterable[str]) -> Self:
+        """With a factor for each of these names of a formula that has none."""
+        missing = set(variables) - {factor.column for factor in self.factor}
+        added = [Stress(column=name) for name in self._formula_names() if name in missing]
+        return self.model_copy(update={"factor": (*self.factor, *added)}) if added else self
+
+    def _require_free_names(self) -> None:
+        factors = [factor.column for factor in self.factor]
+        if (name := min(set(factors) & set(_RESERVED), default=None)) is not None:
+            raise ValueError(f"a factor may not be named '{name}'; rename it, and map it under [columns]")
+
     @field_validator("law", mode="before")
     @classmethod
     def _listed(cls, law: Any) -> Any:
@@ -119,10 +183,49 @@ class LifeSpec(Spec):
         return tuple(dict.fromkeys(laws))
 
     @model_validator(mode="after")
+    def _conditions_name_variables(self) -> Self:
+        stepped = (name for profile in self.profile for name in profile.columns)
+        return self._with_variables([*stepped, *(name for each in self.predict for name in each.conditions)])
+
+    @model_validator(mode="after")
+    def _mechanisms_are_defined(self) -> Self:
+        names, counts = self.mechanism_names, self.mechanism_counts
+        if len(set(names)) < len(names):
+            raise ValueError("two [[mechanism]] tables have the same name; rename one")
+        if names and self.modes:
+            raise ValueError("the mechanisms' names are those of the column `mode`; remove `modes`")
+        if max(counts, default=0) > len(names):
+            raise ValueError(
+                f"mechanism_counts goes up to {max(counts)}; declare as many [[mechanism]] tables"
+            )
+        if len(self.law) > 1 and self.mechanism and all(each.law for each in self.mechanism):
+            raise ValueError(
+                "every [[mechanism]] has its own law, so a list of laws has none to rank; remove it"
+            )
+        for asked in self.predict if counts else ():
+            if asked.mode in names[min(counts) :] or (
+                asked.mode and asked.kind == "share" and min(counts) == 1
+            ):
+                raise ValueError(
+                    f"a [[predict]] for mode = {asked.mode!r:.80} has no meaning if a model of {min(counts)} "
+                    "is ranked first; remove it, or that count"
+                )
+        if self.acceleration and all(each.acceleration != self.acceleration for each in self._mechanisms()):
+            raise ValueError(
+                "`acceleration` serves no mechanism, since each has its own or lists its factors"
+            )
+        factors = {factor.column: factor for factor in self.factor}
+        for name, factor in factors.items():
+            if factor.law == "formula" and name not in self._formula_names():
+                raise ValueError(f"the factor '{name}' has no `law`; add one, or use it in an `acceleration`")
+        for mechanism in self._mechanisms():
+            _require_defined(mechanism, [mechanism.law] if mechanism.law else self.law, factors)
+        return self
+
+    @model_validator(mode="after")
     def _suits_life_data(self) -> Self:
         factors = {factor.column: factor for factor in self.factor}
-        if (name := min(factors.keys() & _RESERVED, default=None)) is not None:
-            raise ValueError(f"a factor may not be named '{name}'; rename it, and map it under [columns]")
+        self._require_free_names()
         require_known("prior", self.prior or (), self.parameter_names())
         if self.plan.method == "caboum" and not self.prior:
             raise ValueError('method = "caboum" starts from a [prior]; add one, with every parameter')
@@ -147,6 +250,31 @@ class LifeSpec(Spec):
                 ) is not None:
                     raise ValueError(f"a [[predict]] gives {name}, which its profile sets; remove one")
         return self
+
+
+def _require_defined(mechanism: Mechanism, laws: Sequence[str], factors: Mapping[str, Stress]) -> None:
+    name = mechanism.name
+    if (law := min(set(laws) - set(LAWS), default=None)) is not None:
+        raise ValueError(f"{name}: there is no life law {law!r:.80}; {suggest(law, LAWS)}")
+    for column in mechanism.factors or ():
+        if column not in factors:
+            raise ValueError(f"{name}: there is no [[factor]] {column!r:.80}; {suggest(column, factors)}")
+        if factors[column].law == "formula":
+            raise ValueError(f"{name} lists the factor '{column}', which has no `law`; give it one")
+    taken = {*_OBSERVED, *(parameter for law in laws for parameter in LAWS[law])}
+    for leaf in leaves(parsed(mechanism.acceleration)) if mechanism.acceleration else ():
+        variable = leaf.name if isinstance(leaf, Indicator) else leaf
+        categorical = variable in factors and factors[variable].law == "category"
+        if variable in taken and variable not in factors:
+            raise ValueError(
+                f"the acceleration of {name} may not use '{variable}', which belongs to the life law or to "
+                "the outcome; choose another name"
+            )
+        if isinstance(leaf, Indicator) != categorical:
+            raise ValueError(
+                f'in the acceleration of {name}, a category is a [[factor]] with law = "category", and is '
+                f"written ({variable} == 'word'), which is 1 or 0; correct '{variable}'"
+            )
 
 
 def _require_conditions(table: str, conditions: Mapping[str, Any], factors: Mapping[str, Stress]) -> None:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import ConfigDict, Field, model_validator
+from pydantic import ConfigDict, Field, StrictBool, model_validator
 
 from cab_shared.spec.common import Factor
 from cab_shared.spec.section import Number, Positive, Probability, Section
@@ -12,8 +12,15 @@ from cab_shared.spec.section import Number, Positive, Probability, Section
 _ZERO_CELSIUS = 273.15
 _SYMBOLS = {"arrhenius": "Ea", "power": "p"}
 
+Relationship = Literal["arrhenius", "power", "loglinear", "reciprocal", "category"]
 Kind = Literal[
-    "reliability", "conditional_reliability", "hazard", "quantile", "mean_life", "acceleration_factor"
+    "reliability",
+    "conditional_reliability",
+    "hazard",
+    "quantile",
+    "mean_life",
+    "acceleration_factor",
+    "share",
 ]
 _NEEDS: dict[Kind, set[str]] = {
     "mean_life": set(),
@@ -22,6 +29,7 @@ _NEEDS: dict[Kind, set[str]] = {
     "quantile": {"p"},
     "hazard": {"time"},
     "acceleration_factor": set(),
+    "share": set(),  # and perhaps a time
 }
 
 
@@ -31,10 +39,16 @@ def category_name(value: float | str) -> str:
 
 
 class Stress(Factor):
-    law: Literal["arrhenius", "power", "loglinear", "reciprocal", "category"]
+    # "formula": it has no term of its own, and is a variable of an `acceleration`.
+    law: Literal[Relationship, "formula"] = "formula"
     # A category's default is its first level, and a loglinear factor's is 0.
     reference: Number | str | None = None
     unit: Literal["C", "K", "F"] | None = None
+
+    @property
+    def relationship(self) -> Relationship:
+        """How it enters the design matrix."""
+        return "loglinear" if self.law == "formula" else self.law
 
     def parameter_names(self, categories: Sequence[str]) -> list[str]:
         if self.law != "category":
@@ -54,7 +68,7 @@ class Stress(Factor):
         """Which of these numbers the factor's law cannot take."""
         if self.law == "arrhenius":
             return self.kelvin(values) <= 0
-        return (values <= 0) & (self.law != "loglinear")
+        return (values <= 0) & (self.relationship != "loglinear")
 
     @property
     def requirement(self) -> str:
@@ -80,11 +94,13 @@ class Stress(Factor):
 
     @model_validator(mode="after")
     def _suits_its_law(self) -> Self:
+        if self.law == "formula" and self.categories:
+            raise ValueError('its `levels` are words; add law = "category"')
         if self.unit and self.law != "arrhenius":
             raise ValueError("`unit` is that of a temperature under the arrhenius law; remove it")
         if self.law == "category" and (self.range or self.step):
             raise ValueError("a category has `levels`, not a `range` or a `step`")
-        if self.reference is None and self.law not in ("category", "loglinear"):
+        if self.reference is None and self.relationship not in ("category", "loglinear"):
             raise ValueError("`reference` is missing; give the value in use, at which the law is reported")
         given = {"reference": [self.reference], "range": self.range or (), "levels": self.levels or ()}
         for key, values in given.items():
@@ -95,10 +111,11 @@ class Stress(Factor):
 
 
 class Profile(Section):
-    """Stresses that change in steps. Each step lasts `until` an age; the last one goes on for good."""
+    """Stresses that change in steps. Each lasts `until` an age; the last goes on for good, or they recur."""
 
     name: str
     steps: Annotated[tuple[dict[str, Number], ...], Field(min_length=1, max_length=200)]
+    repeat: StrictBool = False
 
     @property
     def columns(self) -> set[str]:
@@ -109,8 +126,10 @@ class Profile(Section):
         ends = [0, *(step.get("until", 0) for step in self.steps[:-1])]
         if any(later <= earlier for earlier, later in pairwise(ends)):
             raise ValueError("every step but the last needs `until`, an age above the step before's")
-        if "until" in self.steps[-1]:
-            raise ValueError("the last step goes on for good; remove its `until`")
+        if self.repeat and self.steps[-1].get("until", 0) <= ends[-1]:
+            raise ValueError("with repeat = true the last step needs `until` too, the length of one period")
+        if "until" in self.steps[-1] and not self.repeat:
+            raise ValueError("the last step goes on for good; remove its `until`, or add repeat = true")
         if not self.columns or any(step.keys() - {"until"} != self.columns for step in self.steps):
             raise ValueError("every step must set the same factors, one at least")
         return self
@@ -143,8 +162,8 @@ class LifePrediction(Section):
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
-        if (needs := _NEEDS[self.kind]) != self._given():
-            wanted = " and ".join(sorted(needs)) or "none"
+        if (needs := _NEEDS[self.kind]) != self._given() - ({"time"} if self.kind == "share" else set()):
+            wanted = " and ".join(sorted(needs)) or ("time or none" if self.kind == "share" else "none")
             raise ValueError(f"of the keys time, age and p, the {self.kind} takes {wanted}; correct them")
         if self.kind == "acceleration_factor" and self.profile:
             raise ValueError("an acceleration factor is that of constant conditions; remove `profile`")

@@ -13,7 +13,7 @@ from cab_worker.inference.multistart import search_maxima
 from cab_worker.model.bounds import BoundedModel, Limit
 from cab_worker.model.interface import AnyModel, Model
 from cab_worker.model.likelihood import Likelihood
-from cab_worker.model.solver import MultistartSolver, Solver, Status
+from cab_worker.model.solver import MultistartSolver, Solver, Status, distinct
 from cab_worker.numerics.box import Box
 from cab_worker.numerics.matrices import inverse
 from cab_worker.numerics.newton import Ascent
@@ -48,6 +48,7 @@ class Fit(Generic[AnyModel]):
     algorithm: str = "newton"
     set_aside: tuple[Maximum, ...] = ()  # spikes and ridges that are higher than the estimate
     limit: Limit | None = None  # of a monotone likelihood; `model` is then the limit's
+    confirmed: bool = True  # False: the search ran out before it saw its best maximum again
 
     @property
     def source(self) -> AnyModel:
@@ -121,19 +122,21 @@ def fit(model: ModelType, tests: Tests, run: Run, known: Floats | None = None) -
     model.require_estimable(tests)
     solver, parameters = model.solver(tests), model.parameters
     local = (solver.unimodal and not run.insists_on_islands) or not parameters.free.any()
+    ends, confirmed = None, True
     if known is not None:
         ascent = Ascent(known, solver.likelihood.value(known), np.ones(len(known), dtype=bool))
     elif local:
         ascent = solver.maximize(solver.start(), parameters.box)
     else:
-        ascent = search_maxima(solver, parameters.box, run)
+        ends, confirmed = search_maxima(solver, parameters.box, run)
+        ascent = ends
     statuses, held, unidentified = solver.convergence(ascent.points, parameters.box)
     statuses = np.where(ascent.converged, statuses, np.maximum(statuses, Status.NOT_IDENTIFIED))
-    rows = _distinct(ascent.values, eligible(statuses))
+    rows = distinct(ascent.values, eligible(statuses), _SAME).tolist()
     if not rows:
         if isinstance(solver, MultistartSolver) and (statuses == Status.SPIKE).any():
             raise NoAnswerError(solver.unbounded, "unbounded")
-        raise _no_maximum(parameters, unidentified)
+        raise _no_maximum(parameters, unidentified, solver.remedy)
     best = rows[0]
     with np.errstate(all="ignore"):
         covariance = inverse(solver.likelihood.information(ascent.points[[best]]), ~held[best])[0]
@@ -146,10 +149,12 @@ def fit(model: ModelType, tests: Tests, run: Run, known: Floats | None = None) -
     higher = (statuses >= Status.LIMIT) & (ascent.values > ascent.values[best] + _HIGHER)
     maxima, set_aside = (
         tuple(Maximum(ascent.points[row], float(ascent.values[row]), Status(statuses[row])) for row in chosen)
-        for chosen in (rows[:_MAXIMA], _distinct(ascent.values, higher))
+        for chosen in (rows[:_MAXIMA], distinct(ascent.values, higher, _SAME).tolist())
     )
-    algorithm = "newton" if local else "islands"
-    return Fit(model, tests, solver, maxima, covariance, held[best], algorithm, set_aside)
+    algorithm = ends.finder(best) if ends else "newton"
+    return Fit(
+        model, tests, solver, maxima, covariance, held[best], algorithm, set_aside, confirmed=confirmed
+    )
 
 
 def extended_fit(model: ModelType, tests: Tests, run: Run, known: Floats | None = None) -> Fit[ModelType]:
@@ -200,18 +205,10 @@ def best_maxima(
     return points, highest, np.array([end.held for end in ends])[best]
 
 
-def _distinct(values: Floats, chosen: Mask) -> list[int]:
-    rows: list[int] = []
-    for row in np.argsort(-values, kind="stable").tolist():
-        if chosen[row] and (not rows or values[row] < values[rows[-1]] - _SAME):
-            rows.append(row)
-    return rows
-
-
-def _no_maximum(parameters: Parameters, unidentified: Mask) -> NoAnswerError:
+def _no_maximum(parameters: Parameters, unidentified: Mask, remedy: str) -> NoAnswerError:
     names = ", ".join(np.array(parameters.names)[unidentified.all(axis=0) & parameters.free])
     return NoAnswerError(
         "the likelihood has no maximum that can be reached"
         + (f": the tests set no limit to one or more of {names}" if names else "")
-        + "; add tests, or give a parameter under [fixed] or [bounds]"
+        + f"; {remedy}"
     )

@@ -15,6 +15,8 @@ from cab_worker.numerics.newton import Ascent, maximize
 
 AnyLikelihood = TypeVar("AnyLikelihood", bound=Likelihood, covariant=True)
 
+SAME = 1e-4  # in log-likelihood, between ascents that are yet to be polished
+
 
 @dataclass(frozen=True)
 class Region:
@@ -45,6 +47,13 @@ class Convergence(NamedTuple):
     unidentified: Mask  # (m, p)
 
 
+def distinct(values: Floats, chosen: Mask, same: float = SAME) -> Ints:
+    """The chosen rows, best first, one for each value."""
+    order = np.argsort(-values, kind="stable")
+    rows = order[chosen[order]]
+    return rows[~(np.diff(values[rows], prepend=np.inf) > -same)]
+
+
 @dataclass(frozen=True)
 class Solver(ABC, Generic[AnyLikelihood]):
     likelihood: AnyLikelihood
@@ -66,10 +75,28 @@ class Solver(ABC, Generic[AnyLikelihood]):
         """Go from each of `points` to its local maximum."""
         return maximize(self.likelihood, points, box)
 
+    @property
+    def remedy(self) -> str:
+        """What to do where the likelihood has no maximum that determines every parameter."""
+        return "add tests, or give a parameter under [fixed] or [bounds]"
+
     def convergence(self, points: Floats, box: Box) -> Convergence:
         """Tell what kind of maximum each of `points` is."""
         held = box.touches(points)
         return Convergence(np.full(len(points), Status.INTERIOR), held, np.zeros_like(held))
+
+
+@dataclass(frozen=True)
+class Breeding:
+    """How the islands breed the maxima of a likelihood whose parameters fall into parts."""
+
+    cross: Callable[[Floats, Floats, np.random.Generator], Floats]  # mothers and fathers (m, p) -> children
+    brood: int  # of one island, in one generation
+    patience: int  # generations with no gain, after which agreement ends the search
+    generations: int  # at most, on four islands
+    # Where `ascend` gives only rough maxima: the most promising of a brood, and the way on to true ones.
+    shortlist: Callable[[Floats], Floats] | None = None
+    finish: Callable[[Floats], Ascent] | None = None
 
 
 @dataclass(frozen=True)
@@ -79,6 +106,9 @@ class Multistart:
     sample: "MultistartSolver[Likelihood]"  # to search on: the same data, or a cheaper sample of them
     count: int
     guesses: Callable[[Floats], Floats]  # numbers in [0, 1] (m, p + 1) -> points (m, p)
+    breeding: Breeding | None = None  # None: the islands only make fresh starts
+    # Of a very large table, a larger sample, which shows the starts that have no hope on the whole.
+    screen: "Callable[[], MultistartSolver[Likelihood]] | None" = None
 
 
 class MultistartSolver(Solver[AnyLikelihood]):

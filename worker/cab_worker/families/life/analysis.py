@@ -10,6 +10,7 @@ from cab_shared.columns import Rows
 from cab_shared.errors import InputError, suggest
 from cab_shared.notice import Notice
 from cab_shared.results.keys import ESTIMATE_KEYS, keyed
+from cab_shared.results.records import Row
 from cab_shared.spec.life import STATUSES, LifeSpec
 from cab_shared.spec.life_stress import LifePrediction
 from cab_worker.arrays import Floats
@@ -18,10 +19,8 @@ from cab_worker.families.life.censoring import INTERVAL, LEFT, NONE, RIGHT, grou
 from cab_worker.families.life.checks.temperatures import temperature_cautions
 from cab_worker.families.life.extended_estimate import limit
 from cab_worker.families.life.extrapolation import Reach
-from cab_worker.families.life.laws.catalogue import LAWS
-from cab_worker.families.life.lifetime import Lifetime
 from cab_worker.families.life.likelihood import LifeLikelihood
-from cab_worker.families.life.parameters import life_parameters, modes_of, own_values
+from cab_worker.families.life.parameters import laws_of, life_parameters, lifetime_of, modes_of, own_values
 from cab_worker.families.life.quantities import LifeQuestion
 from cab_worker.families.life.refusals import require_estimable
 from cab_worker.families.life.residuals import Residuals
@@ -33,22 +32,42 @@ from cab_worker.model.interface import Outcomes
 from cab_worker.model.quantity import Quantity
 from cab_worker.stats.observations import Tests, as_sets, length, one_row_a_unit
 
+_SHARES = LifePrediction(quantity="share")
+
 
 class LifeAnalysis(BoundedModel):
     spec: LifeSpec
     law: str
     _reach: Reach | None = None
 
-    def __init__(self, spec: LifeSpec, rows: Rows, law: str | None = None) -> None:
+    def __init__(self, spec: LifeSpec, rows: Rows, law: str | None = None, count: int | None = None) -> None:
+        """`law` and `count`, of mechanisms, choose among the models that the spec lists."""
         self.spec, self.law = spec, law or spec.law[0]
-        self.stresses, self.modes = Stresses.of(spec, rows), modes_of(spec, rows)
+        self.stresses = Stresses.of(spec, rows)
         self.axes = self.stresses.axes
-        covariates = len(self.stresses.names)
-        self.lifetime = Lifetime(LAWS[self.law], covariates, spec.link == "cox", len(self.modes) or 1)
-        self.parameters = life_parameters(spec, self.law, self.stresses.names, self.modes)
+        self.modes = modes_of(spec, rows)[: count or max(spec.mechanism_counts, default=None)]
+        self.laws = laws_of(spec, self.law, self.modes)
+        self.lifetime = lifetime_of(spec, self.laws, self.stresses, self.modes)
+        self.parameters = life_parameters(spec, self.laws, self.lifetime, self.stresses.names, self.modes)
+        # A mechanism too many gains more than AIC allows for, since it may be placed anywhere.
+        self.criterion = "bic" if spec.mechanism_counts else "aicc"
+
+    @property
+    def name(self) -> str:
+        if not self.spec.mechanism_counts:
+            return super().name
+        return f"{len(self.modes)} {self.label['law']} mechanism{'s' if len(self.modes) > 1 else ''}"
+
+    @property
+    def label(self) -> Row:
+        law = " + ".join(self.laws) if len(set(self.laws)) > 1 else self.laws[0]
+        return {"law": law, **({"mechanisms": len(self.modes)} if self.spec.mechanism_counts else {})}
 
     def rivals(self, rows: Rows) -> Sequence[Self]:
-        return [type(self)(self.spec, rows, law) for law in self.spec.law[1:]]
+        counts = sorted(set(self.spec.mechanism_counts), reverse=True) or [len(self.modes)]
+        models = [type(self)(self.spec, rows, law, count) for law in self.spec.law for count in counts]
+        # The first few mechanisms may all have laws of their own, and so be the same under every law listed.
+        return list({tuple(model.laws): model for model in models if model.laws != self.laws}.values())
 
     def tests(self, rows: Rows) -> Tests:
         """Code the rows. An interval from 0 is left-censored; a left-censored late entry, an interval."""
@@ -61,7 +80,8 @@ class LifeAnalysis(BoundedModel):
             new_upper = np.select([opened, entered], [np.nan, time], upper)
             time, upper = np.select([opened, entered], [upper, entry], time), new_upper
         tests = {"time": time, "status": status, "time_upper": upper, "count": rows["count"], "entry": entry}
-        for name, words in (("mode", self.modes), ("profile", [each.name for each in self.spec.profile])):
+        labels = self.modes if self.lifetime.modes > 1 and "mode" in rows else ()
+        for name, words in (("mode", labels), ("profile", [each.name for each in self.spec.profile])):
             tests[name] = _coded(rows[name], words) if words else np.broadcast_to(float(NONE), time.shape)
         for axis, reference in zip(self.axes, self.stresses.reference.values(), strict=True):
             values = axis.coded_column(rows[axis.name])
@@ -77,7 +97,7 @@ class LifeAnalysis(BoundedModel):
         return LifeSolver(self.likelihood(tests), self.parameters.box)
 
     def require_estimable(self, tests: Tests) -> None:
-        require_estimable(tests, self.lifetime, self.stresses, self.parameters, self.modes)
+        require_estimable(self, tests)
 
     def limit(self, tests: Tests) -> Limit | None:
         return limit(self, tests)
@@ -89,7 +109,13 @@ class LifeAnalysis(BoundedModel):
         return self._question(LifePrediction(p=probability)).quantity({"p": probability})
 
     def predictions(self) -> Sequence[Quantity]:
-        return [self._question(asked).quantity(_label(asked)) for asked in self.spec.predict]
+        """Those asked for, then each mechanism's share of the failures at the reference."""
+        asked = [*self.spec.predict]
+        if self.spec.mechanism_names and self.lifetime.modes > 1 and _SHARES not in asked:
+            asked.append(_SHARES)
+        return [
+            self._question(each).quantity(_label(each)) for one in asked for each in self._spelled_out(one)
+        ]
 
     def outcomes(self, tests: Tests, point: Floats) -> Outcomes:
         """Failures are Poisson counts whose means are the Cox-Snell residuals."""
@@ -104,33 +130,41 @@ class LifeAnalysis(BoundedModel):
         if self._reach is None or self._reach.tests is not tests:
             self._reach = Reach(self.stresses, tests)
         question = quantity.function
-        return isinstance(question, LifeQuestion) and self._reach.exceeded_by(question, estimate)
+        return isinstance(question, LifeQuestion) and self._reach.exceeded_by(question, point, estimate)
 
     def spec_cautions(self, tests: Tests) -> Iterator[Notice]:
-        return temperature_cautions(self.spec, tests)
+        yield from temperature_cautions(self.spec, tests)
+        yield from cautions.reference_caution(self.spec, self.stresses)
+        yield from cautions.period_caution(self.spec, self.stresses, tests)
 
     def cautions(self, tests: Tests, point: Floats, covariance: Floats) -> Iterator[Notice]:
         yield from cautions.fit_cautions(self.lifetime, self.parameters, tests, point)
         yield from cautions.subpopulation_caution(self.lifetime, self.stresses, tests, point)
 
     def point(self, values: Mapping[str, float], table: str) -> Floats:
-        return super().point(own_values(self.spec, values, self.parameters.names, table), table)
+        return super().point(own_values(self.spec, values, self.parameters.names, self.modes, table), table)
 
     def replicate(self, point: Floats, tests: Tests, sets: int, rng: np.random.Generator) -> Tests:
         return replicas.replicas(self.lifetime, self.stresses, point, one_row_a_unit(tests), sets, rng)
+
+    def _spelled_out(self, asked: LifePrediction) -> list[LifePrediction]:
+        """A share that names no mode stands for that of each."""
+        if asked.kind != "share" or (asked.mode and self.lifetime.modes > 1):
+            return [asked]
+        if self.lifetime.modes == 1 and not self.spec.mechanism_counts:
+            raise InputError("predict: a share of the failures needs two modes or [[mechanism]] tables")
+        return [asked.model_copy(update={"mode": mode}) for mode in self.modes if self.lifetime.modes > 1]
 
     def _question(self, asked: LifePrediction) -> LifeQuestion:
         if asked.mode is not None and asked.mode not in self.modes:
             remedy = suggest(asked.mode, self.modes) if self.modes else "the tests have no competing modes"
             raise InputError(f"predict: mode = {asked.mode!r:.80} is unknown; {remedy}")
-        if self.modes and asked.mode is None and asked.kind == "acceleration_factor":
+        if self.lifetime.modes > 1 and asked.mode is None and asked.kind == "acceleration_factor":
             raise InputError("predict: each failure mode has its own acceleration factor; add `mode`")
         profiles = dict(zip((each.name for each in self.spec.profile), self.stresses.profiles, strict=True))
         exposure = Exposure(self.stresses.at(asked.conditions), profiles.get(asked.profile or ""))
-        if asked.kind == "acceleration_factor":  # In a Limit, the reference has covariates too.
-            exposure = Exposure(exposure.covariates - self.stresses.at({}), exposure.steps)
         mode = self.modes.index(asked.mode) if asked.mode else None
-        return LifeQuestion(self.lifetime, exposure, asked, mode)
+        return LifeQuestion(self.lifetime, exposure, self.stresses.at({}), asked, mode)
 
 
 def _label(asked: LifePrediction) -> dict[str, Any]:

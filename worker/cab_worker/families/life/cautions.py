@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from cab_shared.notice import Notice
+from cab_shared.spec.life import LifeSpec
 from cab_worker.arrays import Floats
 from cab_worker.families.life.censoring import FAILED, INTERVAL, RIGHT
 from cab_worker.families.life.information import irregular
@@ -14,6 +15,7 @@ from cab_worker.stats.observations import Tests
 from cab_worker.stats.parameters import Parameters
 
 _FAILURES_A_PARAMETER = 10
+_WHOLE_PERIODS = 3  # failures: fewer may end their period by chance
 _ABSURDLY_LONG = 1e4  # a median life, over the longest time on test
 
 
@@ -38,6 +40,31 @@ def fit_cautions(lifetime: Lifetime, parameters: Parameters, tests: Tests, point
             f"With {failures:.0f} failed, Wald intervals are likely to be too narrow. "
             "Prefer the profile or the bootstrap.",
         )
+
+
+def reference_caution(spec: LifeSpec, stresses: Stresses) -> Iterator[Notice]:
+    pairs = zip(spec.factor, stresses.factors, strict=True)
+    if assumed := [f"{used.column} = {used.reference:g}" for given, used in pairs if given != used]:
+        yield Notice(
+            "reference_assumed",
+            f"Answers at the reference conditions take {', '.join(assumed)}, the median of the tests, and "
+            "acceleration factors are counted from there. To choose, add a [[factor]] with its `reference`.",
+        )
+
+
+def period_caution(spec: LifeSpec, stresses: Stresses, tests: Tests) -> Iterator[Notice]:
+    """An exact time says in which phase a unit failed, and one that was rounded says it wrongly."""
+    for code, (profile, steps) in enumerate(zip(spec.profile, stresses.profiles, strict=True)):
+        if not steps.recurs or len(steps.starts) == 1:
+            continue
+        periods = tests["time"][(tests["profile"] == code) & (tests["status"] == FAILED)] / steps.period
+        if len(periods) >= _WHOLE_PERIODS and np.allclose(periods, periods.round(), rtol=1e-9):
+            yield Notice(
+                "whole_periods",
+                f"Every failure under the profile '{profile.name}' comes at the very end of a period, so all "
+                "are laid to its last step, which distorts the effects of the stresses. If the times were "
+                'rounded, give each failure the status "interval", over its period.',
+            )
 
 
 def subpopulation_caution(

@@ -14,7 +14,7 @@ import numpy as np
 
 from cab_worker.arrays import Floats, Mask
 from cab_worker.families.life.censoring import NONE, RIGHT
-from cab_worker.families.life.laws.law import NO_THRESHOLD, THRESHOLD
+from cab_worker.families.life.laws.law import NO_THRESHOLD, THRESHOLD, Law
 from cab_worker.families.life.laws.location_scale import LocationScale
 from cab_worker.families.life.lifetime import Lifetime
 from cab_worker.families.life.parameters import life_parameters
@@ -61,8 +61,9 @@ def limit(model: "LifeAnalysis", tests: Tests) -> Limit | None:
 def _whole_mode(model: "LifeAnalysis", tests: Tests, mode: int) -> list[_Group]:
     """A failure-free mode as a group, if only its life is unknown: a free shape would set the bound."""
     lifetime, parameters, box = model.lifetime, model.parameters, model.parameters.box
-    j, role = lifetime.own(mode)[0], lifetime.law.roles[0]
-    if not isinstance(lifetime.law, LocationScale) or parameters.free[j + 1 : j + lifetime.width].any():
+    j, law = lifetime.own(mode)[0], lifetime.laws[mode]
+    role = law.roles[0]
+    if not isinstance(law, LocationScale) or parameters.free[lifetime.block(mode)][1:].any():
         return []
     if np.isfinite(box.upper[j] if role.age_power > 0 else box.lower[j]):
         return []
@@ -75,6 +76,8 @@ def _levels(model: "LifeAnalysis", tests: Tests, mode: int, failed: Mask) -> lis
     groups, box, index = [], model.parameters.box, model.parameters.index
     for axis in (axis for axis in model.axes if axis.categories):
         names = [f"{prefix}{axis.name}.b.{category}" for category in axis.categories]
+        if set(names).isdisjoint(model.parameters.names):  # it does not act on this mode
+            continue
         failures = np.bincount(tests[axis.name][failed].astype(int), minlength=len(names))
         for level in np.flatnonzero(failures == 0).tolist():
             cause = f"no unit with {axis.name} = {axis.categories[level]!r} has failed{by}"
@@ -89,11 +92,11 @@ def _levels(model: "LifeAnalysis", tests: Tests, mode: int, failed: Mask) -> lis
 
 def _reference_may_move(model: "LifeAnalysis", mode: int, effects: Sequence[int]) -> bool:
     """Whether another reference level gives the same model: the law must keep its form, and its bounds."""
-    lifetime, law, box = model.lifetime, model.lifetime.law, model.parameters.box
+    lifetime, law, box = model.lifetime, model.lifetime.laws[mode], model.parameters.box
     weibull = law.terms or (isinstance(law, LocationScale) and isinstance(law.standard, SmallestExtreme))
     if lifetime.cox and not weibull:
         return False
-    moved = _at_reference(lifetime, np.zeros(len(law.roles)), np.ones(1)) != 0
+    moved = _at_reference(law, lifetime.cox, np.zeros(len(law.roles)), np.ones(1)) != 0
     places = [*np.array(lifetime.own(mode))[moved], *effects]
     lower, upper = box.lower[places], box.upper[places]
     return bool(((lower <= NO_THRESHOLD) & ((upper == np.inf) | (upper == NO_THRESHOLD))).all())
@@ -106,7 +109,7 @@ def _limit(model: "LifeAnalysis", groups: Sequence[_Group]) -> Limit:
     profiles = tuple(replace(each, covariates=np.pad(each.covariates, padding)) for each in plain.profiles)
     extended.stresses = replace(plain, profiles=profiles, marked=marked)
     names = extended.stresses.names
-    extended.lifetime = replace(model.lifetime, covariates=len(names))
+    extended.lifetime = model.lifetime.widened(len(marked))
 
     far = {group.parameter: group.far for group in groups}
     prefixes = [f"{mode}." for mode in model.modes] or [""]
@@ -114,8 +117,8 @@ def _limit(model: "LifeAnalysis", groups: Sequence[_Group]) -> Limit:
     zeros = [*(name for name in references if name not in far), *(g.anchor for g in groups if g.anchor)]
     fixed = {**model.spec.fixed, **dict.fromkeys(zeros, 0.0)}
     released, extended.parameters = (
-        life_parameters(model.spec.model_copy(update={"fixed": each}), model.law, names, model.modes)
-        for each in (fixed, fixed | far)
+        life_parameters(spec, model.laws, extended.lifetime, names, model.modes)
+        for spec in (model.spec.model_copy(update={"fixed": each}) for each in (fixed, fixed | far))
     )
     effects = [[name.startswith(f"{factor}.b.") for name in plain.names] for factor in marked]
     members = np.array(effects, dtype=float).reshape(len(marked), len(plain.names))
@@ -131,21 +134,21 @@ def _limit(model: "LifeAnalysis", groups: Sequence[_Group]) -> Limit:
 
 def _source_points(lifetime: Lifetime, members: Floats, points: Floats) -> Floats:
     """Map the limit's points to the spec's. `members` (k, c) marks each re-referenced factor's covariates."""
-    parts, size = [], len(lifetime.law.roles)
-    for block in np.split(points, lifetime.modes, axis=-1):
-        own, effects, references = np.split(block, [size, lifetime.width], axis=-1)
-        moved = _at_reference(lifetime, own, references.sum(-1, keepdims=True))
-        parts += [moved, effects - references @ members]
+    parts, extended = [], lifetime.widened(len(members))
+    for mode, mechanism in enumerate(lifetime.mechanisms):
+        cuts = [len(mechanism.law.roles), mechanism.size - len(mechanism.rows), mechanism.size]
+        own, coefficients, effects, references = np.split(points[..., extended.block(mode)], cuts, axis=-1)
+        moved = _at_reference(mechanism.law, lifetime.cox, own, references.sum(-1, keepdims=True))
+        parts += [moved, coefficients, effects - references @ members[:, mechanism.rows]]
     return np.concatenate(parts, axis=-1)
 
 
-def _at_reference(lifetime: Lifetime, own: Floats, log_factor: Floats) -> Floats:
+def _at_reference(law: Law, cox: bool, own: Floats, log_factor: Floats) -> Floats:
     """The law's parameters (..., r) that describe, with no factor, a unit of that ln AF (..., 1)."""
-    law = lifetime.law
     rates = np.array([role.age_power for role in law.roles]) * np.ones_like(own)
     thresholds = np.array([role == THRESHOLD for role in law.roles])
-    rates[thresholds & (lifetime.cox | (own <= NO_THRESHOLD))] = 0
-    if lifetime.cox:
+    rates[thresholds & (cox | (own <= NO_THRESHOLD))] = 0
+    if cox:
         for life, shape, _ in law.terms or [(0, 1 if len(law.roles) > 1 else None, None)]:
             rates[..., life] /= 1 if shape is None else np.exp(own[..., shape])
     return own - rates * log_factor

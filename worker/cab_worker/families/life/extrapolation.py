@@ -18,6 +18,7 @@ from cab_worker.stats.observations import Tests, counted, length
 _SLACK = 1 + 1e-9
 _LOW_TAIL = 0.1  # B10 and above are ordinary questions, however small the sample
 _UNITS_A_LEVEL = 5
+_MOST_FAILED = np.log([10.0])  # the cumulative hazard by which a share of all failures is settled
 
 
 def lived(stresses: Stresses, tests: Tests) -> Floats:
@@ -40,13 +41,15 @@ class Reach:
         self._last_seen = last_seen(self._units)
         self._lived = lived(stresses, self._units)
 
-    def exceeded_by(self, question: LifeQuestion, estimate: float) -> bool:
+    def exceeded_by(self, question: LifeQuestion, point: Floats, estimate: float) -> bool:
         asked, (own, steps) = question.asked, (question.exposure.covariates, question.exposure.steps)
         if not self._lived.shape[1]:
             return True
         if asked.kind == "acceleration_factor":
-            return self._outside(np.hstack([own, 0 * own]))
+            return self._outside(np.hstack([own, question.reference]))
         time = estimate if asked.time is None else (asked.age or 0) + asked.time
+        if asked.kind == "share" and asked.time is None:
+            time = np.exp(question.lifetime.log_time_at(point, question.exposure, _MOST_FAILED))[0]
         conditions = own if steps is None else own + steps.covariates[~(steps.starts >= time)].T
         if self._outside(conditions):
             return True

@@ -20,10 +20,10 @@ _BLOCK = 32  # units: each has hundreds of nodes
 def irregular(lifetime: Lifetime, points: Floats, free: Mask) -> Mask:
     """Which points have a threshold that moves against the failures too abruptly for Wald's theory."""
     found = np.zeros(points.shape[:-1], dtype=bool)
-    for mode in range(lifetime.modes):
+    for mode, law in enumerate(lifetime.laws):
         own = lifetime.own(mode)
-        accelerated = not lifetime.cox and free[lifetime.effects(mode)].any()
-        for _, shape, threshold in lifetime.law.terms:
+        accelerated = not lifetime.cox and free[lifetime.acceleration(mode)].any()
+        for _, shape, threshold in law.terms:
             if threshold is not None:
                 moves = free[own[threshold]] | (accelerated & (np.exp(points[..., own[threshold]]) > 0))
                 found |= moves & (shape is None or points[..., own[shape]] <= np.log(2))
@@ -32,7 +32,7 @@ def irregular(lifetime: Lifetime, points: Floats, free: Mask) -> Mask:
 
 @np.errstate(all="ignore")
 def information_root(lifetime: Lifetime, points: Floats, covariates: Floats, until: Floats) -> Floats:
-    """(..., n, p, r), for points (..., p) and covariates (..., c, n). For a single failure mode."""
+    """(..., n, p, r), for points (..., p) and covariates (..., c, n). For one mode, with no formula."""
     if law := lifetime.location_scale:
         root = _standard_root(lifetime, law, points, covariates, until)
     else:
@@ -40,7 +40,7 @@ def information_root(lifetime: Lifetime, points: Floats, covariates: Floats, unt
         sizes, axes = np.linalg.eigh(integrate(lifetime, points, covariates, until))
         root = axes * np.sqrt(np.maximum(sizes, 0))[..., None, :]
     # The last row is that of ln AF.
-    effects = covariates.swapaxes(-2, -1)[..., None] * root[..., -1:, :]
+    effects = lifetime.covariates_of(0, covariates).swapaxes(-2, -1)[..., None] * root[..., -1:, :]
     own = np.broadcast_to(root[..., :-1, :], (*effects.shape[:-2], root.shape[-2] - 1, root.shape[-1]))
     return np.concatenate([own, effects], axis=-2)
 

@@ -2,16 +2,19 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from functools import cached_property, partial, reduce
+from operator import add
 from typing import Any, Self
 
 import numpy as np
 
 from cab_worker.arrays import Floats, Ints
 from cab_worker.families.life.censoring import FAILED, LEFT, NONE, RIGHT, Group
+from cab_worker.families.life.integration import failure_masses
 from cab_worker.families.life.laws.law import FastPath, summed
 from cab_worker.families.life.lifetime import Lifetime
 from cab_worker.families.life.shard_sums import shard_sums
+from cab_worker.families.life.weibull_mechanisms import WeibullMechanisms
 from cab_worker.model.likelihood import Likelihood
 from cab_worker.numerics.autodiff import Jet
 from cab_worker.numerics.differences import Derivatives
@@ -61,6 +64,11 @@ class LifeLikelihood(Likelihood):
     def jumps(self) -> bool:
         return bool(self.lifetime.jumps)
 
+    @cached_property
+    def masked(self) -> bool:
+        """Whether several modes compete, and some failures' cause is unknown."""
+        return self.lifetime.modes > 1 and any(g.status != RIGHT and g.mode == NONE for g in self.groups)
+
     def value(self, points: Floats) -> Floats:
         if len(points) == 1 and self._sharded and self.lifetime.location_scale:
             # Newton's steps nearly always hold here, and the next one needs derivatives at this very point.
@@ -99,8 +107,12 @@ class LifeLikelihood(Likelihood):
         return (value,)
 
     def _fast_path(self, points: Floats, group: Group) -> FastPath | None:
-        plain = self.lifetime.modes == 1 and not self.lifetime.cox and group.plain
-        return self.lifetime.law.fast_path(points, group, self.bandwidth) if plain else None
+        lifetime = self.lifetime
+        if lifetime.cox or not (group.plain and lifetime.log_linear):
+            return None
+        if lifetime.plain:
+            return lifetime.laws[0].fast_path(points, group, self.bandwidth)
+        return WeibullMechanisms.of(lifetime, points, group) if lifetime.weibull else None
 
     @np.errstate(all="ignore")
     def _derivatives_on(self, points: Floats, blocks: Iterable[Group]) -> Derivatives:
@@ -138,18 +150,13 @@ class LifeLikelihood(Likelihood):
         lower, upper = (0 if group.status == LEFT else np.exp(group.log_time)), np.exp(group.log_upper)
         log_time = np.log(lower + NODES[:, None, None] * (upper - lower))
         modes = self.lifetime.by_mode(points, group.exposure, log_time, vary, self.bandwidth)
-        hazards = summed(modes)
-        # From the start of the interval, where a far tail would underflow.
-        log_weights = np.log(WEIGHTS)[:, None, None] - log_time
-        log_mass = log_weights + hazards.cumulative.value[0] - hazards.cumulative
-        masses = ((log_mass + cause.log_slope()).exp() for cause in (modes[group.mode], hazards))
-        own, every = (mass.map(lambda part: part.sum(0)) for mass in masses)
-        return own.log() - every.log()
+        masses = failure_masses(modes, np.log(WEIGHTS)[:, None, None] - log_time, group.steps)
+        return masses[group.mode].log() - reduce(add, masses).log()
 
     def _add_jet(self, sums: Derivatives, term: Jet, group: Group) -> None:
         """A derivative in ln AF becomes one in each factor's parameter, through the covariates."""
-        x, effects = group.covariates, self.lifetime.effects
-        weight = group.weight
+        lifetime, effects, weight = self.lifetime, self.lifetime.effects, group.weight
+        x = {-1 - mode: lifetime.covariates_of(mode, group.covariates) for mode in range(lifetime.modes)}
         whole = weight.all()
 
         def weighted(part: Any) -> Floats:
@@ -158,15 +165,15 @@ class LifeLikelihood(Likelihood):
         sums.value[:] += weighted(term.value).sum(-1)
         for i, part in term.first.items():
             if i < 0:
-                sums.gradient[:, effects(-1 - i)] += (x @ weighted(part)[..., None])[..., 0]
+                sums.gradient[:, effects(-1 - i)] += (x[i] @ weighted(part)[..., None])[..., 0]
             else:
                 sums.gradient[:, i] += weighted(part).sum(-1)
         for (i, j), part in term.second.items():
             first, second = (effects(-1 - key) if key < 0 else slice(key, key + 1) for key in (i, j))
             if j < 0:
-                block = (x * weighted(part)[:, None]) @ x.swapaxes(1, 2)
+                block = (x[i] * weighted(part)[:, None]) @ x[j].swapaxes(1, 2)
             elif i < 0:
-                block = x @ weighted(part)[..., None]
+                block = x[i] @ weighted(part)[..., None]
             else:
                 block = weighted(part).sum(-1)[:, None, None]
             sums.hessian[:, first, second] += block

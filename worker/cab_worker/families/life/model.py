@@ -29,8 +29,8 @@ _WIDEST_RESIDUAL = 3.5  # of a virtual test, as a normal score
 
 
 class Life(LifeAnalysis, VirtuallyTestable):
-    def __init__(self, spec: LifeSpec, rows: Rows, law: str | None = None) -> None:
-        super().__init__(spec, rows, law)
+    def __init__(self, spec: LifeSpec, rows: Rows, law: str | None = None, count: int | None = None) -> None:
+        super().__init__(spec, rows, law, count)
         self._duration = np.array(spec.plan.duration or np.inf)
         self._tested = [_span(rows[axis.name]) for axis in self.axes]
 
@@ -48,7 +48,7 @@ class Life(LifeAnalysis, VirtuallyTestable):
                     stepped = units["profile"] == code
                     units[name] = np.where(stepped, self.stresses.reference[name], units[name])
         failures = replicas.lives(self.lifetime, self.stresses, point, units, rng.exponential(size=size))
-        if self.modes:
+        if self.modes and self.spec.modes != ():
             failures = replicas.with_modes(self.lifetime, self.stresses, point, failures, rng.random(size))
         columns = self._columns(replicas.censored(failures, self._duration))
         for code, profile in enumerate(profiles):
@@ -81,7 +81,8 @@ class Life(LifeAnalysis, VirtuallyTestable):
     def virtual_family(self, optimal_conditions: Callable[[int], Floats]) -> VirtualFamily:
         size = int(self.planned.sum()) + 2
         conditions = optimal_conditions(size) if self.axes else np.empty((size, 0))
-        residuals = virtual_residuals(self.lifetime.law, self._exposure(conditions).covariates)
+        covariates = self.lifetime.covariates_of(0, self._exposure(conditions).covariates)
+        residuals = virtual_residuals(self.lifetime.laws[0], covariates)
         widest = np.full(len(residuals.preferred), _WIDEST_RESIDUAL)
         tests = partial(self._virtual_tests, conditions, residuals)
         return VirtualFamily(residuals.preferred, -widest, widest, tests)
@@ -90,15 +91,19 @@ class Life(LifeAnalysis, VirtuallyTestable):
         """A factor's unit is the change that multiplies AF by e across the factor's range."""
         units, (lower, upper) = np.ones_like(points), self._ranges()
         ends = np.nan_to_num(self._exposure(np.stack([lower, upper])).covariates, posinf=0, neginf=0)
-        spans = np.abs(ends[:, 1] - ends[:, 0])
         for mode in range(self.lifetime.modes):
+            spans = np.ptp(self.lifetime.covariates_of(mode, ends), axis=1)
             units[..., self.lifetime.effects(mode)] /= np.where(spans > 0, spans, 1)
         return units
 
     def trust_region(self) -> Floats:
         """Limit the shapes' moves: plans would hardly recover if one failure halved or doubled one."""
-        limits = [np.inf if role.age_power else np.log(1.5) for role in self.lifetime.law.roles]
-        return np.tile([*limits, *[np.inf] * self.lifetime.covariates], self.lifetime.modes)
+        limits = np.full(self.lifetime.size, np.inf)
+        for mode, law in enumerate(self.lifetime.laws):
+            limits[self.lifetime.own(mode)] = [
+                np.inf if role.age_power else np.log(1.5) for role in law.roles
+            ]
+        return limits
 
     def window(self, points: Floats) -> tuple[Floats, Floats]:
         lower, upper = (np.broadcast_to(end, (*points.shape[:-1], len(end))) for end in self._ranges())
@@ -162,10 +167,10 @@ class Life(LifeAnalysis, VirtuallyTestable):
         return ends[:, 0], ends[:, 1]
 
     def _root(self, points: Floats, conditions: Floats, until: Floats) -> Floats:
-        if self.modes or self.spec.profile:
+        if self.lifetime.modes > 1 or self.spec.profile or not self.lifetime.log_linear:
             raise NoAnswerError(
-                "plans are for one failure mode under constant stresses; set modes = [], and remove any "
-                "[[profile]] with its tests",
+                "plans are for one failure mode under constant stresses, each with its `law`; set modes = [], "
+                "and remove any further [[mechanism]], any `acceleration`, and any [[profile]] with its tests",
                 "no_information",
             )
         undefined = irregular(self.lifetime, points, self.parameters.free)
@@ -198,7 +203,8 @@ class Life(LifeAnalysis, VirtuallyTestable):
 
     def _columns(self, tests: Tests) -> dict[str, NDArray[Any]]:
         """Simulated or virtual tests, as the campaign's table has them."""
-        words = {"status": STATUSES, "mode": self.modes, "profile": [each.name for each in self.spec.profile]}
+        modes = self.modes if self.spec.modes != () else ()
+        words = {"status": STATUSES, "mode": modes, "profile": [each.name for each in self.spec.profile]}
         words |= {axis.name: axis.categories for axis in self.axes}
         return {
             name: np.array([*words[name], None])[tests[name].astype(int)] if words.get(name) else tests[name]

@@ -1,4 +1,4 @@
-"""The parameters of a life model, which depend on its law, its factors and the table's modes."""
+"""A life model's mechanisms and parameters, which depend on its spec and on the table's modes."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -8,47 +8,68 @@ import numpy as np
 
 from cab_shared.columns import Rows
 from cab_shared.errors import InputError, suggest
+from cab_shared.formula import Indicator, leaves
 from cab_shared.spec.life import LAWS as NAMES
 from cab_shared.spec.life import LifeSpec
+from cab_shared.spec.life_mechanism import MAX_MECHANISMS, parsed
+from cab_worker.families.life.acceleration_formula import AccelerationFormula
 from cab_worker.families.life.laws.catalogue import LAWS
-from cab_worker.families.life.laws.law import THRESHOLD
+from cab_worker.families.life.laws.law import MAX_SHAPE, THRESHOLD
 from cab_worker.families.life.laws.location_scale import LocationScale
+from cab_worker.families.life.lifetime import Lifetime, Mechanism
+from cab_worker.families.life.stresses import Stresses
 from cab_worker.stats.parameters import Parameter, Parameters
 
 Value = TypeVar("Value")
 
-_MAX_MODES = 20
 # Far from the tested conditions, the life at the reference moves by many powers of ten with a factor.
 _LONG_STEP = 50
 
 
 def modes_of(spec: LifeSpec, rows: Rows) -> tuple[str, ...]:
-    """The failure modes that compete; none if there is only one."""
+    """The spec's mechanisms, or else the failure modes that compete: none if there is only one."""
+    if spec.mechanism_names:
+        return spec.mechanism_names
     modes = spec.modes
     if modes is None:
         named = (rows["mode"] != None) & (rows["count"] > 0)  # noqa: E711 (element by element)
         modes = tuple(sorted(set(rows["mode"][named][rows["status"][named] != "right"].tolist())))
-    if len(modes) > _MAX_MODES:
+    if len(modes) > MAX_MECHANISMS:
         raise InputError(
-            f"the column 'mode' names {len(modes):,} failure modes, and at most {_MAX_MODES} can be fitted; "
-            "group them, or ignore the column with modes = []"
+            f"the column 'mode' names {len(modes):,} failure modes, and at most {MAX_MECHANISMS} can be "
+            "fitted; group them, or ignore the column with modes = []"
         )
     return modes if len(modes) > 1 else ()
 
 
-def life_parameters(spec: LifeSpec, law: str, effects: Sequence[str], modes: Sequence[str]) -> Parameters:
-    declared = [
-        Parameter(name, role.scale, role.lower, role.upper)
-        for name, role in zip(NAMES[law], LAWS[law].roles, strict=True)
-    ]
-    if isinstance(LAWS[law], LocationScale):
-        declared[0] = replace(declared[0], scale=replace(declared[0].scale, max_step=_LONG_STEP))
-    declared += map(Parameter, effects)
-    if modes:
-        declared = [replace(each, name=f"{mode}.{each.name}") for mode in modes for each in declared]
+def laws_of(spec: LifeSpec, law: str, modes: Sequence[str]) -> list[str]:
+    """Each mode's law: `law`, unless it has its own."""
+    return [spec.mechanism_named(mode).law or law for mode in modes] or [law]
+
+
+def lifetime_of(spec: LifeSpec, laws: Sequence[str], stresses: Stresses, modes: Sequence[str]) -> Lifetime:
+    columns = [each.axis.name for each in stresses.regressors for _ in range(each.width)]
+    mechanisms = []
+    for law, own in zip(laws, [*map(spec.mechanism_named, modes)] or [spec.mechanism_named()], strict=True):
+        rows = tuple(row for row, column in enumerate(columns) if column in (own.factors or ()))
+        formula = _formula(own.acceleration, stresses) if own.acceleration else None
+        mechanisms.append(Mechanism(LAWS[law], rows, formula))
+    return Lifetime(tuple(mechanisms), len(columns), spec.link == "cox")
+
+
+def life_parameters(
+    spec: LifeSpec, laws: Sequence[str], lifetime: Lifetime, effects: Sequence[str], modes: Sequence[str]
+) -> Parameters:
+    """`effects` names the rows of the design matrix."""
+    declared = []
+    prefixes = [f"{mode}." for mode in modes] or [""]
+    for prefix, law, mechanism in zip(prefixes, laws, lifetime.mechanisms, strict=True):
+        own = _of_law(law, capped=bool(spec.mechanism_names) and len(modes) > 1)
+        own += map(Parameter, [*mechanism.coefficients, *(effects[row] for row in mechanism.rows)])
+        declared += [replace(each, name=prefix + each.name) for each in own]
     names = [parameter.name for parameter in declared]
-    fixed = own_values(spec, spec.fixed, names, "fixed")
-    bounds = own_values(spec, spec.bounds, names, "bounds")
+    fixed = own_values(spec, spec.fixed, names, modes, "fixed")
+    bounds = own_values(spec, spec.bounds, names, modes, "bounds")
     for parameter in declared:
         name, lowest = parameter.name, parameter.scale.lowest
         zero_allowed = parameter.scale == THRESHOLD.scale and fixed.get(name) == 0
@@ -58,14 +79,50 @@ def life_parameters(spec: LifeSpec, law: str, effects: Sequence[str], modes: Seq
 
 
 def own_values(
-    spec: LifeSpec, values: Mapping[str, Value], names: Sequence[str], table: str
+    spec: LifeSpec, values: Mapping[str, Value], names: Sequence[str], modes: Sequence[str], table: str
 ) -> dict[str, Value]:
-    """The values for this law, not for the others listed. A name with no mode serves every mode."""
+    """The values for this model, not for the others listed. A name with no mode serves every mode."""
     others = {name for law in spec.law for name in NAMES[law]}
+    absent = tuple(f"{name}." for name in spec.mechanism_names[len(modes) :])
     own: dict[str, Value] = {}
     for key in sorted(values, key=lambda key: key in names):
-        matches = [key] if key in names else [name for name in names if name.endswith(f".{key}")]
-        if not matches and not (key in others or (len(spec.law) > 1 and key.rpartition(".")[2] in others)):
+        matches = [key] if key in names else [f"{mode}.{key}" for mode in modes if f"{mode}.{key}" in names]
+        of_another_law = key in others or (len(spec.law) > 1 and key.rpartition(".")[2] in others)
+        of_another_mechanism = absent and (key.startswith(absent) or not key.startswith(tuple(modes)))
+        if not (matches or of_another_law or of_another_mechanism):
             raise InputError(f"[{table}] {key} is not a parameter of this model; {suggest(key, names)}")
         own |= dict.fromkeys(matches, values[key])
     return own
+
+
+def _of_law(name: str, capped: bool) -> list[Parameter]:
+    """A law's parameters. Among others, it could close on one failure unless its shape is `capped`."""
+    law = LAWS[name]
+    own = [
+        Parameter(name, role.scale, role.lower, role.upper)
+        for name, role in zip(NAMES[name], law.roles, strict=True)
+    ]
+    if isinstance(law, LocationScale):
+        own[0] = replace(own[0], scale=replace(own[0].scale, max_step=_LONG_STEP))
+        if capped and len(own) > 1:
+            steepest = MAX_SHAPE**law.shape_sign
+            own[1] = (
+                replace(own[1], upper=steepest) if law.shape_sign > 0 else replace(own[1], lower=steepest)
+            )
+    return own
+
+
+def _formula(text: str, stresses: Stresses) -> AccelerationFormula:
+    tree, axes = parsed(text), {axis.name: axis for axis in stresses.axes}
+    for leaf in leaves(tree):
+        if isinstance(leaf, Indicator) and leaf.category not in (known := axes[leaf.name].categories):
+            raise InputError(
+                f"acceleration: no test has {leaf.name} = {leaf.category!r}; {suggest(leaf.category, known)}"
+            )
+    formula = AccelerationFormula(tree, tuple(stresses.regressors))
+    if all(leaf in formula.coefficients for leaf in leaves(tree)):
+        raise InputError(
+            f"acceleration = {text!r:.80} names no condition; use the headings of the table's columns, or "
+            "declare each variable as a [[factor]]"
+        )
+    return formula

@@ -1,4 +1,4 @@
-"""What can be asked of a fitted life: lives, reliabilities, hazards and acceleration factors."""
+"""What can be asked of a fitted life: lives, reliabilities, hazards, acceleration factors and shares."""
 
 from dataclasses import dataclass, replace
 
@@ -7,7 +7,7 @@ from scipy.special import logsumexp
 
 from cab_shared.spec.life_stress import LifePrediction
 from cab_worker.arrays import Floats
-from cab_worker.families.life.integration import life_nodes
+from cab_worker.families.life.integration import failure_masses, life_nodes
 from cab_worker.families.life.lifetime import Lifetime
 from cab_worker.families.life.stresses import Exposure
 from cab_worker.model.quantity import Quantity
@@ -20,10 +20,13 @@ class LifeQuestion:
 
     lifetime: Lifetime
     exposure: Exposure
+    reference: Floats  # the covariates (c, 1) there, where a formula or a Limit may have an AF other than 1
     asked: LifePrediction
     mode: int | None = None  # None: all of them, competing
 
     def quantity(self, label: dict[str, object]) -> Quantity:
+        if self.asked.kind == "share":
+            return Quantity(label, self, LOGIT)
         if self.asked.kind.endswith("reliability"):
             return Quantity(label, self, LOGIT, contrast=self.contrast)
         return Quantity(label, self, LOG)
@@ -59,13 +62,26 @@ class LifeQuestion:
         return self.lifetime.log_time_at(points, self.exposure, -np.log1p([-(self.asked.p or 0)]))
 
     def acceleration_factor(self, points: Floats) -> Floats:
-        return self.lifetime.log_factor(points, self.exposure.covariates)
+        here, there = (
+            self.lifetime.log_factor(points, x) for x in (self.exposure.covariates, self.reference)
+        )
+        return here - there
+
+    def share(self, points: Floats) -> Floats:
+        """Of the failures by the time asked, or of all, those by this mode while the others compete."""
+        lifetime, exposure = self.lifetime, self.exposure
+        nodes, weights = life_nodes(lifetime, points, exposure, np.array(self.asked.time or np.inf))
+        masses = failure_masses(lifetime.by_mode(points, exposure, nodes), np.log(weights), exposure.steps)
+        own = masses.pop(self.mode or 0).value
+        return np.log(own) - np.log(sum(mass.value for mass in masses))
 
     def mean_life(self, points: Floats) -> Floats:
         lifetime, exposure = self.lifetime, self.exposure
         if (law := lifetime.location_scale) and not exposure.steps:
             location, shape = law.location_and_shape(lifetime.parameters(points))
-            return location + law.standard.log_mean(1 / shape) - self.acceleration_factor(points)
+            return (
+                location + law.standard.log_mean(1 / shape) - lifetime.log_factor(points, exposure.covariates)
+            )
         nodes, weights = life_nodes(lifetime, points, exposure, np.array(np.inf))
         log_mass = nodes - lifetime.hazards(points, exposure, nodes).cumulative.value
         # The integral of the reliability, which is 1 until the first node.
@@ -82,7 +98,7 @@ class LifeQuestion:
 
     def _alone(self, points: Floats) -> tuple["LifeQuestion", Floats]:
         """The question and the points of the mode that is asked for, if one is."""
-        if self.mode is None:
+        if self.mode is None or self.asked.kind == "share":
             return self, points
-        alone, width = replace(self.lifetime, modes=1), self.lifetime.width
-        return LifeQuestion(alone, self.exposure, self.asked), points[..., self.mode * width :][..., :width]
+        alone = replace(self, lifetime=self.lifetime.alone(self.mode), mode=None)
+        return alone, points[..., self.lifetime.block(self.mode)]

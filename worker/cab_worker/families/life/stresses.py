@@ -11,11 +11,12 @@ from cab_shared.columns import Rows
 from cab_shared.errors import InputError, suggest
 from cab_shared.spec.life import LifeSpec
 from cab_shared.spec.life_stress import Profile, Stress, category_name
-from cab_worker.arrays import Floats
+from cab_worker.arrays import Floats, Ints
 from cab_worker.stats.axes import Axis
 from cab_worker.stats.design_matrix import Regressor, design_matrix
 
 _MAX_CATEGORIES = 100
+_ROUNDING = 1e-12
 
 
 @dataclass(frozen=True)
@@ -24,10 +25,26 @@ class Steps:
 
     starts: Floats  # (steps,)
     covariates: Floats  # (steps, c)
+    period: float = np.inf  # after which the steps recur
 
     @property
     def ends(self) -> Floats:
-        return np.append(self.starts[1:], np.inf)
+        return np.append(self.starts[1:], self.period)
+
+    @property
+    def recurs(self) -> bool:
+        return self.period < np.inf
+
+    def lived(self, time: Floats) -> tuple[list[Floats], Ints]:
+        """The time spent in each step by then, and the step under way."""
+        # A failure at the very end of a step belongs to it, however exp(ln time) was rounded.
+        slack, spans = time * _ROUNDING, list(zip(self.starts, self.ends, strict=True))
+        periods = np.floor((time - slack) / self.period)
+        rest = time - periods * self.period if self.recurs else time
+        spent = [np.clip(rest, start, end) - start for start, end in spans]
+        if self.recurs:
+            spent = [part + periods * (end - start) for part, (start, end) in zip(spent, spans, strict=True)]
+        return spent, np.searchsorted(self.ends[:-1], rest - slack)
 
 
 @dataclass(frozen=True)
@@ -49,7 +66,7 @@ class Stresses:
     @classmethod
     def of(cls, spec: LifeSpec, rows: Rows) -> Self:
         axes = tuple(Axis.of(factor, categories=_categories(factor, rows)) for factor in spec.factor)
-        constant = cls(spec.factor, axes)
+        constant = cls(tuple(_with_reference(factor, spec, rows) for factor in spec.factor), axes)
         return replace(constant, profiles=tuple(map(constant._steps, spec.profile)))
 
     @property
@@ -70,7 +87,7 @@ class Stresses:
     @cached_property
     def regressors(self) -> list[Regressor]:
         pairs = zip(self.factors, self.axes, strict=True)
-        return [Regressor(axis, f.law, self.reference[axis.name], f.kelvin) for f, axis in pairs]
+        return [Regressor(axis, f.relationship, self.reference[axis.name], f.kelvin) for f, axis in pairs]
 
     def covariates(self, conditions: Mapping[str, Floats], shape: Sequence[int]) -> Floats:
         """The design matrix (c, *shape), from one array a factor."""
@@ -94,7 +111,18 @@ class Stresses:
 
     def _steps(self, profile: Profile) -> Steps:
         starts = np.array([0.0, *(step["until"] for step in profile.steps[:-1])])
-        return Steps(starts, np.array([self.at(step)[:, 0] for step in profile.steps]))
+        covariates = np.array([self.at(step)[:, 0] for step in profile.steps])
+        return Steps(starts, covariates, profile.steps[-1].get("until", np.inf))
+
+
+def _with_reference(factor: Stress, spec: LifeSpec, rows: Rows) -> Stress:
+    """A formula's variable that has no reference takes the median of its values: 0 may mean nothing."""
+    if factor.law != "formula" or factor.reference is not None:
+        return factor
+    stepped = [step.get(factor.column, np.nan) for profile in spec.profile for step in profile.steps]
+    values = np.concatenate([rows[factor.column], stepped])
+    known = np.sort(values[~np.isnan(values)] if np.isfinite(values).any() else factor.range or [0.0])
+    return factor.model_copy(update={"reference": float(known[len(known) // 2])})
 
 
 def _categories(factor: Stress, rows: Rows) -> tuple[str, ...]:

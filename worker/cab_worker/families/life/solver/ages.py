@@ -4,9 +4,10 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+from scipy.special import softmax
 
 from cab_worker.arrays import Floats
-from cab_worker.families.life.censoring import NONE, RIGHT
+from cab_worker.families.life.censoring import FAILED, INTERVAL, NONE, RIGHT
 from cab_worker.families.life.laws.law import Term
 from cab_worker.families.life.laws.weibull_sum import term_hazards
 from cab_worker.families.life.likelihood import LifeLikelihood
@@ -21,7 +22,8 @@ class Ages:
     log_lower: Floats
     log_risk: Floats  # what Cox's link adds to the log of the cumulative hazard
     weight: Floats
-    failures: Floats
+    failures: Floats  # that are, or may be, by this mode
+    certain: Floats  # those that can be by no other
 
     @classmethod
     def of(cls, likelihood: LifeLikelihood, points: Floats, mode: int) -> Self:
@@ -35,7 +37,8 @@ class Ages:
             if lifetime.cox:
                 log_risk += lifetime.log_factor(points, group.covariates, mode)
             failed = group.status != RIGHT and group.mode in (NONE, mode)
-            parts.append((ages, lower, log_risk, group.weight, group.weight * failed))
+            certain = failed and (group.mode == mode or lifetime.modes == 1)
+            parts.append((ages, lower, log_risk, group.weight, group.weight * failed, group.weight * certain))
         return cls(*(np.concatenate(arrays, axis=-1) for arrays in zip(*parts, strict=True)))
 
     @property
@@ -44,7 +47,7 @@ class Ages:
 
     @property
     def first_certain_failure(self) -> Floats:
-        return self.first_failure
+        return np.where(self.certain > 0, self.log_age, np.inf).min(-1)
 
     @property
     def last(self) -> Floats:
@@ -54,3 +57,23 @@ class Ages:
         """The number of failures that one term of the law accounts for."""
         hazard = term_hazards(term, Jet(self.log_age), [Jet(value) for value in parameters]).cumulative
         return (hazard.value * np.exp(self.log_risk) * self.weight).sum(-1)
+
+
+@np.errstate(all="ignore")
+def attributed_failures(likelihood: LifeLikelihood, points: Floats) -> Floats:
+    """(m, modes): the failures by each mode. One of unknown cause is shared out as its hazard is."""
+    lifetime = likelihood.lifetime
+    failures = np.zeros((len(points), lifetime.modes))
+    for group in (group for group in likelihood.groups if group.status != RIGHT):
+        if group.mode != NONE:
+            failures[:, group.mode] += group.weight.sum(-1)
+            continue
+        causes = lifetime.by_mode(points, group.exposure, group.log_upper)
+        if group.status == FAILED:
+            logs = np.array([cause.log_slope().value for cause in causes])
+        else:
+            before = lifetime.by_mode(points, group.exposure, group.log_time)
+            since = [(group.status == INTERVAL) * cause.cumulative.value for cause in before]
+            logs = np.log(np.subtract([cause.cumulative.value for cause in causes], since))
+        failures += np.vecdot(np.nan_to_num(softmax(logs, axis=0)), group.weight).T
+    return failures

@@ -2,8 +2,11 @@
 
 There is a maximum with the threshold against nearly every failure, and no climb crosses from one to the next.
 Smoothing finds those that many failures support; it misses one that stands on two or three failures close
-together, as the best of a small table often does. So the threshold is set against each failure in turn.
+together, as the best of a small table often does. So the threshold is set against chosen failures, and held.
 """
+
+from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -12,55 +15,90 @@ from cab_worker.families.life.laws.law import Term
 from cab_worker.families.life.likelihood import LifeLikelihood
 from cab_worker.families.life.solver import continuation
 from cab_worker.families.life.solver.ages import Ages
-from cab_worker.families.life.solver.convergence import convergence
+from cab_worker.families.life.solver.convergence import Irregularities
 from cab_worker.families.life.solver.starts import PilotFit
-from cab_worker.model.solver import Status
+from cab_worker.model.solver import distinct
 from cab_worker.numerics.box import Box
 from cab_worker.numerics.newton import Ascent, maximize
 
-_SCANNED_ROWS = 8000  # starts times rows
-_FEWEST_SCANNED = 18
-_JUST_BEFORE = 1e-9  # in ln age
+JUST_BEFORE = 1e-9  # in ln age
+_SCANNED = 18  # failures
 _SHARE = 0.4  # of the later failures, which the moved term accounts for at first
-_ITERATIONS = 30
-_KEPT = 4
+_HEATS = ((6, 12), (12, 3))  # Newton's iterations, and how many climbs then go on
+_BANDWIDTHS = (0.1, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-8)  # the first only limits a step
+_SMOOTHED_ITERATIONS = 8
 
 
 @np.errstate(all="ignore")
 def scan(pilot: PilotFit, point: Floats, box: Box, rng: np.random.Generator) -> Ascent:
     """The best few maxima with one jump of `point` (p,) moved, and the other terms kept or drawn afresh."""
     likelihood, lifetime, starts = pilot.likelihood, pilot.likelihood.lifetime, []
-    held = np.zeros(len(point), dtype=bool)
-    for mode in range(lifetime.modes):
-        held[lifetime.effects(mode)] = not lifetime.cox  # they move the failures' ages
-        for term in lifetime.law.terms:
+    for mode, law in enumerate(lifetime.laws):
+        for term in law.terms:
             if term.threshold is not None and term.shape is None:
-                held[lifetime.own(mode)[term.threshold]] = True
                 moved, own = _moved(likelihood, point, mode, term), lifetime.own(mode)
                 others = [own[j] for j in range(len(own)) if j not in term]
                 fresh = moved.copy()
                 fresh[:, others] = pilot.guesses(rng.random((len(moved), len(point) + 1)))[:, others]
                 starts += [moved, fresh]
     points = np.unique(box.clip(np.concatenate(starts)), axis=0)
-    ascent = maximize(likelihood, points, box.holding(held, points), _ITERATIONS)
-    statuses = convergence(likelihood, ascent.points, box).statuses
-    best = np.lexsort([-ascent.values, (statuses == Status.LIMIT) | (statuses == Status.SPIKE)])[:_KEPT]
-    bandwidths = continuation.FINE_BANDWIDTHS if lifetime.covariates else ()
-    return continuation.follow(likelihood, ascent.points[best], box, bandwidths)
+    return finish(likelihood, box, shortlist(likelihood, box, points))
+
+
+@np.errstate(all="ignore")
+def shortlist(likelihood: LifeLikelihood, box: Box, points: Floats) -> Floats:
+    """The best few of `points`, after a climb with each jump held against the next failure."""
+    lifetime = likelihood.lifetime
+    held, points = np.zeros(lifetime.size, dtype=bool), points.copy()
+    for mode in range(lifetime.modes):
+        for j in (j for j in lifetime.thresholds(mode) if j in lifetime.jumps):
+            ages = Ages.of(likelihood, points, mode)
+            later = (ages.failures > 0) & (ages.log_age >= points[:, j, None])
+            against = np.where(later, ages.log_age, np.inf).min(axis=1) - JUST_BEFORE
+            points[:, j], held[j] = np.where(later.any(axis=1), against, points[:, j]), True
+            held[lifetime.acceleration(mode)] = not lifetime.cox  # they move the failures' ages
+    points = box.clip(points)
+    for iterations, kept in _HEATS:
+        ascent = maximize(likelihood, points, box.holding(held, points), iterations)
+        features = Irregularities.of(likelihood, ascent.points, box)
+        sound = ~(features.on_limit | features.spike)
+        ranked = np.concatenate([distinct(ascent.values, chosen) for chosen in (sound, ~sound)])
+        points = ascent.points[ranked[:kept]]
+    return points
+
+
+@np.errstate(all="ignore")
+def finish(likelihood: LifeLikelihood, box: Box, points: Floats) -> Ascent:
+    """The maxima from shortlisted points, with nothing held."""
+    for wider, bandwidth in pairwise(_BANDWIDTHS if likelihood.lifetime.covariates else ()):
+        # Between two failures nothing curves, and Newton would send a jump far beyond the next one.
+        max_step = box.max_step.copy()
+        max_step[likelihood.lifetime.jumps] = 3 * wider
+        smoothed = replace(likelihood, bandwidth=bandwidth)
+        points = maximize(smoothed, points, replace(box, max_step=max_step), _SMOOTHED_ITERATIONS).points
+    return continuation.follow(likelihood, points, box, ())
+
+
+def started(
+    likelihood: LifeLikelihood, points: Floats, mode: int, term: Term, starts: Floats, share: Floats | float
+) -> Floats:
+    """`points` with the jump's term from those ln ages on, and accounting for a share of later failures."""
+    assert term.threshold is not None
+    ages, own, points = Ages.of(likelihood, points, mode), likelihood.lifetime.own(mode), points.copy()
+    points[:, own[term.threshold]], points[:, own[term.life]] = starts, ages.last
+    later = (ages.failures * (ages.log_age > starts[:, None])).sum(-1)
+    expected = ages.expected(term, likelihood.lifetime.parameters(points, mode))
+    points[:, own[term.life]] += np.log(expected / (share * later))
+    return points
 
 
 def _moved(likelihood: LifeLikelihood, point: Floats, mode: int, term: Term) -> Floats:
-    """`point` with the term starting at each failure; of too many, at the first, last and nearest."""
+    """`point` with the term starting at the first failures, the last and the nearest."""
     assert term.threshold is not None
     ages, own = Ages.of(likelihood, point[None], mode), likelihood.lifetime.own(mode)
     failed = np.unique(ages.log_age[ages.failures > 0])
     ranks = np.arange(len(failed))
     landmarks = np.array([0, np.searchsorted(failed, point[own[term.threshold]]), len(failed) - 1])
     nearest = np.abs(ranks[:, None] - landmarks).min(axis=1).argsort(kind="stable")
-    thresholds = failed[nearest[: max(_SCANNED_ROWS // likelihood.rows, _FEWEST_SCANNED)]] - _JUST_BEFORE
-    points = np.tile(point, (len(thresholds), 1))
-    points[:, own[term.threshold]], points[:, own[term.life]] = thresholds, ages.last
-    later = (ages.failures * (ages.log_age > thresholds[:, None])).sum(-1)
-    expected = ages.expected(term, likelihood.lifetime.parameters(points, mode))
-    points[:, own[term.life]] += np.log(expected / (_SHARE * later))
-    return points
+    starts = failed[nearest[:_SCANNED]] - JUST_BEFORE
+    return started(likelihood, np.tile(point, (len(starts), 1)), mode, term, starts, _SHARE)

@@ -6,10 +6,10 @@ from typing import Self
 import numpy as np
 
 from cab_worker.arrays import Floats, Mask
-from cab_worker.families.life.laws.law import NO_THRESHOLD
+from cab_worker.families.life.laws.law import MAX_SHAPE, NO_THRESHOLD
 from cab_worker.families.life.laws.location_scale import LocationScale
 from cab_worker.families.life.likelihood import LifeLikelihood
-from cab_worker.families.life.solver.ages import Ages
+from cab_worker.families.life.solver.ages import Ages, attributed_failures
 from cab_worker.families.life.solver.starts import reach
 from cab_worker.model.solver import Convergence, Status
 from cab_worker.numerics.box import Box
@@ -20,19 +20,23 @@ _COLLAPSED = 1e-4  # a term that lasts no longer than this has closed on the las
 _NEGLIGIBLE = 1e-5  # failures, or the ratio of a threshold to the first failure
 # At a maximum Newton's next step is nothing. On a slope that flattens for ever it keeps its length.
 _RUNAWAY = 1e-3
+_STEEP, _FAILURES_A_FACTOR = 5.0, 6
 _FLAT = 1e4  # a variance, of a logarithm
 
 
 @np.errstate(all="ignore")
 def convergence(likelihood: LifeLikelihood, points: Floats, box: Box) -> Convergence:
     features, local = Irregularities.of(likelihood, points, box), likelihood.derivatives(points)
+    lifetime = likelihood.lifetime
     held = box.touches(points) | features.on_jump | features.vanished
     moving = ~held & ~features.stuck
     step = (inverse(-local.hessian, moving) @ np.where(moving, local.gradient, 0)[..., None])[..., 0]
-    unidentified = ~(np.abs(step) < _RUNAWAY * _units(likelihood, points)) & moving
-    if likelihood.lifetime.law.terms:
-        # Two terms that have merged leave a ridge, flat but for rounding.
-        own = np.arange(points.shape[1]) % likelihood.lifetime.width < len(likelihood.lifetime.law.roles)
+    unidentified = ~(np.abs(step) < _RUNAWAY * _units(likelihood, points, local.hessian)) & moving
+    if likelihood.masked or any(law.terms for law in lifetime.laws):
+        # Two terms or mechanisms that have merged leave a ridge, flat but for rounding.
+        own = np.isin(
+            np.arange(lifetime.size), [j for mode in range(lifetime.modes) for j in lifetime.own(mode)]
+        )
         unidentified |= ~(np.einsum("mpp->mp", inverse(-local.hessian, moving & own)) < _FLAT) & moving & own
     # Between the jumps a factor's parameter usually has a curvature; if not, the jumps alone hold it.
     held |= features.stuck & np.isnan(inverse(-local.hessian, ~held))[..., 0]
@@ -59,13 +63,15 @@ class Irregularities:
         lifetime, free = likelihood.lifetime, box.free
         on_jump, inherent, stuck, vanished, at_zero = np.zeros((5, *points.shape), dtype=bool)
         on_limit, spike = np.zeros((2, len(points)), dtype=bool)
-        if not lifetime.law.terms:
-            return cls(on_jump, inherent, stuck, vanished, at_zero, on_limit, spike)
-        for mode in range(lifetime.modes):
+        if likelihood.masked:
+            on_limit |= _spurious(likelihood, points, box)
+        for mode, law in enumerate(lifetime.laws):
+            if not law.terms:
+                continue
             ages, own = Ages.of(likelihood, points, mode), lifetime.own(mode)
-            for term in lifetime.law.terms:
+            for term in law.terms:
                 gone = ages.expected(term, lifetime.parameters(points, mode)) < _NEGLIGIBLE
-                gone &= len(lifetime.law.terms) > 1
+                gone &= len(law.terms) > 1
                 vanished[:, [own[j] for j in term if j is not None]] = gone[:, None]
                 log_shape: Floats = np.zeros(len(points))
                 if term.shape is not None and free[j := own[term.shape]]:
@@ -81,7 +87,7 @@ class Irregularities:
                 near = ((gaps < _ON_JUMP) & (ages.weight != 0)).any(-1) & (log_shape < np.log(2)) & ~gone
                 on_jump[:, j] = stuck[:, j] = near
                 inherent[:, j] = near & (term.shape is None or not free[own[term.shape]])
-                stuck[:, lifetime.effects(mode)] |= near[:, None] & (not lifetime.cox)
+                stuck[:, lifetime.acceleration(mode)] |= near[:, None] & (not lifetime.cox)
                 negligible = points[:, j] < ages.first_failure + np.log(_NEGLIGIBLE)
                 at_zero[:, j] = negligible & (box.lower[j] == NO_THRESHOLD)
                 collapsed = ages.last - points[:, j] < _COLLAPSED
@@ -89,13 +95,36 @@ class Irregularities:
         return cls(on_jump, inherent, stuck, vanished, at_zero, on_limit, spike)
 
 
-def _units(likelihood: LifeLikelihood, points: Floats) -> Floats:
+def _spurious(likelihood: LifeLikelihood, points: Floats, box: Box) -> Mask:
+    """Where a mechanism closes on a few failures: as steep as it may be, or by lining them up with its factors.
+
+    With c factors any c + 1 failures can be given one age, and a few more nearly so.
+    """
+    lifetime, free = likelihood.lifetime, box.free
+    shapes, fewest = np.zeros((len(points), lifetime.modes)), np.zeros(lifetime.modes)
+    for mode, law in enumerate(lifetime.laws):
+        if isinstance(law, LocationScale) and len(own := lifetime.own(mode)) > 1 and free[own[1]]:
+            shapes[:, mode] = law.location_and_shape(lifetime.parameters(points, mode))[1][:, 0]
+        if all(group.mode != mode for group in likelihood.groups):
+            fewest[mode] = _FAILURES_A_FACTOR * free[lifetime.acceleration(mode)].sum()
+    spurious = np.isclose(shapes, MAX_SHAPE, rtol=1e-12)
+    if (steep := (shapes > _STEEP) & (fewest > 0)).any():
+        spurious |= steep & (attributed_failures(likelihood, points) < fewest)
+    return spurious.sum(axis=1) > 0
+
+
+def _units(likelihood: LifeLikelihood, points: Floats, hessian: Floats) -> Floats:
     """For each parameter, the change that moves a row's z by about 1."""
     lifetime, units = likelihood.lifetime, np.ones_like(points)
-    for mode in range(lifetime.modes):
-        units[:, lifetime.effects(mode)] /= reach(likelihood)
-        if isinstance(lifetime.law, LocationScale):
-            shape = lifetime.law.location_and_shape(lifetime.parameters(points, mode))[1]
+    for mode, law in enumerate(lifetime.laws):
+        units[:, lifetime.effects(mode)] /= reach(likelihood, mode)
+        # Nothing tells a coefficient's unit but its size, and how sharply the data fix it.
+        places = lifetime.coefficients(mode)
+        units[:, places] = np.abs(points[:, places]) + np.minimum(
+            np.abs(hessian[:, places, places]) ** -0.5, 1
+        )
+        if isinstance(law, LocationScale):
+            shape = law.location_and_shape(lifetime.parameters(points, mode))[1]
             units[:, lifetime.own(mode)[0]] /= shape[:, 0]
             units[:, lifetime.effects(mode)] /= 1 if lifetime.cox else shape
     return units

@@ -1,7 +1,7 @@
 """The life model's search strategy: regression starts, a multistart on a sample, and continuation."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -9,19 +9,22 @@ from cab_worker.arrays import Floats
 from cab_worker.families.life.censoring import FAILED, NONE, RIGHT
 from cab_worker.families.life.laws.location_scale import LocationScale
 from cab_worker.families.life.likelihood import LifeLikelihood
-from cab_worker.families.life.solver import change_points, continuation
+from cab_worker.families.life.solver import change_points, continuation, mechanisms, term_exchange
 from cab_worker.families.life.solver.convergence import convergence
 from cab_worker.families.life.solver.progressive import maximize_progressively
 from cab_worker.families.life.solver.starts import PilotFit, moments, regression_start
-from cab_worker.model.solver import Convergence, Multistart, MultistartSolver, Region, Status
+from cab_worker.model.solver import Breeding, Convergence, Multistart, MultistartSolver, Region, Status
 from cab_worker.numerics.box import Box
 from cab_worker.numerics.matrices import equilibrate
 from cab_worker.numerics.newton import Ascent, maximize
-from cab_worker.stats.distributions import SmallestExtreme
+from cab_worker.shards import SHARDED_ROWS
 
 # A larger table is searched on a sample, whose best climbs go on with the whole.
 _SEARCHED_ROWS = 500
+_INTRICATE_ROWS = 5000
 _STARTING_ROWS = 8000
+_SCREENED_SHARE = 16  # one row in so many
+_BROOD_ROWS = 6000  # children times rows
 # A small table has many maxima and cheap climbs; a large one has few, and dear ones.
 _MULTISTART_ROWS = 36_000
 _STARTS = (32, 256)
@@ -37,36 +40,49 @@ class LifeSolver(MultistartSolver[LifeLikelihood]):
         "use a simpler law, or give the threshold under [fixed]"
     )
 
+    @property
+    def remedy(self) -> str:
+        if self.likelihood.masked:
+            return (
+                "the failures do not tell so many mechanisms apart: declare fewer, rank them with "
+                "`mechanism_counts`, or give each its own `factors`"
+            )
+        if not self.likelihood.lifetime.log_linear:
+            return (
+                "if a coefficient of the acceleration only scales it, or moves it as another does, give that "
+                "one under [fixed]; check that each variable is spelt as its column is; or add [bounds]"
+            )
+        return super().remedy
+
     @cached_property
     def unimodal(self) -> bool:
         """Concave in (coefficients/scale, 1/scale), of which bounds on the parameters keep a convex set."""
-        lifetime, law = self.likelihood.lifetime, self.likelihood.lifetime.law
-        if not isinstance(law, LocationScale):
+        lifetime, groups = self.likelihood.lifetime, self.likelihood.groups
+        if not (self._location_scale and lifetime.log_linear) or (lifetime.cox and not lifetime.weibull):
             return False
-        if lifetime.cox and not isinstance(law.standard, SmallestExtreme):
-            return False
-        groups = self.likelihood.groups
-        truncated = len(law.roles) > 1 and any(group.weight.min() < 0 for group in groups)
+        truncated = any(len(law.roles) > 1 for law in lifetime.laws) and any(
+            g.weight.min() < 0 for g in groups
+        )
         masked = any(g.status != RIGHT and (g.status != FAILED or g.mode == NONE) for g in groups)
         return not (truncated or (masked and lifetime.modes > 1) or any(group.steps for group in groups))
 
     @np.errstate(all="ignore")
     def start(self) -> Floats:
-        likelihood, law = self.likelihood, self.likelihood.lifetime.law
+        likelihood = self.likelihood
         if not likelihood.groups:
             return np.full((likelihood.sets, len(self.box.max_step)), np.nan)
         if likelihood.sets == 1 and (sample := likelihood.thinned(_STARTING_ROWS)) is not likelihood:
             rough = maximize(sample, replace(self, likelihood=sample).start(), self.box)
             if rough.converged[0]:
                 return rough.points
-        sums = np.stack([moments(likelihood, mode) for mode in range(likelihood.lifetime.modes)])
-        if isinstance(law, LocationScale):
-            points = regression_start(likelihood, law, self.box)
+        sums = [moments(likelihood, mode) for mode in range(likelihood.lifetime.modes)]
+        if self._location_scale:
+            points = regression_start(likelihood, self.box)
         else:
             points = self._pilot.guesses(np.full((likelihood.sets, len(self.box.max_step) + 1), 0.5))
-        points[(sums[..., 0, 0] == 0).all(axis=0)] = np.nan
+        points[np.all([each[:, 0, 0] == 0 for each in sums], axis=0)] = np.nan
         # Exact failures that span every direction prove a maximum. Otherwise only a climb can tell.
-        proven = (np.linalg.eigvalsh(equilibrate(sums)[0])[..., 0] > 1e-9).all(axis=0)
+        proven = np.all([np.linalg.eigvalsh(equilibrate(each)[0])[:, 0] > 1e-9 for each in sums], axis=0)
         proven &= all(group.status in (FAILED, RIGHT) for group in likelihood.groups)
         if self.unimodal and (doubtful := np.flatnonzero(~proven & np.isfinite(points[:, 0]))).size:
             part = replace(self, likelihood=self.likelihood.select(doubtful))
@@ -79,11 +95,29 @@ class LifeSolver(MultistartSolver[LifeLikelihood]):
         return self._pilot.region()
 
     def multistart(self) -> Multistart:
-        pilot = replace(self, likelihood=self.likelihood.thinned(_STARTING_ROWS))._pilot
-        sample = replace(self, likelihood=self.likelihood.thinned(_SEARCHED_ROWS, pilot.centre))
-        most = _STARTS[0] if isinstance(self.likelihood.lifetime.law, LocationScale) else _STARTS[1]
-        count = int(np.clip(_MULTISTART_ROWS // self.likelihood.rows, _STARTS[0], most))
-        return Multistart(sample, count, sample._pilot.guesses)
+        likelihood = self.likelihood
+        pilot = replace(self, likelihood=likelihood.thinned(_STARTING_ROWS))._pilot
+        # A weak mechanism, or a formula's weak term, shows only in many rows.
+        intricate = not likelihood.jumps and (likelihood.masked or not likelihood.lifetime.log_linear)
+        thinned = likelihood.thinned(_INTRICATE_ROWS if intricate else _SEARCHED_ROWS, pilot.centre)
+        sample, most = replace(self, likelihood=thinned), _STARTS[0] if self._location_scale else _STARTS[1]
+        count = int(np.clip(_MULTISTART_ROWS // likelihood.rows, _STARTS[0], most))
+        breeding = None
+        if likelihood.jumps and thinned is likelihood:
+            breeding = Breeding(
+                partial(term_exchange.cross, sample._pilot),
+                brood=int(np.clip(_BROOD_ROWS // likelihood.rows, 8, 64)),
+                patience=4,
+                generations=16,
+                shortlist=partial(change_points.shortlist, likelihood, self.box),
+                finish=partial(change_points.finish, likelihood, self.box),
+            )
+            count = min(count, 64)
+        elif likelihood.masked:
+            breeding = Breeding(partial(mechanisms.cross, sample._pilot), brood=6, patience=2, generations=12)
+            count = 16 if self._location_scale else count
+        screen = self._screen if likelihood.rows >= SHARDED_ROWS else None
+        return Multistart(sample, count, sample._pilot.guesses, breeding, screen)
 
     def ascend(self, points: Floats, box: Box) -> Ascent:
         bandwidth = continuation.WIDE_BANDWIDTH if self.likelihood.jumps else 0
@@ -91,10 +125,14 @@ class LifeSolver(MultistartSolver[LifeLikelihood]):
         return maximize_progressively(replace(self.likelihood, bandwidth=bandwidth), points, box, _ASCENT)
 
     def maximize(self, points: Floats, box: Box) -> Ascent:
+        ascent = self._local_maxima(points, box)
+        return replace(ascent, points=mechanisms.in_order(self.likelihood, ascent.points, self.box))
+
+    def _local_maxima(self, points: Floats, box: Box) -> Ascent:
         if self.likelihood.jumps:
             points = self.ascend(points, box).points
             return continuation.follow(self.likelihood, points, box, continuation.BANDWIDTHS)
-        if self.likelihood.lifetime.law.terms:
+        if any(law.terms for law in self.likelihood.lifetime.laws):
             return continuation.follow(self.likelihood, points, box)
         return super().maximize(points, box)
 
@@ -102,10 +140,18 @@ class LifeSolver(MultistartSolver[LifeLikelihood]):
         return change_points.scan(self._pilot, point, box, rng)
 
     def canonical(self, points: Floats) -> Floats:
-        return continuation.ordered(self.likelihood, points, self.box)
+        points = continuation.ordered(self.likelihood, points, self.box)
+        return mechanisms.in_order(self.likelihood, points, self.box)
 
     def convergence(self, points: Floats, box: Box) -> Convergence:
         return convergence(self.likelihood, points, box)
+
+    def _screen(self) -> "LifeSolver":
+        return replace(self, likelihood=self.likelihood.thinned(self.likelihood.rows // _SCREENED_SHARE))
+
+    @property
+    def _location_scale(self) -> bool:
+        return all(isinstance(law, LocationScale) for law in self.likelihood.lifetime.laws)
 
     @cached_property
     def _pilot(self) -> PilotFit:

@@ -1,0 +1,120 @@
+"""How the islands breed the maxima of a small table under a law that jumps: term by term.
+
+Such a maximum is a choice of the failures that the jump lies against, and of a gap between failures for each
+other threshold. The choices hardly depend on each other, so a child changes a few and keeps the rest.
+"""
+
+import numpy as np
+
+from cab_worker.arrays import Floats, Ints
+from cab_worker.families.life.laws.law import Term
+from cab_worker.families.life.solver.ages import Ages
+from cab_worker.families.life.solver.change_points import JUST_BEFORE, started
+from cab_worker.families.life.solver.starts import PilotFit
+
+# The shares of the children in which a term is the father's, is fresh, or has its threshold moved.
+_INHERITED, _REDRAWN, _MOVED = 0.15, 0.25, 0.5
+_OMITTED = 0.06  # and in which it is left out: the best maximum may have no use for it
+_ENDLESS = 60.0  # in ln life
+_TRIES = 6  # of a jump's new place, among which the likeliest is kept
+_PARALLEL = 1e-9  # in ln age: a failure that moves with the anchor
+_FURTHEST = 4.0  # standard errors, that a tilt moves the effects
+
+
+@np.errstate(all="ignore")
+def cross(pilot: PilotFit, mothers: Floats, fathers: Floats, rng: np.random.Generator) -> Floats:
+    lifetime, count = pilot.likelihood.lifetime, len(mothers)
+    children, fresh = mothers.copy(), pilot.guesses(rng.random((count, lifetime.size + 1)))
+
+    def exchange(places: list[int]) -> None:
+        draw = rng.random((count, 1))
+        others = np.where(draw < _INHERITED, fathers[:, places], fresh[:, places])
+        children[:, places] = np.where(draw < _INHERITED + _REDRAWN, others, children[:, places])
+
+    for mode, law in enumerate(lifetime.laws):
+        own = lifetime.own(mode)
+        if not law.terms:
+            exchange([*np.r_[lifetime.block(mode)]])
+        # A jump comes first, with the acceleration: that sets the ages that the other thresholds lie among.
+        for term in sorted(law.terms, key=lambda term: term.shape is not None):
+            jumps = term.shape is None and term.threshold is not None
+            tied = np.r_[lifetime.acceleration(mode)] if jumps else ()
+            exchange([*(own[j] for j in term if j is not None), *tied])
+            if term.threshold is not None and (rows := rng.random(count) < _MOVED).any():
+                children[rows] = (_jumped if jumps else _shifted)(pilot, children[rows], mode, term, rng)
+            if len(law.terms) > 1 and not jumps:
+                children[rng.random(count) < _OMITTED, own[term.life]] += _ENDLESS
+    return pilot.box.clip(children)
+
+
+def _shifted(pilot: PilotFit, points: Floats, mode: int, term: Term, rng: np.random.Generator) -> Floats:
+    """The wear-out term starting a few failures sooner or later, with the same failures to its account."""
+    assert term.threshold is not None and term.shape is not None
+    lifetime, points = pilot.likelihood.lifetime, points.copy()
+    ages, (life, shape, j) = Ages.of(pilot.likelihood, points, mode), np.array(lifetime.own(mode))[[*term]]
+    failed = np.sort(ages.log_age[:, ages.failures[0] > 0])
+    current = (failed < points[:, j, None]).sum(1)
+    ranks = np.rint(current + rng.laplace(0, 2.5, len(points))).clip(0, failed.shape[1] - 1).astype(np.intp)
+    edges = np.column_stack([failed[:, 0] - 1, failed])
+    under, over = (edges[np.arange(len(points)), ranks + side] for side in (0, 1))
+    before = ages.expected(term, lifetime.parameters(points, mode))
+    points[:, j] = under + (over - under) * rng.uniform(0.2, 0.95, len(points))
+    gain = np.log(ages.expected(term, lifetime.parameters(points, mode)) / before)
+    points[:, life] += np.nan_to_num(gain, posinf=0, neginf=0) * np.exp(-points[:, shape])
+    return points
+
+
+def _jumped(pilot: PilotFit, points: Floats, mode: int, term: Term, rng: np.random.Generator) -> Floats:
+    """The jump set against another failure: any, one of the last, or a neighbour."""
+    assert term.threshold is not None
+    likelihood, lifetime = pilot.likelihood, pilot.likelihood.lifetime
+    kinds = np.repeat(rng.integers(3, size=len(points)), _TRIES)
+    points, count = np.repeat(points, _TRIES, axis=0), len(kinds)
+    ages, each = Ages.of(likelihood, points, mode), np.arange(count)
+    failed = np.flatnonzero(ages.failures[0] > 0)
+    current = (ages.log_age[:, failed] < points[:, lifetime.own(mode)[term.threshold], None]).sum(1)
+    anywhere = len(failed) * (np.repeat(rng.random(count // _TRIES), _TRIES) + rng.normal(0, 0.05, count))
+    choices = [anywhere, len(failed) - rng.geometric(0.2, count), current + rng.normal(0.5, 3, count)]
+    ranks = np.choose(kinds, choices).clip(0, len(failed) - 1).astype(np.intp)
+    anchors = ages.log_age[:, failed].argsort(axis=1, kind="stable")[each, ranks]
+    if not lifetime.cox:
+        points = _tilted(pilot, points, mode, failed, anchors, rng)
+    starts = Ages.of(likelihood, points, mode).log_age[each, failed[anchors]] - JUST_BEFORE
+    points = pilot.box.clip(started(likelihood, points, mode, term, starts, rng.uniform(0.3, 0.8, count)))
+    return points[each[::_TRIES] + likelihood.value(points).reshape(-1, _TRIES).argmax(axis=1)]
+
+
+def _tilted(
+    pilot: PilotFit, points: Floats, mode: int, failed: Ints, anchors: Ints, rng: np.random.Generator
+) -> Floats:
+    """Move the effects until, for each of them, one more failure has the age of its point's anchor.
+
+    A jump gains most where it lies against several failures at once.
+    """
+    likelihood, lifetime, each = pilot.likelihood, pilot.likelihood.lifetime, np.arange(len(points))
+    effects = lifetime.effects(mode)
+    scales = pilot.errors[0, effects] * pilot.box.free[effects]
+    x = np.concatenate([lifetime.covariates_of(mode, g.covariates[0]) for g in likelihood.groups], axis=-1).T
+    offsets = (x[failed] - x[failed[anchors], None]) * scales  # (m, failures, c)
+    log_ages = Ages.of(likelihood, points, mode).log_age[:, failed]
+    gaps, moves = log_ages - log_ages[each, anchors, None], np.zeros((len(points), len(scales)))
+    untied = np.eye(len(scales))  # the projection on the moves that keep the ties made so far
+    for _ in range(np.count_nonzero(scales)):
+        direction = _unit(untied @ rng.normal(size=(*moves.shape, 1)))
+        rates = (offsets @ direction)[..., 0]
+        steps = np.where(np.abs(rates) > _PARALLEL, -gaps / rates, np.inf)
+        nearest = np.minimum(rng.geometric(0.35, len(points)), len(failed)) - 1
+        tied = np.abs(steps).argsort(axis=1, kind="stable")[each, nearest]
+        step = np.where(np.abs(steps[each, tied]) < _FURTHEST, steps[each, tied], 0)[:, None]
+        moves, gaps = moves + step * direction[..., 0], gaps + step * rates
+        normal = _unit(untied @ offsets[each, tied, :, None])
+        untied = untied - normal * normal.mT
+    # Lives follow, so that the law stays as it was at the mean conditions.
+    points, powers = points.copy(), [role.age_power for role in lifetime.laws[mode].roles]
+    points[:, effects] += moves * scales
+    points[:, lifetime.own(mode)] += np.outer((moves * scales) @ x.mean(axis=0), powers)
+    return pilot.box.clip(points)
+
+
+def _unit(columns: Floats) -> Floats:
+    return np.nan_to_num(columns / np.linalg.norm(columns, axis=1, keepdims=True))
