@@ -27,6 +27,7 @@ from cab_worker.families.life.residuals import Residuals
 from cab_worker.families.life.solver.solver import LifeSolver
 from cab_worker.families.life.stresses import Exposure, Stresses
 from cab_worker.families.life.weibayes import weibayes
+from cab_worker.inference.stopping import excess_failures
 from cab_worker.model.bounds import BoundedModel, ExactInterval, Limit
 from cab_worker.model.interface import Outcomes
 from cab_worker.model.quantity import Quantity
@@ -113,9 +114,19 @@ class LifeAnalysis(BoundedModel):
         asked = [*self.spec.predict]
         if self.spec.mechanism_names and self.lifetime.modes > 1 and _SHARES not in asked:
             asked.append(_SHARES)
-        return [
-            self._question(each).quantity(_label(each)) for one in asked for each in self._spelled_out(one)
-        ]
+        return [self.prediction(each) for one in asked for each in self._spelled_out(one)]
+
+    def requirements(self) -> Sequence[Quantity]:
+        return [*map(self.prediction, self.spec.requirement)]
+
+    def prediction(self, asked: LifePrediction) -> Quantity:
+        return self._question(asked).quantity(_label(asked))
+
+    @property
+    def classical(self) -> bool:
+        """Whether it demonstrates by so many units for so long: all is known but the scale of life."""
+        free = self.parameters.free
+        return self.spec.demonstrates and bool(self.lifetime.location_scale and free[0] and free.sum() == 1)
 
     def outcomes(self, tests: Tests, point: Floats) -> Outcomes:
         """Failures are Poisson counts whose means are the Cox-Snell residuals."""
@@ -136,6 +147,8 @@ class LifeAnalysis(BoundedModel):
         yield from temperature_cautions(self.spec, tests)
         yield from cautions.reference_caution(self.spec, self.stresses)
         yield from cautions.period_caution(self.spec, self.stresses, tests)
+        if self.classical:
+            yield from excess_failures(self.spec, tests["count"] @ (tests["status"] != RIGHT))
 
     def cautions(self, tests: Tests, point: Floats, covariance: Floats) -> Iterator[Notice]:
         yield from cautions.fit_cautions(self.lifetime, self.parameters, tests, point)
@@ -168,7 +181,7 @@ class LifeAnalysis(BoundedModel):
 
 
 def _label(asked: LifePrediction) -> dict[str, Any]:
-    given = asked.model_dump(exclude_none=True, exclude={"quantity"})
+    given = asked.model_dump(exclude_none=True, exclude={"quantity", "at_least", "at_most"})
     return {"quantity": asked.kind, **keyed(given, (*ESTIMATE_KEYS, "weibayes"))}
 
 
