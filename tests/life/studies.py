@@ -66,7 +66,7 @@ def assert_recovers(result, truth, errors=3.5):
 
 
 def mechanisms_spec(count, seed=0, **keys):
-    """Unlabelled Weibull mechanisms with four factors each. One stress drives each, and the others a little."""
+    """Unlabelled Weibull mechanisms with four factors each, of which one at most is strong."""
     rng, truth = np.random.default_rng(seed), {}
     strong = np.array([0.8, 4.0, 4.0, 4.0])
     for k, (beta, driver) in enumerate(zip(np.geomspace(0.7, 6, count), rng.permutation(5), strict=False), 1):

@@ -165,6 +165,12 @@ class LifeSpec(Spec):
                 return Phrase(f"Failure rate at {time}{where}", unit and f"per {unit}", 1)
             case "mean_life":
                 return Phrase(f"Mean life{where}", unit, -1)
+            case "share":
+                by = f" by {time}" if "time" in about else ""
+                where = in_brackets(about, units, "time", "mode") or " at the reference conditions" * bool(
+                    self.factor
+                )
+                return Phrase(f"Share of {about['mode']} in the failures{by}{where}", share=True)
             case "eta":
                 return Phrase(f"Characteristic life (eta){where}", unit, -1)
             case "rate":
@@ -174,9 +180,15 @@ class LifeSpec(Spec):
         return super().phrase(about, units)
 
     def assumptions(self, law: str | None) -> Iterator[str]:
-        yield f"Lives follow the {law} law, and no other way to fail appears beyond the ages tested."
+        lives = f"Lives follow the {law} law"
+        if self.mechanism_names:
+            lives = "Mechanisms strike independently, each by its own law"
+        yield f"{lives}, and no other way to fail appears beyond the ages tested."
         for factor in self.factor:
-            yield f"{factor.column} acts on life by the {factor.law} law, and leaves the law's shape alone."
+            way = "an acceleration formula" if factor.law == "formula" else f"the {factor.law} law"
+            if factor.law != "formula" and factor.column in self._formula_names():
+                way = f"an acceleration formula or {way}" if self.mechanism else "an acceleration formula"
+            yield f"{factor.column} acts on life by {way}, and leaves the law's shape alone."
         yield "Units were not taken off test because they were about to fail."
         yield from super().assumptions(law)
 
@@ -221,8 +233,9 @@ class LifeSpec(Spec):
 
     @model_validator(mode="after")
     def _conditions_name_variables(self) -> Self:
+        questions = (*self.predict, *self.requirement)
         stepped = (name for profile in self.profile for name in profile.columns)
-        return self._with_variables([*stepped, *(name for each in self.predict for name in each.conditions)])
+        return self._with_variables([*stepped, *(name for each in questions for name in each.conditions)])
 
     @model_validator(mode="after")
     def _mechanisms_are_defined(self) -> Self:
@@ -239,12 +252,12 @@ class LifeSpec(Spec):
             raise ValueError(
                 "every [[mechanism]] has its own law, so a list of laws has none to rank; remove it"
             )
-        for asked in self.predict if counts else ():
+        for asked in (*self.predict, *self.requirement) if counts else ():
             if asked.mode in names[min(counts) :] or (
                 asked.mode and asked.kind == "share" and min(counts) == 1
             ):
                 raise ValueError(
-                    f"a [[predict]] for mode = {asked.mode!r:.80} has no meaning if a model of {min(counts)} "
+                    f"a question about mode = {asked.mode!r:.80} has no meaning if a model of {min(counts)} "
                     "is ranked first; remove it, or that count"
                 )
         if self.acceleration and all(each.acceleration != self.acceleration for each in self._mechanisms()):

@@ -176,10 +176,12 @@ class LifeRequirement(LifePrediction, Requirement):
 
     @property
     def of_probability(self) -> bool:
-        return self.kind.endswith("reliability")
+        return self.kind.endswith("reliability") or self.kind == "share"
 
     @model_validator(mode="after")
     def _limit_is_positive(self) -> Self:
         if self.limit <= 0:
             raise ValueError(f"the limit {self.limit:g} must be above 0; correct it")
+        if self.kind == "share" and self.mode is None:
+            raise ValueError("a requirement on a share names its mechanism; add `mode`")
         return self

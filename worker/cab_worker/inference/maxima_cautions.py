@@ -11,6 +11,12 @@ _CLOSE_RIVAL = 2.0  # in log-likelihood
 
 
 def maxima_cautions(fit: Fit[Model]) -> Iterator[Notice]:
+    if not fit.confirmed:
+        yield Notice(
+            "maximum_unconfirmed",
+            "The search ran out before it saw its best maximum a second time, so a higher one may exist. "
+            "Raise `max_evaluations` under [search], compare other seeds, or try a simpler model.",
+        )
     if fit.maxima[0].status == Status.LIMIT:
         yield Notice(
             "no_interior_maximum",

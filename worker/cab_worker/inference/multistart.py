@@ -155,30 +155,30 @@ def _blind_islands(solver: Solver[Likelihood], box: Box, run: Run, budget: int) 
 
 
 def _with_multistart(solver: _Multistarter, multistart: Multistart, box: Box, run: Run) -> tuple[Ends, bool]:
-    sample, exact = multistart.sample, bool(multistart.breeding and multistart.breeding.finish)
+    sample, finish = multistart.sample, multistart.breeding.finish if multistart.breeding else None
     sampled = sample.likelihood.rows < solver.likelihood.rows
     climber = _Climber(multistart, box, solver.likelihood.rows / sample.likelihood.rows)
     starts = climber.spawn(multistart.count, np.random.default_rng(run.seed(_MULTISTART_STREAM)))
     ends = _climbed(_ascend, sample, box, run, starts, 0, "multistart", _CHUNKS)
-    if exact:
+    if finish:
         chunks = np.array_split(ends.points, _CHUNKS)
-        ends = Ends.of(multistart.breeding.finish(np.concatenate([*map(climber.shortlist, chunks)])), 0)
+        ends = Ends.of(finish(np.concatenate([*map(climber.shortlist, chunks)])), 0)
     outcome = run.record(
         evolve(climber, climber.elites(ends), run.settings, run.engine, run.seed("fit"), climber.budget)
     )
     ends = Ends.joined([ends, _newcomers(outcome.optima, ends)])
     if run.insists_on_islands:
         blind = _blind_islands(sample, box, run, _EVALUATIONS_BESIDE_MULTISTART)[:2]
-        ends = Ends.joined([ends, Ends.of((sample.maximize if exact else sample.ascend)(blind, box), 1)])
+        ends = Ends.joined([ends, Ends.of((sample.maximize if finish else sample.ascend)(blind, box), 1)])
     if sampled:
         # The sample's ranking is not the table's, so several ascents go on, each as a task.
         rows = _finalists(sample, ends, box, _CHUNKS)
         if multistart.screen:
             ends, rows = _screened(multistart.screen(), solver.likelihood.rows, ends, rows, box, run)
         ends = _climbed(_ascend, solver, box, run, ends.points[rows], ends.stages[rows], "best starts")
-    if not exact:
+    if not finish:
         ends = _polished(solver, ends, box, run, dear=sampled)
-    if solver.likelihood.jumps and not exact:
+    if solver.likelihood.jumps and not finish:
         ends = _scanned(solver, ends, box, run)
     return ends, outcome.stop == "agreement"
 

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import Generic
 
 from cab_shared.errors import NoAnswerError
@@ -76,8 +75,22 @@ def rank(
 
 
 def rank_fits(models: Sequence[ModelType], tests: Tests, run: Run) -> Ranking[ModelType]:
-    """Fit each of the rival models to the tests, and rank them."""
-    return rank(models, partial(aicc_score, tests, run), "aicc", lambda model: {"law": model.law})
+    """Fit the rival models to the tests, side by side, and rank them."""
+
+    def attempt(branch: Run, place: int) -> Score[ModelType] | NoAnswerError:
+        try:
+            return _fitted_score(tests, branch, models[place])
+        except NoAnswerError as refusal:
+            return refusal
+
+    outcomes = dict(zip(models, run.branches(attempt, [model.name for model in models]), strict=True))
+
+    def score(model: ModelType) -> Score[ModelType]:
+        if isinstance(outcome := outcomes[model], NoAnswerError):
+            raise outcome
+        return outcome
+
+    return rank(models, score, models[0].criterion, lambda model: model.label)
 
 
 def aic_row(model: Model, log_likelihood: float) -> Row:
@@ -85,13 +98,14 @@ def aic_row(model: Model, log_likelihood: float) -> Row:
     return {"parameters": size, "log_likelihood": log_likelihood, "aic": 2 * size - 2 * log_likelihood}
 
 
-def aicc_score(tests: Tests, run: Run, model: ModelType) -> Score[ModelType]:
-    """Fit a law and score it by AICc. One held back by a limit owes its likelihood to that, so comes last."""
+def _fitted_score(tests: Tests, run: Run, model: ModelType) -> Score[ModelType]:
+    """Fit a model and score it. One held back by a limit owes its likelihood to that, so comes last."""
     found = extended_fit(model, tests, run)
     size, units, deviance = int(model.parameters.free.sum()), tests["count"].sum(), -2 * found.log_likelihood
     correction = 2 * size * (size + 1) / (units - size - 1) if units > size + 1 else math.inf
     aicc = deviance + 2 * size + correction
     limited = found.maxima[0].status == Status.LIMIT
-    row = aic_row(model, found.log_likelihood) | {"aicc": aicc, "bic": deviance + size * math.log(units)}
+    criteria = {"aicc": aicc, "bic": deviance + size * math.log(units)}
+    row = aic_row(model, found.log_likelihood) | criteria
     row["remark"] = "no interior maximum" if limited else None
-    return Score(model, row, aicc, found, demoted=limited)
+    return Score(model, row, criteria[model.criterion], found, demoted=limited)

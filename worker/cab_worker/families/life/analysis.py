@@ -19,11 +19,14 @@ from cab_worker.families.life.censoring import INTERVAL, LEFT, NONE, RIGHT, grou
 from cab_worker.families.life.checks.temperatures import temperature_cautions
 from cab_worker.families.life.extended_estimate import limit
 from cab_worker.families.life.extrapolation import Reach
+from cab_worker.families.life.formula_refusals import require_sound_formulas
 from cab_worker.families.life.likelihood import LifeLikelihood
 from cab_worker.families.life.parameters import laws_of, life_parameters, lifetime_of, modes_of, own_values
 from cab_worker.families.life.quantities import LifeQuestion
 from cab_worker.families.life.refusals import require_estimable
 from cab_worker.families.life.residuals import Residuals
+from cab_worker.families.life.separation import Standing, order_caution, separation_caution, standings
+from cab_worker.families.life.solver.formula_start import formula_start
 from cab_worker.families.life.solver.solver import LifeSolver
 from cab_worker.families.life.stresses import Exposure, Stresses
 from cab_worker.families.life.weibayes import weibayes
@@ -40,6 +43,7 @@ class LifeAnalysis(BoundedModel):
     spec: LifeSpec
     law: str
     _reach: Reach | None = None
+    _standings: tuple[bytes, list[Standing]] | None = None
 
     def __init__(self, spec: LifeSpec, rows: Rows, law: str | None = None, count: int | None = None) -> None:
         """`law` and `count`, of mechanisms, choose among the models that the spec lists."""
@@ -99,6 +103,9 @@ class LifeAnalysis(BoundedModel):
 
     def require_estimable(self, tests: Tests) -> None:
         require_estimable(self, tests)
+        if not self.lifetime.log_linear:
+            start = formula_start(self.likelihood(tests), self.parameters.box)
+            require_sound_formulas(self.lifetime, self.stresses, start, tests, self.modes)
 
     def limit(self, tests: Tests) -> Limit | None:
         return limit(self, tests)
@@ -112,7 +119,7 @@ class LifeAnalysis(BoundedModel):
     def predictions(self) -> Sequence[Quantity]:
         """Those asked for, then each mechanism's share of the failures at the reference."""
         asked = [*self.spec.predict]
-        if self.spec.mechanism_names and self.lifetime.modes > 1 and _SHARES not in asked:
+        if self.has_mechanisms and _SHARES not in asked:
             asked.append(_SHARES)
         return [self.prediction(each) for one in asked for each in self._spelled_out(one)]
 
@@ -153,6 +160,20 @@ class LifeAnalysis(BoundedModel):
     def cautions(self, tests: Tests, point: Floats, covariance: Floats) -> Iterator[Notice]:
         yield from cautions.fit_cautions(self.lifetime, self.parameters, tests, point)
         yield from cautions.subpopulation_caution(self.lifetime, self.stresses, tests, point)
+        if self.has_mechanisms:
+            yield from separation_caution(self.standings(tests, point))
+            yield from order_caution(self.solver(tests), point, covariance, self.modes)
+
+    @property
+    def has_mechanisms(self) -> bool:
+        """Whether the spec declares several, as against modes that a column names."""
+        return bool(self.spec.mechanism_names) and self.lifetime.modes > 1
+
+    def standings(self, tests: Tests, point: Floats) -> list[Standing]:
+        # They take a fit for each mechanism, and the intervals, the warnings and the checks all ask.
+        if self._standings is None or self._standings[0] != point.tobytes():
+            self._standings = point.tobytes(), standings(self.solver(tests), point, self.modes)
+        return self._standings[1]
 
     def point(self, values: Mapping[str, float], table: str) -> Floats:
         return super().point(own_values(self.spec, values, self.parameters.names, self.modes, table), table)

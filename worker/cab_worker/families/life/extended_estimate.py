@@ -14,7 +14,7 @@ import numpy as np
 
 from cab_worker.arrays import Floats, Mask
 from cab_worker.families.life.censoring import NONE, RIGHT
-from cab_worker.families.life.laws.law import NO_THRESHOLD, THRESHOLD, Law
+from cab_worker.families.life.laws.law import FAR_LIFE, NO_THRESHOLD, THRESHOLD, Law
 from cab_worker.families.life.laws.location_scale import LocationScale
 from cab_worker.families.life.lifetime import Lifetime
 from cab_worker.families.life.parameters import life_parameters
@@ -24,8 +24,6 @@ from cab_worker.stats.observations import Tests
 
 if TYPE_CHECKING:
     from cab_worker.families.life.analysis import LifeAnalysis
-
-_FAR = 600.0  # in ln life: no hazard is left, and its exponential is still finite
 
 
 @dataclass(frozen=True)
@@ -67,7 +65,7 @@ def _whole_mode(model: "LifeAnalysis", tests: Tests, mode: int) -> list[_Group]:
         return []
     if np.isfinite(box.upper[j] if role.age_power > 0 else box.lower[j]):
         return []
-    far, every = float(role.scale.natural(np.array(role.age_power * _FAR))), tests["count"] > 0
+    far, every = float(role.scale.natural(np.array(role.age_power * FAR_LIFE))), tests["count"] > 0
     return [_Group(mode, parameters.names[j], far, every, f"no unit has failed by '{model.modes[mode]}'")]
 
 
@@ -81,7 +79,7 @@ def _levels(model: "LifeAnalysis", tests: Tests, mode: int, failed: Mask) -> lis
         failures = np.bincount(tests[axis.name][failed].astype(int), minlength=len(names))
         for level in np.flatnonzero(failures == 0).tolist():
             cause = f"no unit with {axis.name} = {axis.categories[level]!r} has failed{by}"
-            group = _Group(mode, names[level], -_FAR, tests[axis.name] == level, cause)
+            group = _Group(mode, names[level], -FAR_LIFE, tests[axis.name] == level, cause)
             if level != model.stresses.reference[axis.name]:
                 if np.isinf(box.lower[index(names[level])]):
                     groups.append(group)

@@ -69,6 +69,11 @@ class LifeLikelihood(Likelihood):
         """Whether several modes compete, and some failures' cause is unknown."""
         return self.lifetime.modes > 1 and any(g.status != RIGHT and g.mode == NONE for g in self.groups)
 
+    @cached_property
+    def labelled(self) -> set[int]:
+        """The modes that some failure is known to be by."""
+        return {group.mode for group in self.groups} - {NONE}
+
     def value(self, points: Floats) -> Floats:
         if len(points) == 1 and self._sharded and self.lifetime.location_scale:
             # Newton's steps nearly always hold here, and the next one needs derivatives at this very point.

@@ -169,8 +169,8 @@ class Life(LifeAnalysis, VirtuallyTestable):
     def _root(self, points: Floats, conditions: Floats, until: Floats) -> Floats:
         if self.lifetime.modes > 1 or self.spec.profile or not self.lifetime.log_linear:
             raise NoAnswerError(
-                "plans are for one failure mode under constant stresses, each with its `law`; set modes = [], "
-                "and remove any further [[mechanism]], any `acceleration`, and any [[profile]] with its tests",
+                "plans are for one failure mode under constant stresses; set modes = [], and remove any "
+                "[[profile]] with its tests, any second [[mechanism]] and any `acceleration` formula",
                 "no_information",
             )
         undefined = irregular(self.lifetime, points, self.parameters.free)

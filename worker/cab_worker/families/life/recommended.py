@@ -135,8 +135,9 @@ def _unrestricted_law(request: Request) -> LocationScale | None:
 
 
 def _by_wald(request: Request) -> Intervals | None:
-    """A law of several terms may owe one of them to a few failures, so only a very large table will do."""
-    simple = all(isinstance(law, LocationScale) for law in request.fits.model.lifetime.laws)
+    """A law or a formula of several terms may owe one to a few failures: only a very large table will do."""
+    lifetime = request.fits.model.lifetime
+    simple = lifetime.log_linear and all(isinstance(law, LocationScale) for law in lifetime.laws)
     return by_wald(request, _fewest_failures(request) / (1 if simple else _SEVERAL_TERMS))
 
 

@@ -8,15 +8,10 @@ import numpy as np
 
 from cab_shared.errors import NoAnswerError
 from cab_worker.arrays import Floats, Mask
-from cab_worker.families.life.acceleration_formula import DORMANT
-from cab_worker.families.life.censoring import FAILED, LEFT, NONE, RIGHT, last_seen
+from cab_worker.families.life.censoring import FAILED, LEFT, NONE, RIGHT
 from cab_worker.families.life.extrapolation import lived
 from cab_worker.families.life.laws.location_scale import LocationScale
-from cab_worker.families.life.lifetime import Lifetime
-from cab_worker.families.life.replicas import exposures
-from cab_worker.families.life.solver.formula_start import formula_start
-from cab_worker.families.life.stresses import Exposure
-from cab_worker.stats.observations import Tests, counted, length, take_rows
+from cab_worker.stats.observations import Tests, counted, take_rows
 
 if TYPE_CHECKING:
     from cab_worker.families.life.analysis import LifeAnalysis
@@ -58,8 +53,6 @@ def require_estimable(model: "LifeAnalysis", tests: Tests) -> None:
         doubt = _confounded(lived(stresses, take_rows(units, slice(_SAMPLE)))[rows], varied, anchored)
         if doubt and (refusal := _confounded(lived(stresses, units)[rows], varied, anchored)):
             raise refusal
-    if not lifetime.log_linear:
-        _require_sound_formulas(model, tests)
     if unknown.any() and lifetime.modes > 1:
         _require_enough_failures(model, tests["count"] @ failed)
     if lifetime.modes > 1:
@@ -95,63 +88,12 @@ def require_estimable(model: "LifeAnalysis", tests: Tests) -> None:
             )
 
 
-def _require_sound_formulas(model: "LifeAnalysis", tests: Tests) -> None:
-    """Refuse a formula that no coefficients tried make a rate of ageing, or that does not identify them."""
-    lifetime, stresses, parameters = model.lifetime, model.stresses, model.parameters
-    point = formula_start(model.likelihood(tests), parameters.box)
-    present, dormant = tests["count"] > 0, tests["status"] != RIGHT
-    for mode in range(lifetime.modes):
-        ageing, unsound = np.ones((2, length(tests)), dtype=bool)
-        for rows, exposure in exposures(stresses, tests):
-            ageing[rows], unsound[rows] = _paces(lifetime, point, mode, exposure, take_rows(tests, rows))
-        dormant &= ~ageing | ~np.isin(tests["mode"], (mode, NONE))
-        if (unsound & present).any():
-            owner = f" of {model.modes[mode]}" if model.modes else ""
-            tried = (
-                ", whatever coefficients were tried"
-                if parameters.free[lifetime.coefficients(mode)].any()
-                else ""
-            )
-            raise NoAnswerError(
-                f"the acceleration formula{owner} is negative or not finite ({listed(unsound & present)})"
-                f"{tried}; it multiplies the pace of ageing, so correct the formula or those rows, or give its "
-                "coefficients [bounds]",
-                "bad_formula",
-            )
-    if (dormant & present).any():
-        raise NoAnswerError(
-            f"a unit failed where the acceleration formula is 0, so that nothing ages ({listed(dormant & present)}); "
-            'add a term for those conditions, or, if the failure was only found then, give it the status "interval"',
-            "bad_formula",
-        )
-
-
-def _paces(
-    lifetime: Lifetime, point: Floats, mode: int, exposure: Exposure, tests: Tests
-) -> tuple[Mask, Mask]:
-    """Which units were ageing when they may have failed, and which meet an AF that is no rate at all."""
-    if not (steps := exposure.steps):
-        logs = lifetime.log_factor(point, exposure.covariates, mode) + np.zeros(length(tests))
-        return logs > DORMANT / 2, np.isnan(logs)
-    each = (
-        lifetime.log_factor(point, exposure.covariates + step[:, None], mode) for step in steps.covariates
-    )
-    logs = np.array([np.broadcast_to(one, length(tests)) for one in each])
-    (spent, current), opened = (
-        steps.lived(last_seen(tests)),
-        np.where(tests["status"] == LEFT, 0, tests["time"]),
-    )
-    during = np.subtract(spent, steps.lived(opened)[0]) > 0
-    during[current, np.arange(length(tests))] |= tests["status"] == FAILED
-    return (during & (logs > DORMANT / 2)).sum(axis=0) > 0, np.isnan(logs.sum(axis=0))
-
-
 def _require_enough_failures(model: "LifeAnalysis", failures: float) -> None:
     size = int(model.parameters.free.sum())
     if failures < _FAILURES_A_PARAMETER * size:
         raise NoAnswerError(
-            f"{failures:.0f} failures cannot carry {len(model.modes)} mechanisms, whose {size} free parameters "
-            f"need {_FAILURES_A_PARAMETER * size} at the very least where causes are unknown; declare fewer "
+            f"{failures:.0f} failures cannot carry {len(model.modes)} mechanisms: where causes are unknown, "
+            f"their {size} parameters need {_FAILURES_A_PARAMETER * size} at the very least; declare fewer "
             "mechanisms, give each fewer `factors`, or put shapes under [fixed]",
             "too_many_mechanisms",
         )

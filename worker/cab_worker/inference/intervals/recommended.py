@@ -29,6 +29,8 @@ _DOUBTS = {
     "rival_maxima": "the likelihood has rival maxima, which the tests cannot tell apart",
     "no_interior_maximum": "the estimate rests on a limit of the law's shapes",
     "higher_ridge": "the likelihood is higher on a ridge than at the estimate",
+    "maximum_unconfirmed": "the search saw its best maximum only once",
+    "mechanisms_not_told_apart": "the failures do not tell the mechanisms apart",
 }
 
 

@@ -22,6 +22,7 @@ from cab_worker.stats.scales import LINEAR, LOG, Scale
 # The working value of a threshold at 0: finite, though its exponential is exactly 0.
 NO_THRESHOLD = -750.0
 MAX_SHAPE = 200.0
+FAR_LIFE = 600.0  # in ln life: no hazard is left, and its exponential is still finite
 SMOOTHING_REACH = 30  # a smoothed term starts so many bandwidths before its threshold
 
 

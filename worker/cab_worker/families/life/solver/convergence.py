@@ -64,7 +64,7 @@ class Irregularities:
         on_jump, inherent, stuck, vanished, at_zero = np.zeros((5, *points.shape), dtype=bool)
         on_limit, spike = np.zeros((2, len(points)), dtype=bool)
         if likelihood.masked:
-            on_limit |= _spurious(likelihood, points, box)
+            on_limit |= spurious_mechanisms(likelihood, points, box).any(axis=1)
         for mode, law in enumerate(lifetime.laws):
             if not law.terms:
                 continue
@@ -95,8 +95,8 @@ class Irregularities:
         return cls(on_jump, inherent, stuck, vanished, at_zero, on_limit, spike)
 
 
-def _spurious(likelihood: LifeLikelihood, points: Floats, box: Box) -> Mask:
-    """Where a mechanism closes on a few failures: as steep as it may be, or by lining them up with its factors.
+def spurious_mechanisms(likelihood: LifeLikelihood, points: Floats, box: Box) -> Mask:
+    """(m, modes): those that close on a few failures, as steep as they may be or by lining them up.
 
     With c factors any c + 1 failures can be given one age, and a few more nearly so.
     """
@@ -105,12 +105,12 @@ def _spurious(likelihood: LifeLikelihood, points: Floats, box: Box) -> Mask:
     for mode, law in enumerate(lifetime.laws):
         if isinstance(law, LocationScale) and len(own := lifetime.own(mode)) > 1 and free[own[1]]:
             shapes[:, mode] = law.location_and_shape(lifetime.parameters(points, mode))[1][:, 0]
-        if all(group.mode != mode for group in likelihood.groups):
+        if mode not in likelihood.labelled:
             fewest[mode] = _FAILURES_A_FACTOR * free[lifetime.acceleration(mode)].sum()
     spurious = np.isclose(shapes, MAX_SHAPE, rtol=1e-12)
     if (steep := (shapes > _STEEP) & (fewest > 0)).any():
         spurious |= steep & (attributed_failures(likelihood, points) < fewest)
-    return spurious.sum(axis=1) > 0
+    return spurious
 
 
 def _units(likelihood: LifeLikelihood, points: Floats, hessian: Floats) -> Floats:

@@ -7,7 +7,6 @@ The cure is that of split-and-merge EM (Ueda et al. 2000): keep the good ones, a
 import numpy as np
 
 from cab_worker.arrays import Floats, Ints
-from cab_worker.families.life.censoring import RIGHT
 from cab_worker.families.life.laws.location_scale import LocationScale
 from cab_worker.families.life.likelihood import LifeLikelihood
 from cab_worker.families.life.solver.ages import attributed_failures
@@ -21,7 +20,6 @@ _NUDGE = 0.25  # of the way to a fresh mechanism, that each half of a split one 
 def interchangeable(likelihood: LifeLikelihood, box: Box) -> list[list[int]]:
     """The sets of modes that nothing but their parameters' values tells apart: no label, and no bound."""
     lifetime, sets = likelihood.lifetime, []
-    labelled = {group.mode for group in likelihood.groups if group.status != RIGHT}
 
     def alike(one: int, other: int) -> bool:
         first, second = lifetime.block(one), lifetime.block(other)
@@ -30,7 +28,7 @@ def interchangeable(likelihood: LifeLikelihood, box: Box) -> list[list[int]]:
             np.array_equal(end[..., first], end[..., second]) for end in (box.lower, box.upper)
         )
 
-    left = [mode for mode in range(lifetime.modes) if mode not in labelled]
+    left = [mode for mode in range(lifetime.modes) if mode not in likelihood.labelled]
     while left:
         sets.append([mode for mode in left if alike(left[0], mode)])
         left = [mode for mode in left if mode not in sets[-1]]

@@ -49,9 +49,13 @@ def cross(pilot: PilotFit, mothers: Floats, fathers: Floats, rng: np.random.Gene
 
 def _shifted(pilot: PilotFit, points: Floats, mode: int, term: Term, rng: np.random.Generator) -> Floats:
     """The wear-out term starting a few failures sooner or later, with the same failures to its account."""
-    assert term.threshold is not None and term.shape is not None
+    assert term.threshold is not None
+    assert term.shape is not None
     lifetime, points = pilot.likelihood.lifetime, points.copy()
-    ages, (life, shape, j) = Ages.of(pilot.likelihood, points, mode), np.array(lifetime.own(mode))[[*term]]
+    ages, (life, shape, j) = (
+        Ages.of(pilot.likelihood, points, mode),
+        np.add(lifetime.own(mode)[0], [term.life, term.shape, term.threshold]),
+    )
     failed = np.sort(ages.log_age[:, ages.failures[0] > 0])
     current = (failed < points[:, j, None]).sum(1)
     ranks = np.rint(current + rng.laplace(0, 2.5, len(points))).clip(0, failed.shape[1] - 1).astype(np.intp)
