@@ -7,6 +7,7 @@ import sys
 import time
 import tomllib
 from contextlib import closing, contextmanager, suppress
+from itertools import count
 from pathlib import Path
 
 import cab
@@ -17,6 +18,7 @@ from cab_shared.result import Result
 CAB = (sys.executable, "-m", "cab")
 EXAMPLES = Path(__file__).parents[2] / "examples"
 TOKEN = "a-token-that-no-log-may-show"
+HEAD, ADDRESS = "10.77.0.1", "grpc://10.77.0.1:8815"
 PATIENCE = 240  # seconds; only a broken farm on a crowded machine takes them
 
 # With no profile, which takes seconds on four shots: the scheduler must find this job short on any machine.
@@ -142,3 +144,51 @@ def machine(number):
 
 def ip(line, inside=()):
     subprocess.run([*inside, "ip", *line.split()], check=True)
+
+
+class Farm:
+    """A head in this network namespace, which must be a private one, and two machines that may join it."""
+
+    def __init__(self, folder, cleanup):
+        self._folder, self._cleanup, self._numbers = folder, cleanup, count()
+        ip(f"address add {HEAD}/32 dev lo")
+        Path("/proc/sys/net/ipv4/ip_forward").write_text("1")  # of this namespace
+        self._machines = {number: cleanup.enter_context(machine(number)) for number in (1, 2)}
+        self.client = cleanup.enter_context(closing(Client(ADDRESS)))
+        self.start_head()
+
+    def start_head(self):
+        self.head = self._start(
+            "up", "--host", HEAD, "--insecure", "--cpus", 1, "--state", self._folder / "state"
+        )
+
+    def join(self, number):
+        return self._start("join", ADDRESS, "--cpus", 1, inside=self._machines[number])
+
+    def tasks(self, number):
+        """How many a machine has run since it joined; None if it is not in the farm."""
+        address = f"10.77.{number}.2" if number else HEAD
+        return next((node["tasks"] for node in self.client.nodes() if node["address"] == address), None)
+
+    def warm(self, *numbers):
+        """Wait until these machines have joined, and their actors are at work."""
+        job = self.client.send(ENDLESS, search="global")
+        wait_until(lambda: all(map(self.tasks, numbers)))
+        assert self.client.ask("cancel", id=job)["job"]["state"] == "cancelled"
+
+    def wait_to_lose(self, number):
+        wait_until(lambda: self.tasks(number) is None)
+
+    def in_mid_job(self, campaign, *numbers, tasks=1, **options):
+        """A job of which each of these machines has run so many tasks."""
+        wait_until(lambda: all(self.tasks(number) is not None for number in numbers))
+        job = self.client.send(campaign, engine="ray", **options)
+        for number in numbers:
+            enough = self.tasks(number) + tasks
+            wait_until(lambda number=number, enough=enough: self.tasks(number) >= enough)
+        assert self.client.job(job)["state"] == "running"
+        return job
+
+    def _start(self, *arguments, inside=()):
+        service = Service(self._folder / str(next(self._numbers)), *arguments, inside=inside)
+        return self._cleanup.enter_context(closing(service))

@@ -5,68 +5,27 @@ import signal
 import socket
 import subprocess
 import time
-from contextlib import ExitStack, closing
+from contextlib import ExitStack
 from functools import partial
-from itertools import count
-from pathlib import Path
 
 import pytest
 
 import cab
 from tests.farm.farms import (
+    ADDRESS,
     BENCH,
     CAB,
     ENDLESS,
     PATIENCE,
     TOKEN,
-    Client,
-    Service,
+    Farm,
     answer,
     batch_plan,
     ip,
-    machine,
     wait_until,
 )
 
-HEAD, ADDRESS = "10.77.0.1", "grpc://10.77.0.1:8815"
 LONG_SECONDS = 3
-
-
-class Farm:
-    def __init__(self, folder, cleanup):
-        self._folder, self._cleanup, self._numbers = folder, cleanup, count()
-        ip(f"address add {HEAD}/32 dev lo")
-        Path("/proc/sys/net/ipv4/ip_forward").write_text("1")  # of this namespace
-        self._machines = {number: cleanup.enter_context(machine(number)) for number in (1, 2)}
-        self.client = cleanup.enter_context(closing(Client(ADDRESS)))
-        self.start_head()
-
-    def start_head(self):
-        self.head = self._start(
-            "up", "--host", HEAD, "--insecure", "--cpus", 1, "--state", self._folder / "state"
-        )
-
-    def join(self, number):
-        return self._start("join", ADDRESS, "--cpus", 1, inside=self._machines[number])
-
-    def tasks(self, number):
-        """How many a machine has run since it joined; None if it is not in the farm."""
-        address = f"10.77.{number}.2" if number else HEAD
-        return next((node["tasks"] for node in self.client.nodes() if node["address"] == address), None)
-
-    def in_mid_job(self, campaign, *numbers, **options):
-        """A job on which these machines have worked."""
-        wait_until(lambda: all(self.tasks(number) is not None for number in numbers))
-        job = self.client.send(campaign, engine="ray", **options)
-        for number in numbers:
-            before = self.tasks(number)
-            wait_until(lambda number=number, before=before: self.tasks(number) > before)
-        assert self.client.job(job)["state"] == "running"
-        return job
-
-    def _start(self, *arguments, inside=()):
-        service = Service(self._folder / str(next(self._numbers)), *arguments, inside=inside)
-        return self._cleanup.enter_context(closing(service))
 
 
 @pytest.fixture(scope="module")

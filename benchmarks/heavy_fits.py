@@ -1,0 +1,168 @@
+"""Heavy fits on one core and on two, in process and on a farm: `python -m benchmarks.heavy_fits`.
+
+Every time is that of a whole `cab.fit`, by the clock, from the campaign in memory to the result: on a farm, the
+campaign's journey is in it. Each is the best of a few, in a warm process. A farm's head, its actors and its client
+all share the cores in question. Run it on two idle cores, in a network namespace (tests/isolation.py).
+"""
+
+import argparse
+import json
+import os
+import signal
+import subprocess
+import sys
+import tempfile
+from contextlib import ExitStack, closing, contextmanager
+from functools import cache
+from pathlib import Path
+
+import cab
+from benchmarks import life_data
+from tests.farm.farms import TOKEN, Farm, Service, answer
+from tests.isolation import why_no_network
+
+SPEEDUP, OF_BEFORE, TENFOLD, GIGABYTES = 1.7, 0.5, 11, 4
+FITS = {
+    "bathtub": ("bathtub", 1_000_000, ("wald",)),
+    "bi-weibull": ("bi-weibull", 19_000, ("wald", "profile")),
+}
+TIMER = """
+import json, sys, time
+import cab
+
+warming, path, farm, repeats = sys.argv[1:]
+cab.fit(cab.Campaign.load(warming), farm=farm or None, engine="ray" if farm else "auto")
+campaign, times = cab.Campaign.load(path), []
+for _ in range(int(repeats)):
+    began = time.perf_counter()
+    document = cab.fit(campaign, farm=farm or None).to_dict()
+    times.append(time.perf_counter() - began)
+kilobytes = int(open("/proc/self/status").read().partition("VmHWM:")[2].split()[0])
+print(json.dumps([min(times), kilobytes * 1024 / 1e9, document]))
+"""
+
+
+def on_cores(count):
+    """The words that hold a command to so many cores."""
+    return "taskset", "--cpu-list", ",".join(map(str, sorted(os.sched_getaffinity(0))[:count]))
+
+
+class Bench:
+    def __init__(self, folder, options):
+        self.folder, self.options = folder, options
+        self.file, self.alone = cache(self._file), cache(self.timed)
+
+    def _file(self, law, rows, intervals):
+        path = self.folder / f"{law}-{rows}.arrow"
+        if not path.exists():
+            # The first format, which every release reads.
+            path.write_bytes(life_data.campaign(law, rows, intervals=intervals).to_bytes(version=1))
+        return path
+
+    def timed(self, fit, cores, farm="", checkout=None, repeats=None):
+        """The seconds, the process's peak memory in GB, and the answer."""
+        environment = dict(os.environ)
+        if checkout:
+            environment["PYTHONPATH"] = ":".join(f"{checkout}/{part}" for part in ("client", "shared", "worker"))
+        files = self.file(fit[0], 2000, fit[2]), self.file(*fit)
+        command = [*on_cores(cores), sys.executable, "-c", TIMER, *files, farm, str(repeats or self.options.repeats)]
+        seconds, gigabytes, document = json.loads(subprocess.check_output(command, env=environment))
+        return seconds, gigabytes, answer(document)
+
+    @contextmanager
+    def farm(self, cores):
+        folder = Path(tempfile.mkdtemp(dir=self.folder)) / "head"
+        arguments = "up", "--port", 0, "--cpus", cores, "--state", folder / "state"
+        with closing(Service(folder, *arguments, inside=on_cores(cores))) as head:
+            yield head.address()
+
+    def report(self, name, where, one, two):
+        same = one[2] == two[2] == self.alone(FITS[name], 1)[2]
+        print(
+            f"{name}, {where}: {one[0]:.2f} s on one core and {two[0]:.2f} s on two, {one[0] / two[0]:.2f} times "
+            f"faster (target {SPEEDUP}); {'the same' if same else 'OTHER'} bits",
+            flush=True,
+        )
+        return same and one[0] >= SPEEDUP * two[0]
+
+
+def in_process(bench):
+    for name in bench.options.fits:
+        yield bench.report(name, "in process", *(bench.alone(FITS[name], cores) for cores in (1, 2)))
+
+
+def on_a_farm(bench):
+    runs = {name: [] for name in bench.options.fits}
+    for cores in (1, 2):
+        with bench.farm(cores) as address:
+            for name, own in runs.items():
+                own.append(bench.timed(FITS[name], cores, address))
+    for name, own in runs.items():
+        yield bench.report(name, "on a farm", *own)
+
+
+def node_killed(bench):
+    if reason := why_no_network():
+        sys.exit(f"Two nodes cannot be run: {reason}")
+    with ExitStack() as cleanup:
+        farm = Farm(Path(tempfile.mkdtemp(dir=bench.folder)), cleanup)
+        farm.head.address()
+        for name in bench.options.fits:
+            node = farm.join(1)
+            farm.warm(1)
+            job = farm.in_mid_job(cab.Campaign.load(bench.file(*FITS[name])), 1, job="fit", tasks=12)
+            node.signal(signal.SIGKILL, named="raylet")
+            node.process.kill()
+            document = farm.client.result(job)
+            same = answer(document) == bench.alone(FITS[name], 1)[2]
+            print(
+                f"{name}, on {document['search']['nodes']} nodes with one killed: {document['search']['seconds']} s; "
+                f"{'the same' if same else 'OTHER'} bits",
+                flush=True,
+            )
+            farm.wait_to_lose(1)
+            yield same
+
+
+def against_before(bench):
+    if not (checkout := bench.options.before):
+        print("No comparison with an earlier release: give --before")
+        return
+    before, now = bench.timed(FITS["bathtub"], 1, checkout=checkout), bench.alone(FITS["bathtub"], 1)
+    gain = now[2]["estimate"]["log_likelihood"] - before[2]["estimate"]["log_likelihood"]
+    print(
+        f"bathtub, on one core: {now[0]:.1f} s against {before[0]:.1f} s before, {now[0] / before[0]:.2f} of it "
+        f"(target {OF_BEFORE}); the log-likelihood is higher by {gain:.2g}"
+    )
+    yield now[0] <= OF_BEFORE * before[0]
+
+
+def ten_million(bench):
+    law, rows, intervals = FITS["bathtub"]
+    seconds, gigabytes, _ = bench.timed((law, 10 * rows, intervals), 2, repeats=1)
+    ratio = seconds / bench.alone(FITS["bathtub"], 2)[0]
+    print(
+        f"bathtub, ten million rows on two cores: {seconds:.0f} s, {ratio:.1f} times a million (target {TENFOLD}); "
+        f"{gigabytes:.2f} GB with the campaign (target {GIGABYTES})"
+    )
+    yield ratio <= TENFOLD and gigabytes < GIGABYTES
+
+
+def main():
+    parts = {part.__name__: part for part in (in_process, on_a_farm, node_killed, against_before, ten_million)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
+    parser.add_argument("--fits", nargs="+", choices=FITS, default=list(FITS))
+    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--before", metavar="CHECKOUT", help="of commit d797b2d, to compare with")
+    parser.add_argument("--keep", type=Path, metavar="FOLDER", help="where to keep the tables for another run")
+    options = parser.parse_args()
+    os.environ["CAB_TOKEN"] = TOKEN
+    with tempfile.TemporaryDirectory() as folder:
+        bench = Bench(options.keep or Path(folder), options)
+        met = [each for name in options.only for each in parts[name](bench)]
+    sys.exit(not all(met))
+
+
+if __name__ == "__main__":
+    main()
