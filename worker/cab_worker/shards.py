@@ -17,11 +17,11 @@ from cab_worker.arrays import Floats
 from cab_worker.threads import Item, Threads, Value
 
 # Long enough that threads seldom meet at the interpreter's lock, short enough to stay in the cache.
-SHARD_ROWS = 32_768
+SHARD_ROWS = 65_536
 # From here on, operations on a table's columns are long enough for threads.
-THREADED_ROWS = SHARD_ROWS // 4
+THREADED_ROWS = SHARD_ROWS // 8
 # From here on, a table's shards are work enough for several cores.
-SHARDED_ROWS = 4 * SHARD_ROWS
+SHARDED_ROWS = 2 * SHARD_ROWS
 
 
 class Divisible(Protocol):

@@ -9,7 +9,7 @@ ln age is H × rise, with rise = dz / d ln age. A row adds -ΣH, and a failure l
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import reduce
+from functools import cached_property, reduce
 from operator import add
 from typing import Any, Self
 
@@ -115,7 +115,7 @@ class WeibullTerms:
         return rows
 
     def add_derivatives(self, sums: Derivatives) -> None:
-        weight, x = self.group.weight, self.group.covariates
+        weight, x = self.group.weight, self._covariates
         own = sums.gradient.shape[1] - x.shape[1]
         sums.value[:] += np.vecdot(self.rows(), weight)
         # Filled on one side of the diagonal or the other, and with half of the diagonal.
@@ -188,7 +188,12 @@ class WeibullTerms:
                 scores[:, threshold] += hazard_share * (beta - score)
         return by_age, by_age_age
 
+    @cached_property
+    def _covariates(self) -> Floats:
+        """In one piece, as `np.dot` takes them. Unlike `@`, it lets other threads run during a small product."""
+        return np.ascontiguousarray(self.group.covariates)
+
     def _across(self, rows: Floats) -> Floats:
         """A derivative in ln age (m, n), summed into one in each factor's parameter (m, c)."""
-        x = self.group.covariates
-        return products(rows[None], x)[0] if len(x) == 1 else (x @ rows[..., None])[..., 0]
+        x = self._covariates
+        return np.dot(rows, x[0].T) if len(x) == 1 else (x @ rows[..., None])[..., 0]
