@@ -11,6 +11,7 @@ import numpy as np
 from cab_shared.columns import Rows
 from cab_shared.notice import Notice
 from cab_shared.results.estimate import Estimate
+from cab_shared.results.records import Row
 from cab_shared.spec.common import Spec
 from cab_worker.arrays import Floats, Ints
 from cab_worker.model.likelihood import Likelihood
@@ -37,6 +38,7 @@ class Model(ABC):
     parameters: Parameters
     law: str | None
     controls: int = 0  # units that were tested but carry no information, and are not among the `tests`
+    criterion: Literal["aicc", "bic"] = "aicc"  # by which it is ranked among its rivals
 
     @abstractmethod
     def tests(self, rows: Rows) -> Tests:
@@ -61,6 +63,10 @@ class Model(ABC):
     @abstractmethod
     def predictions(self) -> Sequence[Quantity]:
         """What the spec asks for under [[predict]]."""
+
+    @abstractmethod
+    def requirements(self) -> Sequence[Quantity]:
+        """What each [[requirement]] puts a limit on."""
 
     @abstractmethod
     def extrapolates(self, tests: Tests, point: Floats, quantity: Quantity, estimate: float) -> bool:
@@ -102,9 +108,19 @@ class Model(ABC):
         return self.parameters.point(values, table)
 
     @property
+    def classical(self) -> bool:
+        """Whether it demonstrates by a set number of like tests, with no look at a bound on the way."""
+        return False
+
+    @property
     def name(self) -> str:
         """What tells it from its rivals, in a message."""
         return f"the {self.law} law"
+
+    @property
+    def label(self) -> Row:
+        """What tells it from its rivals, in a ranking."""
+        return {"law": self.law}
 
     def quantities(self) -> list[Quantity]:
         """All that a result reports: the parameters, the quantiles, then the predictions."""
