@@ -63,9 +63,19 @@ class Bench:
         """The seconds, the process's peak memory in GB, and the answer."""
         environment = dict(os.environ)
         if checkout:
-            environment["PYTHONPATH"] = ":".join(f"{checkout}/{part}" for part in ("client", "shared", "worker"))
+            environment["PYTHONPATH"] = ":".join(
+                f"{checkout}/{part}" for part in ("client", "shared", "worker")
+            )
         files = self.file(fit[0], 2000, fit[2]), self.file(*fit)
-        command = [*on_cores(cores), sys.executable, "-c", TIMER, *files, farm, str(repeats or self.options.repeats)]
+        command = [
+            *on_cores(cores),
+            sys.executable,
+            "-c",
+            TIMER,
+            *files,
+            farm,
+            str(repeats or self.options.repeats),
+        ]
         seconds, gigabytes, document = json.loads(subprocess.check_output(command, env=environment))
         return seconds, gigabytes, answer(document)
 
@@ -149,13 +159,17 @@ def ten_million(bench):
 
 
 def main():
-    parts = {part.__name__: part for part in (in_process, on_a_farm, node_killed, against_before, ten_million)}
+    parts = {
+        part.__name__: part for part in (in_process, on_a_farm, node_killed, against_before, ten_million)
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
     parser.add_argument("--fits", nargs="+", choices=FITS, default=list(FITS))
     parser.add_argument("--repeats", type=int, default=3)
     parser.add_argument("--before", metavar="CHECKOUT", help="of commit d797b2d, to compare with")
-    parser.add_argument("--keep", type=Path, metavar="FOLDER", help="where to keep the tables for another run")
+    parser.add_argument(
+        "--keep", type=Path, metavar="FOLDER", help="where to keep the tables for another run"
+    )
     options = parser.parse_args()
     os.environ["CAB_TOKEN"] = TOKEN
     with tempfile.TemporaryDirectory() as folder:

@@ -78,24 +78,6 @@ class _Penalized:
         return replace(self, likelihood=self.likelihood.select(sets), **parts)
 
 
-def trace_profiles(
-    likelihood: Likelihood,
-    box: Box,
-    points: Floats,
-    quantities: Sequence[Quantity],
-    errors: Floats,
-    tail: float,
-    peaks: Floats,
-) -> Floats:
-    """The ends (m, q, 2) on the working scales, for m maxima and the standard errors (m, q) there.
-
-    An end is infinite if the likelihood never drops enough, and NaN if it could not be found. The drop
-    counts from the log-likelihoods `peaks` (m,), so the points may be any from which to set out.
-    """
-    roots = np.multiply.outer(np.ones(errors.shape), [-1, 1]) * likelihood.profile_critical_value(tail)
-    return profile_points(likelihood, box, points, quantities, errors[..., None], roots, peaks)[0]
-
-
 @np.errstate(all="ignore")
 def profile_points(
     likelihood: Likelihood,
@@ -108,7 +90,9 @@ def profile_points(
 ) -> tuple[Floats, Floats]:
     """The working values (m, q, e) that have those signed `roots`, and the constrained maxima there.
 
-    `errors` are the distances expected for a root of 1. A root that is NaN is passed over.
+    `errors` are the distances expected for a root of 1. A root that is NaN is passed over. A value is
+    infinite if the likelihood never drops enough, and NaN if it could not be found. The drop counts from the
+    log-likelihoods `peaks` (m,), so the `points` (m, p) may be any from which to set out.
     """
     functions = [quantity.function for quantity in quantities]
     sets, which, _ = np.indices(roots.shape).reshape(3, -1)

@@ -190,7 +190,7 @@ class WeibullTerms:
 
     @cached_property
     def _covariates(self) -> Floats:
-        """In one piece, as `np.dot` takes them. Unlike `@`, it lets other threads run during a small product."""
+        """In one piece, as `np.dot` takes them. Unlike `@`, it always lets other threads run."""
         return np.ascontiguousarray(self.group.covariates)
 
     def _across(self, rows: Floats) -> Floats:
