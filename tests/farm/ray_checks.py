@@ -50,7 +50,7 @@ def eager_auto(monkeypatch):
     """An auto engine that finds any saving worth the move."""
     monkeypatch.setattr(auto_engine, "MOVE_SECONDS", 0)
     monkeypatch.setattr(auto_engine, "TASK_SECONDS", 0)
-    monkeypatch.setattr(auto_engine, "_usable_cores", lambda: 2)
+    monkeypatch.setattr(auto_engine, "usable_cores", lambda: 2)
 
 
 def wait_until(condition):
