@@ -7,6 +7,7 @@ import sys
 import time
 import tomllib
 from contextlib import closing, contextmanager, suppress
+from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
 
@@ -14,6 +15,8 @@ import cab
 from cab import remote
 from cab.connection import Connection
 from cab_shared.result import Result
+from cab_worker.shards import cuts
+from tests.life.studies import heated_spec, simulated
 
 CAB = (sys.executable, "-m", "cab")
 EXAMPLES = Path(__file__).parents[2] / "examples"
@@ -42,6 +45,27 @@ def example(name, **changes):
     spec = tomllib.loads((EXAMPLES / f"{name}.toml").read_text())
     table = EXAMPLES / f"{name}.csv"
     return cab.Campaign.create(spec | changes, table if table.exists() else None)
+
+
+def field_data(law, rows, **changes):
+    """Lives at random temperatures, drawn from the law, or from the first of a list."""
+    drawn = simulated(heated_spec(law if isinstance(law, str) else law[0], plan={"duration": 6000}), rows)
+    return cab.Campaign(drawn.given_spec | {"law": law, **changes}, drawn.table)
+
+
+@dataclass(frozen=True)
+class Numbers:
+    """The simplest table: each row is its own number."""
+
+    start: int
+    stop: int
+
+    @property
+    def size(self):
+        return self.stop - self.start
+
+    def shards(self):
+        return [Numbers(self.start + cut.start, self.start + cut.stop) for cut in cuts(self.size)]
 
 
 ENDLESS = batch_plan(10**9)

@@ -30,6 +30,7 @@ from tests.farm.farms import (
     answer,
     batch_plan,
     example,
+    field_data,
     wait_until,
 )
 
@@ -135,6 +136,15 @@ def test_each_model_gives_on_the_nodes_what_it_gives_inline(client, job, name, c
     assert client.nodes()[0]["tasks"] > before
     if changes:
         assert all(entry["bootstrap"] for entry in inline["estimate"]["parameters"].values())
+
+
+def test_a_large_table_is_fitted_on_the_nodes_and_answered_ahead_of_its_file(farm, client):
+    campaign, before = field_data("lognormal", 140_000), client.nodes()[0]["tasks"]
+    inline, result = cab.fit(campaign, engine="inline"), cab.fit(campaign, engine="ray", farm=farm.address())
+    assert (answer(result.to_dict()), result.details) == (answer(inline.to_dict()), inline.details)
+    assert (result.campaign is campaign, client.nodes()[0]["tasks"] > before) == (True, True)
+    (job,) = client.ask("list", limit=1)["jobs"]
+    assert client.result(job["id"]) == result.document
 
 
 def test_a_detached_job_is_on_disk_then_listed_fetched_and_pruned(farm, cli, bench_answer):

@@ -14,6 +14,7 @@ import numpy as np
 import pytest
 import ray
 
+import cab
 import cab_worker
 from cab_shared.errors import CaboumError, InputError, NoAnswerError
 from cab_worker.engine import Progress, Watcher
@@ -24,6 +25,8 @@ from cab_worker.farm.pool import ATTEMPTS, Pool
 from cab_worker.farm.ray_engine import CALLS_PER_ACTOR
 from cab_worker.farm.runner import Call
 from cab_worker.farm.versions import versions
+from cab_worker.shards import SHARD_ROWS, SHARDED_ROWS, over_shards
+from tests.farm.farms import Numbers, answer, field_data
 
 SETTINGS = {"offset": 0}
 
@@ -253,6 +256,50 @@ def test_the_task_of_a_killed_actor_runs_again(engine, tmp_path):
 
     assert list(engine.map(die_once, tmp_path / "died", range(8))) == list(range(8))
     assert (tmp_path / "died").exists()
+
+
+def test_actors_keep_their_shards_and_a_lost_one_is_computed_elsewhere(engine, cpus, tmp_path):
+    def whereabouts(shard):
+        time.sleep(0.01)
+        if shard.start == 0 and marker.exists():
+            marker.unlink()
+            os.kill(os.getpid(), signal.SIGKILL)
+        return shard, os.getpid()
+
+    def keepers():
+        shards, processes = zip(*over_shards(whereabouts, table), strict=True)
+        assert list(shards) == table[0].shards()
+        return processes
+
+    table, marker = (Numbers(0, 8 * SHARD_ROWS),), tmp_path / "die"
+    assert set(keepers()) == {os.getpid()}
+    wait_until(lambda: len(set(keepers())) == min(cpus, 4))
+    passes = [keepers() for _ in range(10)]
+    usual = max(passes, key=passes.count)
+    assert (passes.count(usual) > 7, os.getpid() in usual) == (True, False)
+    marker.touch()
+    assert keepers()[0] != usual[0]
+    assert not marker.exists()
+
+
+def test_branches_wait_for_their_tasks_side_by_side(engine):
+    def work(branch, place):
+        all_there.wait(30)
+        return branch.gather(pow, place, range(3), "")
+
+    all_there = threading.Barrier(3)
+    assert engine.branches(work, "abc") == [[1, 0, 0], [1, 1, 1], [1, 2, 4]]
+
+
+@pytest.mark.parametrize(
+    ("law", "rows", "intervals"),
+    [(["bi-weibull", "lognormal"], SHARDED_ROWS, ["wald"]), ("bi-weibull", 9000, ["profile"])],
+    ids=["shards", "profile ends"],
+)
+def test_a_heavy_fit_gives_the_same_bits_as_inline(law, rows, intervals):
+    campaign = field_data(law, rows, intervals=intervals)
+    inline, spread = (answer(cab.fit(campaign, engine=name).to_dict()) for name in ("inline", "ray"))
+    assert spread == inline
 
 
 def test_a_call_that_is_cancelled_in_mid_task_gives_its_actor_up(engine, tmp_path):

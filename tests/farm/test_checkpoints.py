@@ -1,5 +1,7 @@
 """A job stopped at any step goes on to the same answer, and a checkpoint is never misread."""
 
+from itertools import pairwise
+
 import pytest
 
 from cab_shared.request import Request
@@ -79,15 +81,75 @@ def test_a_search_resumes_to_the_same_bits(path):
     assert resumed.steps == fresh.steps - 3
 
 
+def forked_job(watcher):
+    """15 steps: each of a loop's three gathers two values in each of two branches."""
+    engine = InlineEngine(watcher)
+
+    def fork(name):
+        return engine.branches(
+            lambda own, place: own.gather(str.center, name, range(place, place + 2), ""), "xy"
+        )
+
+    return loop(engine, "a", fork)
+
+
+@pytest.mark.parametrize("steps", range(1, 16))
+def test_branches_and_gatherings_resume_from_any_step_and_repeat_none(path, steps):
+    stop(forked_job, Mortal(path, steps))
+    resumed = Mortal(path)
+    assert (forked_job(resumed), resumed.steps) == (forked_job(None), 15 - steps)
+
+
+class Counted(bytes):
+    picklings = 0
+
+    def __reduce__(self):
+        Counted.picklings += 1
+        return bytes, (bytes(self),)
+
+
+def test_a_gathering_pickles_and_writes_each_value_once(path):
+    class Measured(Mortal):
+        def advance(self, progress, state):
+            super().advance(progress, state)
+            files.append((path.stat().st_ino, path.stat().st_size))
+
+    files, Counted.picklings = [], 0
+    values = InlineEngine(Measured(path)).gather(lambda size, _: Counted(size), 10_000, range(50), "")
+    inodes, sizes = zip(*files, strict=True)
+    assert (Counted.picklings, len(set(inodes))) == (50, 1)
+    assert max(after - before for before, after in pairwise(sizes)) < 11_000
+    assert InlineEngine(Mortal(path)).gather(None, None, range(50), "") == values
+
+
+def test_states_that_are_out_of_date_do_not_pile_up(path):
+    stage = InlineEngine(Mortal(path)).stage("", 50, None)
+    for step in range(50):
+        stage.advance(bytes([step]) * 10_000, step)
+        assert path.stat().st_size < 35_000
+    assert Mortal(path).restore(1) == stage.state
+
+
+def test_a_save_that_was_cut_short_loses_only_itself(path):
+    def job(watcher):
+        return InlineEngine(watcher).gather(pow, 2, range(9), "")
+
+    stop(job, Mortal(path, 4))
+    path.write_bytes(path.read_bytes()[:-20])
+    stop(job, Mortal(path, 2))
+    again = Mortal(path)
+    assert (job(again), again.steps) == (job(None), 9 - 3 - 2)
+
+
 @pytest.mark.parametrize("fault", ["other code", "other job", "a changed state", "cut short"])
 def test_a_doubtful_checkpoint_is_dropped(path, fault, monkeypatch):
     stop(nested_job, Mortal(path, 7))
     if fault == "other code":
         monkeypatch.setattr(checkpoints, "code_digest", lambda: b"an upgrade")
     elif fault == "a changed state":
-        path.write_bytes(path.read_bytes().replace(b"b01", b"b99"))
+        path.write_bytes(path.read_bytes().replace(b"a1", b"a9"))
     elif fault == "cut short":
-        path.write_bytes(path.read_bytes()[:-20])
+        path.write_bytes(path.read_bytes()[:400])
     again = Mortal(path, job=fault if fault == "other job" else "job")
     assert nested_job(again) == nested_job(None)
     assert (again.resumed, again.steps) == (False, 18)

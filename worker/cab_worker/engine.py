@@ -14,6 +14,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Generic, Self, TypeVar
 
+from cab_worker.memory import explaining_shortage
 from cab_worker.shards import THREADED_ROWS, Rows, employing, shards_of
 from cab_worker.threads import Threads, stop_if_unwanted
 
@@ -90,7 +91,7 @@ class Engine(ABC):
     @contextmanager
     def at_work(self) -> Iterator[Self]:
         """Within the block, the shards of large tables are this engine's to share out."""
-        with closing(self.threads), employing(self):
+        with explaining_shortage(), closing(self.threads), employing(self):
             yield self
 
     @property

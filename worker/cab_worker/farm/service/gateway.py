@@ -76,6 +76,9 @@ class Desk:
     def answer(self, verb: str, message: Message, file: memoryview) -> bytes:
         if verb == "result":
             return protocol.encode({}, self._result(message))
+        if verb == "status" and message.get("early"):
+            answer = self._scheduler.wait_for_answer(self._record(message).id, _LONGEST_WAIT_SECONDS)
+            return protocol.encode(self._status({**message, "wait": False}), (answer or "").encode())
         verbs: dict[str, Callable[[Message], Message]] = {
             "hello": self._hello,
             "farm": self._farm,

@@ -4,6 +4,7 @@ Whatever a job does between its tasks happens here, so it cannot stall or crash 
 this process cancels it at any point.
 """
 
+import json
 import logging
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -29,6 +30,9 @@ from cab_worker.shards import Rows, is_large
 # Of tasks. A job with no more would spend longer on its way to the actors, or waiting for a busy one.
 BRIEF_SECONDS, BRIEF_SECONDS_IF_BUSY = 0.25, 2.0
 _REPORT_SECONDS = 0.2
+# A result's file holds its campaign. With so many rows that takes long to write and to read back, so the
+# answer goes ahead of it, to a sender that has the campaign already.
+_EARLY_ANSWER_ROWS = 50_000
 
 _log = logging.getLogger(__name__)
 
@@ -91,7 +95,7 @@ def serve(line: Line) -> None:
         job = pool.jobs.get()
         record = job.record
         try:
-            _run(job, pool, _Reporter(line, record, job.files))
+            _run(job, line, pool, _Reporter(line, record, job.files))
             line.send("end", None)
         except CaboumError as error:
             line.send("end", error_to_message(error))
@@ -103,10 +107,9 @@ def serve(line: Line) -> None:
             line.send("end", error_to_message(FarmError(fault)))
 
 
-def _run(job: Assignment, pool: DistantPool, watcher: Watcher) -> None:
+def _run(job: Assignment, line: Line, pool: DistantPool, watcher: Watcher) -> None:
     record, files = job.record, job.files
     request = Request.parse(record.request, "options")
-    campaign = Campaign.from_bytes(read_file(files.campaign), record.source)
     engine: Engine
     if record.engine == "inline":
         engine = InlineEngine(watcher)
@@ -114,8 +117,12 @@ def _run(job: Assignment, pool: DistantPool, watcher: Watcher) -> None:
         engine = RayEngine(pool, watcher)
     else:
         engine = BriefFirstEngine(pool, watcher, job.farm_is_busy)
-    # A client that sends an older format may read no other.
     with engine.at_work():
-        result = run_job(request, campaign, engine).to_bytes(campaign.format_version)
+        campaign = Campaign.from_bytes(read_file(files.campaign), record.source)
+        result = run_job(request, campaign, engine)
+        if campaign.table.num_rows >= _EARLY_ANSWER_ROWS:
+            line.send("answer", json.dumps({"document": result.document, "details": result.details}))
+        # A client that sends an older format may read no other.
+        content = result.to_bytes(campaign.format_version)
     with storing(f"the result of job {record.id}"):
-        write_file(files.result, result)
+        write_file(files.result, content)

@@ -1,6 +1,6 @@
 """The line between a job process and the gateway, which holds the farm's one pool.
 
-    process ──▶ gateway    store · release · call · cancel · progress · end
+    process ──▶ gateway    store · release · call · cancel · progress · answer · end
     gateway ──▶ process    job · outcome · give way
 
 Both ends are the farm's own processes, joined by a socket pair that nothing else can reach.

@@ -46,6 +46,8 @@ class _Job:
     progress: Message | None = None
     crashes: int = 0
     cancelled: bool = False
+    answer: str | None = None  # as JSON, if it came ahead of the result's file
+    answered: threading.Event = field(default_factory=threading.Event)  # or ended
     ended: threading.Event = field(default_factory=threading.Event)
 
 
@@ -90,6 +92,12 @@ class Scheduler:
     def wait(self, job_id: str, seconds: float) -> None:
         if job := self._jobs.get(job_id):
             job.ended.wait(seconds)
+
+    def wait_for_answer(self, job_id: str, seconds: float) -> str | None:
+        """As `wait`, but ends early with an answer that comes ahead of the result's file."""
+        if (job := self._jobs.get(job_id)) and job.answered.wait(seconds):
+            return job.answer
+        return None
 
     def activity(self, job_id: str) -> Message:
         """What the store does not know of a job."""
@@ -183,6 +191,9 @@ class Scheduler:
                         return _Ending("failed", error_from_message(error)) if error else _Ending("done")
                     case ("progress", progress):
                         job.progress = progress
+                    case ("answer", answer):
+                        job.answer = answer
+                        job.answered.set()
                     case tuple() as message:
                         relay.obey(message)
         return None
@@ -201,5 +212,6 @@ class Scheduler:
     def _end(self, job: _Job, ending: _Ending) -> None:
         self._store.end(job.record, *ending)
         del self._jobs[job.record.id]
+        job.answered.set()
         job.ended.set()
         _log.info("Job %s (%s) %s", job.record.id, job.record.request["job"], ending.state)
