@@ -2,27 +2,28 @@
 
 from collections.abc import Sequence
 from itertools import compress
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from cab_shared.errors import NoAnswerError
 from cab_worker.arrays import Floats, Mask
-from cab_worker.families.life.censoring import FAILED, LEFT, RIGHT
+from cab_worker.families.life.censoring import FAILED, LEFT, NONE, RIGHT
 from cab_worker.families.life.extrapolation import lived
 from cab_worker.families.life.laws.location_scale import LocationScale
-from cab_worker.families.life.lifetime import Lifetime
-from cab_worker.families.life.stresses import Stresses
 from cab_worker.stats.observations import Tests, counted, take_rows
-from cab_worker.stats.parameters import Parameters
+
+if TYPE_CHECKING:
+    from cab_worker.families.life.analysis import LifeAnalysis
 
 _ROWS_LISTED = 8
 _SAMPLE = 2000  # rows: if the factors vary apart in these, the rest need not be read
+_FAILURES_A_PARAMETER = 3
 _COLLINEAR = 1e-12
 
 
-def require_estimable(
-    tests: Tests, lifetime: Lifetime, stresses: Stresses, parameters: Parameters, modes: Sequence[str]
-) -> None:
+def require_estimable(model: "LifeAnalysis", tests: Tests) -> None:
+    lifetime, stresses, parameters, modes = model.lifetime, model.stresses, model.parameters, model.modes
     present = tests["count"] > 0
     failed = present & (tests["status"] != RIGHT)
     if not present.any():
@@ -35,26 +36,34 @@ def require_estimable(
         )
     units, names, box = counted(tests), np.array(parameters.names), parameters.box
     unbounded = np.isinf(box.lower) | np.isinf(box.upper)
-    for mode in range(lifetime.modes):
+    # A mechanism may own any failure of unknown cause. A mode is known only by those that name it.
+    unknown = failed & (tests["mode"] == NONE) & bool(model.spec.mechanism_names)
+    for mode, mechanism in enumerate(lifetime.mechanisms):
         own, effects = lifetime.own(mode), lifetime.effects(mode)
-        if modes and parameters.free[own].any() and not (failed & (tests["mode"] == mode)).any():
+        if modes and parameters.free[own].any() and not (unknown | (failed & (tests["mode"] == mode))).any():
             raise NoAnswerError(
-                f"no unit has failed by '{modes[mode]}'; remove it from `modes`, or, for a lower bound on "
+                f"no unit has failed by '{modes[mode]}'; remove it from the spec, or, for a lower bound on "
                 "its life, give its other parameters under [fixed]",
                 "no_failure",
             )
         free = parameters.free[effects]
         anchored = not parameters.free[own[0]]
         varied = names[effects][free].tolist()
-        doubt = _confounded(lived(stresses, take_rows(units, slice(_SAMPLE)))[free], varied, anchored)
-        if doubt and (refusal := _confounded(lived(stresses, units)[free], varied, anchored)):
+        rows = list(compress(mechanism.rows, free))
+        doubt = _confounded(lived(stresses, take_rows(units, slice(_SAMPLE)))[rows], varied, anchored)
+        if doubt and (refusal := _confounded(lived(stresses, units)[rows], varied, anchored)):
             raise refusal
+    if unknown.any() and lifetime.modes > 1:
+        _require_enough_failures(model, tests["count"] @ failed)
     if lifetime.modes > 1:
         return
+    prefix = "".join(f"{mode}." for mode in modes)
     for axis in stresses.axes:
         for level, category in enumerate(axis.categories):
             there = present & (tests[axis.name] == level)
-            related = [name.startswith(f"{axis.name}.b.") for name in parameters.names]
+            related = [name.startswith(f"{prefix}{axis.name}.b.") for name in parameters.names]
+            if not any(related):  # It has no term of its own.
+                continue
             related[0] = level == stresses.reference[axis.name]  # The life there runs off with the effects.
             if there.any() and not (there & failed).any() and unbounded[related].all():
                 raise NoAnswerError(
@@ -69,7 +78,7 @@ def require_estimable(
             "inspect earlier",
             "all_left_censored",
         )
-    if isinstance(lifetime.law, LocationScale) and len(lifetime.law.roles) > 1 and unbounded[:2].all():
+    if isinstance(law := lifetime.laws[0], LocationScale) and len(law.roles) > 1 and unbounded[:2].all():
         last = (tests["status"] == FAILED) & (tests["time"] == tests["time"].max(where=present, initial=0))
         if not lifetime.covariates and not (failed & ~last).any():
             raise NoAnswerError(
@@ -77,6 +86,17 @@ def require_estimable(
                 f"({listed(failed)}); give {names[1]} under [fixed], or wait for another failure",
                 "only_failure_is_last",
             )
+
+
+def _require_enough_failures(model: "LifeAnalysis", failures: float) -> None:
+    size = int(model.parameters.free.sum())
+    if failures < _FAILURES_A_PARAMETER * size:
+        raise NoAnswerError(
+            f"{failures:.0f} failures cannot carry {len(model.modes)} mechanisms: where causes are unknown, "
+            f"their {size} parameters need {_FAILURES_A_PARAMETER * size} at the very least; declare fewer "
+            "mechanisms, give each fewer `factors`, or put shapes under [fixed]",
+            "too_many_mechanisms",
+        )
 
 
 def listed(rows: Mask) -> str:
