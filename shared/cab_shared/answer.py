@@ -2,8 +2,12 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
+from cab_shared.campaign import Campaign
+from cab_shared.next_tests import assignments_of, next_conditions
 from cab_shared.phrase import Phrase, Units, amount, percent
+from cab_shared.results.design import ProgrammeSummary
 from cab_shared.results.document import Document
 from cab_shared.results.estimate import Entry, Estimate
 from cab_shared.results.requirement import Judgement
@@ -22,9 +26,16 @@ _MOST_STATEMENTS = 12
 @dataclass(frozen=True)
 class Wording:
     document: Document
-    spec: Spec
-    units: Units
+    campaign: Campaign
     estimate: Estimate | None  # from the real tests, or their bounds alone
+
+    @property
+    def spec(self) -> Spec:
+        return self.campaign.spec
+
+    @cached_property
+    def units(self) -> Units:
+        return self.campaign.units
 
     def answer(self) -> Iterator[str]:
         document = self.document
@@ -35,12 +46,10 @@ class Wording:
             yield self.verdict(judgement)
         if document.stop:
             yield self._why_stop()
+        elif document.next_tests:
+            yield self._next_tests()
         if not self.estimate:
-            yield (
-                "The tests alone give no estimate or bound yet."
-                if document.tests
-                else "There is no test yet."
-            )
+            yield from ["The tests alone give no estimate or bound yet."] if document.tests else ()
             return
         stated = self.stated()
         yield from (self.statement(*each) for each in stated[:_MOST_STATEMENTS])
@@ -132,6 +141,20 @@ class Wording:
             said.append(f"About {more:,} more test{'s' * (more > 1)} like these would decide it.")
             said += ["The estimate is on the wrong side of the limit."] if beyond else []
         return " ".join(said)
+
+    def _next_tests(self) -> str:
+        tests = [*map(assignments_of, next_conditions(self.document, self.campaign.rows))]
+        if isinstance(self.document.design, ProgrammeSummary):
+            return f"Cheapest programme: {tests[0]}"
+        if len(set(tests)) > 1:
+            return f"Next {len(tests):,} tests: at {len(set(tests)):,} conditions, as listed below."
+        said = f"Next {len(tests):,} tests: {tests[0]}" if len(tests) > 1 else f"Next test: {tests[0]}"
+        if not (self.spec.demonstrates and len(tests) > self.spec.plan.batch):
+            return said
+        allowed = (
+            f"at most {self.spec.plan.allowed_failures:,}" if self.spec.plan.allowed_failures else "none"
+        )
+        return f"{said}. To pass, {allowed} may fail in the whole campaign."
 
     def _why_stop(self) -> str:
         verdicts = {each.verdict for each in self.document.requirements}

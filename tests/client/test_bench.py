@@ -103,12 +103,11 @@ def test_a_whole_campaign_killed_in_the_middle_and_resumed(cli):
     with Terminal() as terminal:
         for threshold in thresholds[6:]:
             shoot(terminal, threshold)
-        mu = float(terminal.until(r"12 tests.*  mu +([\d.]+).*\]: $")[1])
+        all_fire = terminal.until(r"12 tests.*  (All-fire level [^\r\n]+).*\]: $")[1]
         terminal.process.send_signal(signal.SIGINT)
         assert terminal.process.wait(60) == 130
     assert saved() == expected.table.to_pydict()
-    estimate = cab.fit(expected, engine="inline").to_dict()["estimate"]
-    assert mu == pytest.approx(estimate["parameters"]["mu"]["estimate"], abs=1e-3)
+    assert all_fire in cab.fit(expected, engine="inline").to_dict()["answer"]
 
 
 def test_slips_are_asked_again_and_can_be_taken_back(campaign, bench):
@@ -178,7 +177,7 @@ def test_a_no_test_is_recorded_and_proposed_again(campaign, bench, lines):
 def test_a_new_campaign_starts_without_warnings(cli, bench):
     cli("new c.arrow --spec spec.toml")
     outcome = bench("", "0")
-    assert (outcome.err, "No estimate from the tests alone yet" in outcome.out) == ("", True)
+    assert (outcome.err, "the tests set no upper limit to it yet" in outcome.out) == ("", True)
 
 
 def test_an_answer_cut_short_is_not_saved(campaign, bench):

@@ -52,7 +52,7 @@ def test_a_prediction_is_the_one_that_the_spec_would_give(model):
         (entry,) = fitted(model, predict=[question]).to_dict()["estimate"]["predictions"]
         predicted = result.predict(**question)
         assert (predicted.estimate, predicted.se) == pytest.approx((entry["estimate"], entry["se"]))
-        assert predicted.interval == pytest.approx(entry["profile"])
+        assert predicted.interval == pytest.approx(entry["recommended"])
         assert predicted.extrapolated == (question is example.beyond)
     assert "extrapolation" in {warning.code for warning in predicted.warnings}
 
@@ -62,7 +62,7 @@ def test_the_views_agree_with_the_json(model):
     result = fitted(model)
     entries = result.to_dict()["estimate"]["parameters"]
     assert result.params == {name: entry["estimate"] for name, entry in entries.items()}
-    assert result.conf_int() == {name: tuple(entry["profile"]) for name, entry in entries.items()}
+    assert result.conf_int() == {name: tuple(entry["recommended"]) for name, entry in entries.items()}
     assert result.conf_int("wald") == {name: tuple(entry["wald"]) for name, entry in entries.items()}
     assert np.sqrt(np.diag(result.vcov)) == pytest.approx([entry["se"] for entry in entries.values()])
     assert result.to_pandas()["estimate"].to_dict() == result.params

@@ -164,7 +164,7 @@ def test_a_notebook_shows_tables_in_which_text_stays_text():
     result = cab.plan(campaign, engine="inline")
     page = result._repr_html_()
     assert f"<strong>Next test: level = {result.to_dict()['next_tests'][0]['level']:g}</strong>" in page
-    assert "<tr><td>sigma</td>" in page
+    assert "<tr><td>Spread (sigma)</td>" in page
     assert "Warning: " in page
 
 

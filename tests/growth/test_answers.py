@@ -131,6 +131,8 @@ def test_duane_is_least_squares_with_no_wald_interval():
     assert estimates(result) == pytest.approx({"beta": 1 - slope, "eta": math.exp(intercept / (1 - slope))})
     assert result["estimate"]["aic"] is None
     assert result["estimate"]["parameters"]["beta"].keys() == {
+        "recommended",
+        "recommended_method",
         "estimate",
         "se",
         "bootstrap",

@@ -62,7 +62,7 @@ def test_profile_ends_drop_by_the_chi_square_quantile(seed):
     data = simulated(seed, shots=6 + seed)
     name, law = [("normal", stats.norm), ("logistic", stats.logistic)][seed % 2]
     try:
-        result = fit(spec(law=name, predict=[{"level": 6.5}]), data)
+        result = fit(spec(law=name, predict=[{"level": 6.5}], intervals=["profile"]), data)
     except NoAnswerError as refusal:
         assert refusal.code in ("no_overlap", "reversed_trend")  # noqa: PT017
         return
@@ -148,7 +148,7 @@ def test_few_tests_and_extrapolation_are_flagged():
 )
 def test_no_sigma_is_given_where_none_exists(levels, responses, code, words):
     with pytest.raises(NoAnswerError, match=words) as refusal:
-        fit(spec(), {"level": levels, "response": responses})
+        fit(spec(intervals=["wald", "profile"]), {"level": levels, "response": responses})
     assert refusal.value.code == code
 
 

@@ -154,6 +154,7 @@ def test_users_text_stays_text_and_nothing_is_fetched():
     assert [each for each in ids if each.isalpha()] == [
         "answer",
         "warnings",
+        "assumptions",
         "details",
         "plots",
         "data",

@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 import pytest
-from scipy import optimize, stats
+from scipy import stats
 
 import cab
 from cab_worker.families.one_shot import plots
@@ -57,18 +57,14 @@ def test_a_plot_that_fails_takes_nothing_with_it(monkeypatch):
     assert figures(result)["joint_region"] == figures(case("shots"))["joint_region"]
 
 
-def test_response_curve_and_its_profile_band():
+def test_response_curve_and_its_band():
     result = case("shots")
-    figure, (mu, sigma), rows = figures(result)["response_curve"], values(result), result.campaign.rows
+    figure, (mu, sigma) = figures(result)["response_curve"], values(result)
     line, band = series(figure, "line"), series(figure, "band")
     assert line["y"] == pytest.approx(stats.norm.cdf(line["x"], mu, sigma), abs=1e-7)
-    for level, end in [(band["x"][15], band["high"][15]), (band["x"][35], band["low"][35])]:
-        best = optimize.minimize_scalar(
-            lambda s, x=level, p=end: -shots_log_likelihood(rows, x - stats.norm.ppf(p) * s, s),
-            bounds=(0.01, 5),
-        )
-        drop = shots_log_likelihood(rows, mu, sigma) + best.fun
-        assert 2 * drop == pytest.approx(stats.chi2.ppf(0.95, 1), rel=1e-3)
+    median = next(each for each in result.document["estimate"]["quantiles"] if each["p"] == 0.5)
+    assert np.interp(median["recommended"][0], band["x"], band["high"]) == pytest.approx(0.5, abs=1e-6)
+    assert np.interp(median["recommended"][1], band["x"], band["low"]) == pytest.approx(0.5, abs=1e-6)
 
 
 def test_joint_region_is_the_likelihood_ratio_on_two_degrees_of_freedom():
@@ -208,7 +204,7 @@ def test_crow_amsaa_by_hand():
     mission, band = series(found["mission"], "line"), series(found["mission"], "band")
     assert mission["y"] == pytest.approx(np.exp(5 - 5 * (1 + mission["x"] / 400) ** beta))
     ends = [np.interp(20, band["x"], band[end]) for end in ("low", "high")]
-    assert ends == pytest.approx(result.document["estimate"]["predictions"][0]["wald"])
+    assert ends == pytest.approx(result.document["estimate"]["predictions"][0]["recommended"])
 
 
 def test_an_evaluation_plots_its_table():

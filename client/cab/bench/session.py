@@ -10,10 +10,10 @@ from cab.bench.queries import forecast_of, outcome_query
 from cab.campaign import Campaign, editing, without_last_record
 from cab.render.answer import NO_ACTION
 from cab.render.campaign import assignments, size
-from cab.render.plan import assignments_of, next_conditions
 from cab.terminal import say, tell, warn, warn_once
 from cab.terminal.result import print_running_answer
 from cab_shared.errors import InputError, NoAnswerError
+from cab_shared.next_tests import assignments_of, next_conditions
 
 
 class BenchSession:
@@ -61,7 +61,9 @@ class BenchSession:
                 return []
             warnings = [each for each in plan.answer.warnings if each.code not in NO_ACTION]
             # A demonstration may be decided by any test, so it is planned again after each.
-            self._queues[key] = next_conditions(plan)[: 1 if self._campaign.spec.demonstrates else None]
+            self._queues[key] = next_conditions(plan.answer, plan.campaign.rows)[
+                : 1 if self._campaign.spec.demonstrates else None
+            ]
         queue = self._queues[key]
         conditions = assignments_of(queue[0])
         say(

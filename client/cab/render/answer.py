@@ -49,7 +49,11 @@ def short_blocks(result: Result) -> Iterator[Block]:
     if not has_short_form(result):
         yield from result_blocks(result)
         return
-    yield from (block for block in plan_blocks(result) if block.role is Role.ANSWER)
+    yield from (
+        block
+        for block in plan_blocks(result)
+        if block.role is Role.ANSWER and block.title not in result.answer.answer
+    )
     yield from evaluation_blocks(result.answer.evaluation) if result.answer.evaluation else ()
     if rows := bounds_table(result):
         more = [f"and {len(rows) - 1 - _MAX_ROWS:,} more; --details has them all"] * (
@@ -61,8 +65,8 @@ def short_blocks(result: Result) -> Iterator[Block]:
 
 def bounds_table(result: Result) -> list[list[str]]:
     """Every quantity of the real tests, with the bounds that the answer quotes; the headings first."""
-    document, campaign = result.answer, result.campaign
-    wording = Wording(document, campaign.spec, campaign.units, document.estimate)
+    document = result.answer
+    wording = Wording(document, result.campaign, document.estimate)
     named = [*wording.asked(), *wording.parameters()]
     level = percent(document.confidence) + (" one-sided" if document.sided == "one" else " two-sided")
     return [["", "estimate", f"lower ({level})", "upper", "method", ""], *_rows(named)] if named else []

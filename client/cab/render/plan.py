@@ -1,24 +1,23 @@
 """A plan as blocks: the next tests, and what they buy."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
-
-import numpy as np
+from collections.abc import Iterator, Sequence
 
 from cab.render.blocks import Block, Role, in_line, plain
-from cab_shared.digits import exact_or_rounded
+from cab_shared.next_tests import assignments_of, next_conditions
 from cab_shared.result import Result
 from cab_shared.results.design import ProgrammeSummary
 from cab_shared.results.keys import key_of
-from cab_shared.results.records import Row, Scalar
-
-_CONDITION_DIGITS = 6
+from cab_shared.results.records import Row
 
 
 def plan_blocks(result: Result) -> Iterator[Block]:
     design = result.answer.design
     if isinstance(design, ProgrammeSummary):
-        yield Block(f"Cheapest programme: {assignments_of(next_conditions(result)[0])}", role=Role.ANSWER)
+        yield Block(
+            f"Cheapest programme: {assignments_of(next_conditions(result.answer, result.campaign.rows)[0])}",
+            role=Role.ANSWER,
+        )
         asked = {"target_reliability": design.target_reliability, "confirmations": design.confirmations}
         yield Block("Design", notes=[in_line(asked | design.figures)], role=Role.ANSWER)
         return
@@ -41,21 +40,9 @@ def plan_blocks(result: Result) -> Iterator[Block]:
         yield Block("Design", notes=[in_line(own | design.quantile), *notes])
 
 
-def next_conditions(result: Result) -> list[dict[str, str]]:
-    """Each test of a plan, with the digits that it takes to set it."""
-    tests = result.answer.next_tests
-    names = list(dict.fromkeys(name for test in tests for name in test))
-    resolutions = {name: _resolution(name, result) for name in names}
-    return [{name: _condition(test.get(name), resolutions[name]) for name in names} for test in tests]
-
-
-def assignments_of(test: Mapping[str, str]) -> str:
-    return ", ".join(f"{name} = {text}" for name, text in test.items())
-
-
 def _next_tests(result: Result, conditions: Sequence[Row]) -> Block:
     """The tests to run, with what the design expects of each."""
-    tests, outlooks = next_conditions(result), {}
+    tests, outlooks = next_conditions(result.answer, result.campaign.rows), {}
     names = list(tests[0])
     expected = {}
     for row in conditions:
@@ -75,23 +62,3 @@ def _next_tests(result: Result, conditions: Sequence[Row]) -> Block:
     ]
     headings = [key if key.startswith("expected") else f"expected {key}" for key in first]
     return Block(f"Next {len(tests):,} tests", [[*names, "units", *headings], *rows], role=Role.ANSWER)
-
-
-def _condition(value: Scalar, resolution: float | None) -> str:
-    if isinstance(value, float):
-        return exact_or_rounded(value, _CONDITION_DIGITS, resolution)
-    return "-" if value is None else str(value)
-
-
-def _resolution(name: str, result: Result) -> float | None:
-    """Fine enough to place a test among its neighbours, however far from zero they all lie."""
-    document = result.answer
-    planned = [test.get(name) for test in (*document.next_tests, *document.virtual_tests)]
-    values = np.array([value for value in planned if isinstance(value, float)])
-    tested = result.campaign.rows.get(name)
-    if tested is not None and tested.dtype != object:
-        values = np.append(values, tested[np.isfinite(tested)])
-    # The median gap, since early tests may lie very far from the later ones.
-    gaps = np.sort(np.diff(np.sort(values)))
-    gaps = gaps[gaps > 0]
-    return float(gaps[len(gaps) // 2]) / 1000 if len(gaps) else None

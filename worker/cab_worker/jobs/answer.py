@@ -18,7 +18,5 @@ def add_verdicts(job: Job[ModelType]) -> None:
 
 def add_answer(job: Job[ModelType]) -> None:
     """Once all else is in the document."""
-    wording = Wording(
-        job.document, job.campaign.spec, job.campaign.units, job.document.estimate or job.bounds
-    )
+    wording = Wording(job.document, job.campaign, job.document.estimate or job.bounds)
     job.document.answer, job.document.assumptions = list(wording.answer()), list(wording.assumptions())

@@ -1,5 +1,7 @@
 """The recommended interval for reliability growth."""
 
+from functools import lru_cache
+
 import numpy as np
 from scipy.special import gammainc, gammaincinv, gammaln
 
@@ -23,7 +25,8 @@ from cab_worker.stats.poisson import poisson_means
 
 Request = IntervalRequest[Growth]
 
-_DRAWN_FAILURES, _DRAWS = 2_000_000, (999, 19_999)  # behind the interval of Duane's line
+_DRAWN_FAILURES, _DRAWS = 2_000_000, (1_000, 20_000)  # behind the interval of Duane's line
+_BLOCK = 400_000  # failures
 
 
 def recommended(request: Request) -> Intervals:
@@ -33,16 +36,24 @@ def recommended(request: Request) -> Intervals:
 
 
 def _of_line(request: Request) -> Intervals:
-    """From one stream, whatever the job's seed."""
     ends = np.full((*request.values.shape, 2), np.nan)
     failures = failure_counts(request.fits.tests).sum(axis=1).astype(int)
     for row in np.flatnonzero(np.isfinite(request.fits.points[:, 0])):
-        size = int(np.clip(_DRAWN_FAILURES // len(drawn_ranks(failures[row])), *_DRAWS))
-        draws = duane_draws(request.fits.points[row], failures[row], size, np.random.default_rng(0))
+        point = request.fits.points[row]
+        draws = point + _standard_draws(int(failures[row])) / [1, np.exp(point[0])]
         # A draw in which a target is never reached sorts last.
         values = np.column_stack([each.function(draws) for each in request.quantities])
-        ends[row] = percentiles(np.where(np.isnan(values), np.inf, values), max(request.tail, 1 / size))
+        ends[row] = percentiles(np.where(np.isnan(values), np.inf, values), max(request.tail, 1 / len(draws)))
     return Intervals.by("simulated pivots", ends)
+
+
+@lru_cache(maxsize=4)
+def _standard_draws(failures: int) -> Floats:
+    """Around a line with beta and eta of 1; from one stream, whatever the job's seed."""
+    ranks, rng = len(drawn_ranks(failures)), np.random.default_rng(0)
+    sets = min(max(_BLOCK // ranks, 1), _DRAWS[1])
+    blocks = -(-int(np.clip(_DRAWN_FAILURES // ranks, *_DRAWS)) // sets)
+    return np.concatenate([duane_draws(np.zeros(2), failures, sets, rng) for _ in range(blocks)])
 
 
 def _by_count(request: Request) -> Intervals | None:
