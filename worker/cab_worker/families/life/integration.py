@@ -20,7 +20,8 @@ def life_nodes(
     lifetime: Lifetime, points: Floats, exposure: Exposure, until: Floats
 ) -> tuple[Floats, Floats]:
     """Rising nodes in ln time, and their weights, (nodes, ..., n), over the life of n units up to `until`."""
-    ends = [lifetime.log_time_at(points, exposure, np.array([level])) for level in _LEVELS]
+    axes = max(points.ndim, exposure.covariates.ndim - 1, until.ndim)
+    ends = lifetime.log_time_at(points, exposure, _LEVELS.reshape(-1, *[1] * axes))
     corners = [] if exposure.steps is None else list(np.log(_changes(exposure.steps)))
     for mode in range(lifetime.modes):
         shift = 0 if lifetime.cox else lifetime.log_factor(points, exposure.covariates, mode)

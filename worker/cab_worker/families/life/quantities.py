@@ -13,6 +13,8 @@ from cab_worker.families.life.stresses import Exposure
 from cab_worker.model.quantity import Quantity
 from cab_worker.stats.scales import LOG, LOGIT, cumulative_hazard
 
+_BLOCK = 256  # points, each with hundreds of nodes
+
 
 @dataclass(frozen=True)
 class LifeQuestion:
@@ -70,10 +72,14 @@ class LifeQuestion:
     def share(self, points: Floats) -> Floats:
         """Of the failures by the time asked, or of all, those by this mode while the others compete."""
         lifetime, exposure = self.lifetime, self.exposure
-        nodes, weights = life_nodes(lifetime, points, exposure, np.array(self.asked.time or np.inf))
-        masses = failure_masses(lifetime.by_mode(points, exposure, nodes), np.log(weights), exposure.steps)
-        own = masses.pop(self.mode or 0).value
-        return np.log(own) - np.log(sum(mass.value for mass in masses))
+        # Differences move every parameter, but a factor at its reference has no part in this long sum.
+        matter, flat = np.ones(lifetime.size, dtype=bool), points.reshape(-1, lifetime.size)
+        for mode in range(lifetime.modes) if not exposure.steps else ():
+            matter[lifetime.effects(mode)] = lifetime.covariates_of(mode, exposure.covariates)[:, 0] != 0
+        keys = np.ascontiguousarray(flat[:, matter]).view(f"V{flat.itemsize * matter.sum()}")[:, 0]
+        _, rows, places = np.unique(keys, return_index=True, return_inverse=True)
+        blocks = np.split(flat[rows], range(_BLOCK, len(rows), _BLOCK))
+        return np.concatenate([*map(self._log_odds, blocks)])[places].reshape(*points.shape[:-1], 1)
 
     def mean_life(self, points: Floats) -> Floats:
         lifetime, exposure = self.lifetime, self.exposure
@@ -89,6 +95,13 @@ class LifeQuestion:
         # A tail that still carries weight at the last node may carry any amount.
         tail = np.take_along_axis(log_mass, nodes.argmax(axis=0)[None], axis=0)[0]
         return np.where(tail < mean - 12, mean, np.inf)
+
+    def _log_odds(self, points: Floats) -> Floats:
+        lifetime, exposure = self.lifetime, self.exposure
+        nodes, weights = life_nodes(lifetime, points, exposure, np.array(self.asked.time or np.inf))
+        masses = failure_masses(lifetime.by_mode(points, exposure, nodes), np.log(weights), exposure.steps)
+        own = masses.pop(self.mode or 0).value
+        return np.log(own) - np.log(sum(mass.value for mass in masses))
 
     def _hazard_met(self, points: Floats) -> Floats:
         """The cumulative hazard over the time asked."""

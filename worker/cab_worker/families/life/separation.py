@@ -1,8 +1,8 @@
 """Which mechanisms the failures tell apart: each is left out in turn, and the others are fitted again."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from itertools import pairwise
+from dataclasses import dataclass, replace
+from itertools import pairwise, permutations
 
 import numpy as np
 from scipy.special import chdtrc
@@ -11,12 +11,14 @@ from cab_shared.notice import Notice
 from cab_shared.results.document import Check
 from cab_worker.arrays import Floats
 from cab_worker.families.life.laws.law import FAR_LIFE
-from cab_worker.families.life.solver.ages import attributed_failures
+from cab_worker.families.life.likelihood import LifeLikelihood
+from cab_worker.families.life.solver.ages import attributed_failures, causes
 from cab_worker.families.life.solver.convergence import spurious_mechanisms
 from cab_worker.families.life.solver.mechanisms import interchangeable, ordering_keys
 from cab_worker.families.life.solver.solver import LifeSolver
 from cab_worker.inference.checks.adequacy import ALARM
 
+_COMPARED_ROWS = 20_000
 _ORDERED = 2.0  # standard errors between two shapes
 
 
@@ -28,7 +30,7 @@ class Standing:
     failures: float
     likelihood_ratio: float | None = None
     p_value: float | None = None
-    confused_with: str | None = None  # the one that takes most of its failures, if that fits about as well
+    confused_with: str | None = None  # one that it can merge with, and fit about as well
 
 
 @np.errstate(all="ignore")
@@ -50,14 +52,34 @@ def standings(solver: LifeSolver, point: Floats, names: Sequence[str]) -> list[S
     ascent = solver.ascend(starts, box.holding(held, starts))
     # Where no other mechanism can account for some failure, this one is beyond doubt.
     ratios = 2 * np.maximum(ascent.values[0] - np.nan_to_num(ascent.values[1:], nan=-np.inf), 0)
-    gains = attributed_failures(likelihood, ascent.points[1:]) - failures
     spurious = spurious_mechanisms(likelihood, point[None], box)[0]
-    for mode, ratio, gain in zip(tested, ratios.tolist(), gains, strict=True):
+    for row, (mode, ratio) in enumerate(zip(tested, ratios.tolist(), strict=True), 1):
         # A mechanism that is absent may be sought anywhere, which is worth about twice its parameters.
         p_value = float(chdtrc(2 * sizes[mode], ratio))
-        rival = names[int(gain.argmax())] if p_value >= ALARM or spurious[mode] else None
-        found[mode] = Standing(names[mode], found[mode].failures, ratio, p_value, rival)
+        found[mode] = replace(found[mode], likelihood_ratio=ratio, p_value=p_value)
+        if p_value >= ALARM or spurious[mode]:
+            for one, other in permutations(_merged(likelihood, ascent.points[[0, row]], mode)):
+                found[one] = replace(found[one], confused_with=names[other])
     return found
+
+
+def _merged(likelihood: LifeLikelihood, points: Floats, absent: int) -> tuple[int, int]:
+    """The two mechanisms of the first point whose failures go to one mechanism of the second.
+
+    The one left out need not be among them: another may have taken its place.
+    """
+    from scipy.optimize import linear_sum_assignment  # slow to import, and seldom needed
+
+    parts = [
+        shares * np.sqrt(weight) for shares, weight in causes(likelihood.thinned(_COMPARED_ROWS), points)
+    ]
+    shares = np.concatenate(parts, axis=-1)
+    shares /= np.linalg.norm(shares, axis=-1, keepdims=True) + 1e-300
+    likeness = np.delete(shares[:, 0] @ shares[:, 1].T, absent, axis=1)
+    # All but one have an heir of their own, and that one joins the heir that is most like it.
+    kept, heirs = linear_sum_assignment(likeness, maximize=True)
+    (left,) = set(range(len(likeness))) - set(kept.tolist())
+    return left, int(kept[likeness[left, heirs].argmax()])
 
 
 def separation_check(found: Sequence[Standing]) -> Check:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import softmax
 
 from cab_worker.arrays import Floats
-from cab_worker.families.life.censoring import FAILED, INTERVAL, NONE, RIGHT
+from cab_worker.families.life.censoring import FAILED, INTERVAL, NONE, RIGHT, Group
 from cab_worker.families.life.laws.law import Term
 from cab_worker.families.life.laws.weibull_sum import term_hazards
 from cab_worker.families.life.likelihood import LifeLikelihood
@@ -59,21 +59,26 @@ class Ages:
         return (hazard.value * np.exp(self.log_risk) * self.weight).sum(-1)
 
 
-@np.errstate(all="ignore")
 def attributed_failures(likelihood: LifeLikelihood, points: Floats) -> Floats:
-    """(m, modes): the failures by each mode. One of unknown cause is shared out as its hazard is."""
+    """(m, modes): the failures by each mode."""
+    return sum((np.vecdot(shares, weight).T for shares, weight in causes(likelihood, points)), np.zeros(1))
+
+
+def causes(likelihood: LifeLikelihood, points: Floats) -> list[tuple[Floats, Floats]]:
+    """For each group of failures: the chance (modes, m, n) that each mode caused each, and their weights."""
+    return [(_causes(likelihood, points, g), g.weight) for g in likelihood.groups if g.status != RIGHT]
+
+
+@np.errstate(all="ignore")
+def _causes(likelihood: LifeLikelihood, points: Floats, group: Group) -> Floats:
     lifetime = likelihood.lifetime
-    failures = np.zeros((len(points), lifetime.modes))
-    for group in (group for group in likelihood.groups if group.status != RIGHT):
-        if group.mode != NONE:
-            failures[:, group.mode] += group.weight.sum(-1)
-            continue
-        causes = lifetime.by_mode(points, group.exposure, group.log_upper)
-        if group.status == FAILED:
-            logs = np.array([cause.log_slope().value for cause in causes])
-        else:
-            before = lifetime.by_mode(points, group.exposure, group.log_time)
-            since = [(group.status == INTERVAL) * cause.cumulative.value for cause in before]
-            logs = np.log(np.subtract([cause.cumulative.value for cause in causes], since))
-        failures += np.vecdot(np.nan_to_num(softmax(logs, axis=0)), group.weight).T
-    return failures
+    if group.mode != NONE:
+        return np.eye(lifetime.modes)[group.mode, :, None, None] * np.ones((len(points), group.size))
+    modes = lifetime.by_mode(points, group.exposure, group.log_upper)
+    if group.status == FAILED:
+        logs = np.array([mode.log_slope().value for mode in modes])
+    else:  # as the cumulative hazards rise over the interval
+        before = lifetime.by_mode(points, group.exposure, group.log_time)
+        since = [(group.status == INTERVAL) * mode.cumulative.value for mode in before]
+        logs = np.log(np.subtract([mode.cumulative.value for mode in modes], since))
+    return np.nan_to_num(softmax(logs, axis=0))
