@@ -84,3 +84,16 @@ def mechanisms_spec(count, seed=0, **keys):
         "evaluate": {"truth": {name: float(value) for name, value in truth.items()}},
         **keys,
     }
+
+
+def small_bathtub(number):
+    """A spec and a table of 40 to 120 rows, with one or two factors, at three levels or anywhere."""
+    size = int(np.random.default_rng([7, number]).integers(40, 121))
+    heat = {"column": "temperature", "law": "arrhenius", "reference": 40}
+    factors = [heat | ({"levels": [40, 60, 80]} if number % 2 else {"range": [30, 90]})]
+    truth = {"temperature.Ea": 0.5}
+    if number % 3 == 2:
+        factors.append({"column": "load", "law": "power", "reference": 1, "range": [0.5, 2]})
+        truth["load.p"] = 1.5
+    spec = life_spec("bathtub", truth, factor=factors, plan={"duration": 6000})
+    return spec, simulated(spec, size, 1000 + number).table

@@ -4,6 +4,8 @@ A climb goes astray by giving one mechanism the failures of two, and letting ano
 The cure is that of split-and-merge EM (Ueda et al. 2000): keep the good ones, and start the idle one again.
 """
 
+from functools import partial
+
 import numpy as np
 
 from cab_worker.arrays import Floats, Ints
@@ -11,6 +13,7 @@ from cab_worker.families.life.laws.location_scale import LocationScale
 from cab_worker.families.life.likelihood import LifeLikelihood
 from cab_worker.families.life.solver.ages import attributed_failures
 from cab_worker.families.life.solver.starts import PilotFit
+from cab_worker.model.solver import Breeding
 from cab_worker.numerics.box import Box
 
 _FROM_FATHER, _SPLIT = 0.45, 0.3  # shares of the children; the others have a fresh mechanism
@@ -58,7 +61,12 @@ def in_order(likelihood: LifeLikelihood, points: Floats, box: Box) -> Floats:
     return ordered
 
 
-def cross(pilot: PilotFit, mothers: Floats, fathers: Floats, rng: np.random.Generator) -> Floats:
+def breeding(pilot: PilotFit) -> Breeding:
+    brood = max(4, pilot.likelihood.lifetime.modes - 1)
+    return Breeding(partial(_cross, pilot), brood, patience=3, generations=20)
+
+
+def _cross(pilot: PilotFit, mothers: Floats, fathers: Floats, rng: np.random.Generator) -> Floats:
     """Children with one mechanism replaced, most often the idlest."""
     likelihood, lifetime = pilot.likelihood, pilot.likelihood.lifetime
     children, fresh = mothers.copy(), pilot.guesses(rng.random((len(mothers), lifetime.size + 1)))

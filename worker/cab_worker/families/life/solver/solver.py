@@ -1,7 +1,7 @@
 """The life model's search strategy: regression starts, a multistart on a sample, and continuation."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from cab_worker.families.life.solver import change_points, continuation, mechani
 from cab_worker.families.life.solver.convergence import convergence
 from cab_worker.families.life.solver.progressive import maximize_progressively
 from cab_worker.families.life.solver.starts import PilotFit, moments, regression_start
-from cab_worker.model.solver import Breeding, Convergence, Multistart, MultistartSolver, Region, Status
+from cab_worker.model.solver import Convergence, Multistart, MultistartSolver, Region, Status
 from cab_worker.numerics.box import Box
 from cab_worker.numerics.matrices import equilibrate
 from cab_worker.numerics.newton import Ascent, maximize
@@ -24,10 +24,11 @@ _SEARCHED_ROWS = 500
 _INTRICATE_ROWS = 5000
 _STARTING_ROWS = 8000
 _SCREENED_SHARE = 16  # one row in so many
-_BROOD_ROWS = 6000  # children times rows
 # A small table has many maxima and cheap climbs; a large one has few, and dear ones.
 _MULTISTART_ROWS = 36_000
 _STARTS = (32, 256)
+# Where the islands breed them, a child is far likelier to reach the best maximum than a fresh start is.
+_JUMP_STARTS, _MECHANISM_STARTS = 64, 8
 _ASCENT = 50  # iterations
 
 
@@ -101,21 +102,12 @@ class LifeSolver(MultistartSolver[LifeLikelihood]):
         intricate = not likelihood.jumps and (likelihood.masked or not likelihood.lifetime.log_linear)
         thinned = likelihood.thinned(_INTRICATE_ROWS if intricate else _SEARCHED_ROWS, pilot.centre)
         sample, most = replace(self, likelihood=thinned), _STARTS[0] if self._location_scale else _STARTS[1]
-        count = int(np.clip(_MULTISTART_ROWS // likelihood.rows, _STARTS[0], most))
-        breeding = None
+        count, breeding = int(np.clip(_MULTISTART_ROWS // likelihood.rows, _STARTS[0], most)), None
         if likelihood.jumps and thinned is likelihood:
-            breeding = Breeding(
-                partial(term_exchange.cross, sample._pilot),
-                brood=int(np.clip(_BROOD_ROWS // likelihood.rows, 8, 64)),
-                patience=4,
-                generations=16,
-                shortlist=partial(change_points.shortlist, likelihood, self.box),
-                finish=partial(change_points.finish, likelihood, self.box),
-            )
-            count = min(count, 64)
+            count, breeding = min(count, _JUMP_STARTS), term_exchange.breeding(sample._pilot)
         elif likelihood.masked:
-            breeding = Breeding(partial(mechanisms.cross, sample._pilot), brood=6, patience=2, generations=12)
-            count = 16 if self._location_scale else count
+            count = _MECHANISM_STARTS if self._location_scale else count
+            breeding = mechanisms.breeding(sample._pilot)
         screen = self._screen if likelihood.rows >= SHARDED_ROWS else None
         return Multistart(sample, count, sample._pilot.guesses, breeding, screen)
 

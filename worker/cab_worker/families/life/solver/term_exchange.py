@@ -4,14 +4,18 @@ Such a maximum is a choice of the failures that the jump lies against, and of a 
 other threshold. The choices hardly depend on each other, so a child changes a few and keeps the rest.
 """
 
+from functools import partial
+
 import numpy as np
 
 from cab_worker.arrays import Floats, Ints
 from cab_worker.families.life.laws.law import Term
 from cab_worker.families.life.solver.ages import Ages
-from cab_worker.families.life.solver.change_points import JUST_BEFORE, started
+from cab_worker.families.life.solver.change_points import JUST_BEFORE, finish, shortlist, started
 from cab_worker.families.life.solver.starts import PilotFit
+from cab_worker.model.solver import Breeding
 
+_BROOD, _BROOD_ROWS = (8, 64), 6000  # children, and children times rows
 # The shares of the children in which a term is the father's, is fresh, or has its threshold moved.
 _INHERITED, _REDRAWN, _MOVED = 0.15, 0.25, 0.5
 _OMITTED = 0.06  # and in which it is left out: the best maximum may have no use for it
@@ -21,8 +25,18 @@ _PARALLEL = 1e-9  # in ln age: a failure that moves with the anchor
 _FURTHEST = 4.0  # standard errors, that a tilt moves the effects
 
 
-@np.errstate(all="ignore")
-def cross(pilot: PilotFit, mothers: Floats, fathers: Floats, rng: np.random.Generator) -> Floats:
+def breeding(pilot: PilotFit) -> Breeding:
+    return Breeding(
+        partial(_cross, pilot),
+        brood=int(np.clip(_BROOD_ROWS // pilot.likelihood.rows, *_BROOD)),
+        patience=4,
+        generations=16,
+        shortlist=partial(shortlist, pilot.likelihood, pilot.box),
+        finish=partial(finish, pilot.likelihood, pilot.box),
+    )
+
+
+def _cross(pilot: PilotFit, mothers: Floats, fathers: Floats, rng: np.random.Generator) -> Floats:
     lifetime, count = pilot.likelihood.lifetime, len(mothers)
     children, fresh = mothers.copy(), pilot.guesses(rng.random((count, lifetime.size + 1)))
 
