@@ -17,6 +17,7 @@ from cab_worker.families.life.likelihood import LifeLikelihood
 from cab_worker.families.life.pooling import pooled_tests
 from cab_worker.families.life.replicas import levels
 from cab_worker.families.life.residuals import Residuals
+from cab_worker.families.life.separation import separation_check
 from cab_worker.families.life.solver.solver import LifeSolver
 from cab_worker.families.life.stresses import Stresses
 from cab_worker.inference.checks.adequacy import SIGNIFICANCE, Adequacy
@@ -44,6 +45,8 @@ def assess(fit: Fit[LifeAnalysis], run: Run, row_numbers: Ints) -> Adequacy:
     if model.stresses.factors:
         add_stress_law(adequacy, model, fit, tests, level)
         _add_common_shape(adequacy, model, tests, level)
+    if model.has_mechanisms:
+        adequacy.checks["mechanisms"] = separation_check(model.standings(fit.tests, fit.point))
     asked = model.spec.goodness_of_fit
     if asked or (asked is None and "bootstrap" in (model.spec.intervals or ())):
         add_goodness_of_fit(adequacy, fit, "cramer_von_mises", cramer_von_mises, run)
