@@ -9,7 +9,7 @@ from pathlib import Path
 
 from cab_shared.errors import InputError
 
-_TRIFLE = 2**26  # bytes: not worth the asking
+_TRIFLE = 2**28  # bytes: not worth the asking
 _CGROUPS = Path("/sys/fs/cgroup")
 # For each version of control groups: its folder, the files of the limit and of the use, and the part of that
 # use which the system takes back when it must.

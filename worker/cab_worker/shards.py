@@ -56,7 +56,7 @@ def employing(workers: Workers) -> Iterator[None]:
         _workers.reset(token)
 
 
-def cuts(rows: int, size: int = SHARD_ROWS) -> list[slice]:
+def cuts(rows: int, size: float = SHARD_ROWS) -> list[slice]:
     """So many rows, in equal shards of about that size."""
     count = max(1, round(rows / size))
     return [slice(*ends) for ends in pairwise(rows * place // count for place in range(count + 1))]

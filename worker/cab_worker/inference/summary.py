@@ -169,6 +169,8 @@ def _has_many_distinct_rows(tests: Tests) -> bool:
     if length(tests) <= _PROFILE_ROWS:
         return False
     first = take_rows(tests, slice(2 * _PROFILE_ROWS))
+    if any(np.count_nonzero(np.diff(np.sort(column)) > 0) >= _PROFILE_ROWS for column in first.values()):
+        return True
     if length(first) < length(tests) and _has_many_distinct_rows(first):
         return True
     # Rows with different random projections differ; a sort of whole rows would cost more than the fit.

@@ -45,8 +45,14 @@ class Shortcut(ABC):
 
 @np.errstate(all="ignore")
 def maximize(
-    function: Smooth, start: Floats, box: Box, iterations: int = 200, tolerance: float = _CONVERGED
+    function: Smooth,
+    start: Floats,
+    box: Box,
+    iterations: int = 200,
+    tolerance: float = _CONVERGED,
+    last_step: bool = True,
 ) -> Ascent:
+    """Without the `last_step`, which promises less than the `tolerance`, a dear function is spared a call."""
     points = box.clip(start)
     lower, upper = np.broadcast_to(box.lower, points.shape), np.broadcast_to(box.upper, points.shape)
     values = np.full(len(points), np.nan)
@@ -65,6 +71,9 @@ def maximize(
         promise = np.einsum("mp,mp->m", np.where(step != 0, local.gradient, 0), step)
         noise = 4e-15 * np.abs(local.value)
         arrived = promise < tolerance + noise
+        if not last_step and arrived.all():
+            values[active], converged[active] = local.value, np.isfinite(local.value)
+            break
         floor = np.where(arrived, local.value - _CONVERGED - noise, local.value)
         points[active], values[active], moved = _advance(part, at, step, limits, local.value, floor, arrived)
         converged[active] = (arrived | (~moved & (promise < _NEARLY_CONVERGED))) & np.isfinite(local.value)

@@ -4,7 +4,6 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import NDArray
 
 from cab_shared.columns import Rows
 from cab_shared.errors import InputError, suggest
@@ -19,6 +18,7 @@ from cab_worker.families.life.censoring import INTERVAL, LEFT, NONE, RIGHT, grou
 from cab_worker.families.life.checks.temperatures import temperature_cautions
 from cab_worker.families.life.extended_estimate import limit
 from cab_worker.families.life.extrapolation import Reach
+from cab_worker.families.life.footprint import require_room
 from cab_worker.families.life.formula_refusals import require_sound_formulas
 from cab_worker.families.life.likelihood import LifeLikelihood
 from cab_worker.families.life.parameters import laws_of, life_parameters, lifetime_of, modes_of, own_values
@@ -35,6 +35,7 @@ from cab_worker.model.bounds import BoundedModel, ExactInterval, Limit
 from cab_worker.model.interface import Outcomes
 from cab_worker.model.quantity import Quantity
 from cab_worker.stats.observations import Tests, as_sets, length, one_row_a_unit
+from cab_worker.stats.texts import places_among
 
 _SHARES = LifePrediction(quantity="share")
 
@@ -69,6 +70,8 @@ class LifeAnalysis(BoundedModel):
         return {"law": law, **({"mechanisms": len(self.modes)} if self.spec.mechanism_counts else {})}
 
     def rivals(self, rows: Rows) -> Sequence[Self]:
+        if len(self.spec.law) == 1 and not self.spec.mechanism_counts:
+            return []
         counts = sorted(set(self.spec.mechanism_counts), reverse=True) or [len(self.modes)]
         models = [type(self)(self.spec, rows, law, count) for law in self.spec.law for count in counts]
         # The first few mechanisms may all have laws of their own, and so be the same under every law listed.
@@ -77,9 +80,11 @@ class LifeAnalysis(BoundedModel):
     def tests(self, rows: Rows) -> Tests:
         """Code the rows. An interval from 0 is left-censored; a left-censored late entry, an interval."""
         time, upper, entry = rows["time"], rows["time_upper"], rows["entry"]
-        status = _coded(rows["status"], STATUSES)
-        upper = np.where(status == INTERVAL, upper, np.nan)
-        if (status > RIGHT).any():
+        status = places_among(rows["status"], STATUSES)
+        if not (status > RIGHT).any():
+            upper = np.broadcast_to(np.nan, time.shape)
+        else:
+            upper = np.where(status == INTERVAL, upper, np.nan)
             opened, entered = (status == INTERVAL) & (time == 0), (status == LEFT) & (entry > 0)
             status = np.select([opened, entered], [LEFT, INTERVAL], status)
             new_upper = np.select([opened, entered], [np.nan, time], upper)
@@ -87,7 +92,9 @@ class LifeAnalysis(BoundedModel):
         tests = {"time": time, "status": status, "time_upper": upper, "count": rows["count"], "entry": entry}
         labels = self.modes if self.lifetime.modes > 1 and "mode" in rows else ()
         for name, words in (("mode", labels), ("profile", [each.name for each in self.spec.profile])):
-            tests[name] = _coded(rows[name], words) if words else np.broadcast_to(float(NONE), time.shape)
+            tests[name] = (
+                places_among(rows[name], words) if words else np.broadcast_to(float(NONE), time.shape)
+            )
         for axis, reference in zip(self.axes, self.stresses.reference.values(), strict=True):
             values = axis.coded_column(rows[axis.name])
             tests[axis.name] = np.where(np.isnan(values), reference, values) if self.spec.profile else values
@@ -102,6 +109,7 @@ class LifeAnalysis(BoundedModel):
         return LifeSolver(self.likelihood(tests), self.parameters.box)
 
     def require_estimable(self, tests: Tests) -> None:
+        require_room(self.lifetime, tests)
         require_estimable(self, tests)
         if not self.lifetime.log_linear:
             start = formula_start(self.likelihood(tests), self.parameters.box)
@@ -204,13 +212,3 @@ class LifeAnalysis(BoundedModel):
 def _label(asked: LifePrediction) -> dict[str, Any]:
     given = asked.model_dump(exclude_none=True, exclude={"quantity", "at_least", "at_most"})
     return {"quantity": asked.kind, **keyed(given, (*ESTIMATE_KEYS, "weibayes"))}
-
-
-def _coded(column: NDArray[Any], words: Sequence[str]) -> Floats:
-    """Each word's place. Rows are compared only until they match, since objects compare slowly."""
-    codes, left = np.full(len(column), float(NONE)), np.arange(len(column))
-    for code, word in enumerate(words):
-        found = column == word
-        codes[left[found]] = code
-        column, left = column[~found], left[~found]
-    return codes

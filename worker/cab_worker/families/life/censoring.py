@@ -9,7 +9,7 @@ import numpy as np
 
 from cab_worker.arrays import Floats, Ints, Mask
 from cab_worker.families.life.stresses import Exposure, Steps, Stresses
-from cab_worker.shards import SHARD_ROWS, by_shard, cuts
+from cab_worker.shards import by_shard, cuts
 from cab_worker.stats.observations import Tests
 
 # The codes of the column "status", in the order of the spec's words.
@@ -50,12 +50,6 @@ class Group:
     @property
     def size(self) -> int:
         return int(self.weight.shape[-1])
-
-    @property
-    def area(self) -> int:
-        """Points times rows, to work on at once: fewer where a term is a sum over steps or over nodes."""
-        long_terms = self.steps or (self.status in (LEFT, INTERVAL) and self.mode != NONE)
-        return SHARD_ROWS // 4 if long_terms else SHARD_ROWS
 
     @cached_property
     def is_entry(self) -> bool:
@@ -110,7 +104,7 @@ class Group:
             yield from (self.take(rows=slice(start, start + size)) for start in range(0, self.size, size))
 
     def shards(self) -> list[Self]:
-        return [self.take(rows=rows) for rows in cuts(self.size, self.area)]
+        return [self.take(rows=rows) for rows in cuts(self.size)]
 
     def thinned(self, size: int, ages: Floats | None) -> Self:
         """A stratified sample of the group.
@@ -122,12 +116,17 @@ class Group:
         """
         if self.size <= size:
             return self
-        order, edges = np.arange(self.size), np.linspace(0, 1, size + 1)
-        if ages is not None:
-            order, edges = ages.argsort(kind="stable"), np.sin(edges * np.pi / 2) ** 2
-        weight, widths = np.cumsum(np.abs(self.weight[0, order])), np.diff(edges)
-        marks = (edges[:-1] + widths * np.random.default_rng(0).random(size)) * weight[-1]
-        rows, slices = np.unique(order[np.searchsorted(weight, marks)], return_inverse=True)
+        edges, order = np.linspace(0, 1, size + 1), None if ages is None else ages.argsort(kind="stable")
+        if order is not None:
+            edges = np.sin(edges * np.pi / 2) ** 2
+        widths, weight = np.diff(edges), self.weight[0]
+        marks = edges[:-1] + widths * np.random.default_rng(0).random(size)
+        if weight.min() == weight.max():
+            ranks = (marks * self.size).astype(np.intp)
+        else:
+            reached = np.cumsum(np.abs(weight if order is None else weight[order]))
+            ranks = np.searchsorted(reached, marks * reached[-1])
+        rows, slices = np.unique(ranks if order is None else order[ranks], return_inverse=True)
         return replace(self.take(rows=rows), weight=np.bincount(slices, widths)[None] * self.weight.sum())
 
 

@@ -12,8 +12,9 @@ from cab_worker.arrays import Floats
 from cab_worker.families.life.censoring import NONE, RIGHT, last_seen
 from cab_worker.families.life.quantities import LifeQuestion
 from cab_worker.families.life.stresses import Stresses
+from cab_worker.shards import by_shard
 from cab_worker.stats.leverage import Ellipsoid
-from cab_worker.stats.observations import Tests, counted, length
+from cab_worker.stats.observations import Tests, counted, length, take_rows
 
 _SLACK = 1 + 1e-9
 _LOW_TAIL = 0.1  # B10 and above are ordinary questions, however small the sample
@@ -23,7 +24,11 @@ _MOST_FAILED = np.log([10.0])  # the cumulative hazard by which a share of all f
 
 def lived(stresses: Stresses, tests: Tests) -> Floats:
     """(c, n): the covariates that the units have lived under, step by step."""
-    covariates = stresses.covariates(tests, (length(tests),))
+
+    def own(rows: slice) -> list[Floats]:
+        return [stresses.covariates(take_rows(tests, rows), tests["count"][rows].shape)]
+
+    (covariates,) = by_shard(own, length(tests))
     if not stresses.profiles:
         return covariates
     seen = [covariates[:, tests["profile"] == NONE]]
@@ -64,13 +69,17 @@ class Reach:
         """Whether any of the covariates (c, k) lies outside the tests."""
         if not len(conditions):
             return False
-        low, high = self._lived.min(axis=1, keepdims=True), self._lived.max(axis=1, keepdims=True)
+        low, high = self._extent
         slack = (high - low) * (_SLACK - 1) + np.abs(high) * 1e-12
         if ((conditions < low - slack) | (conditions > high + slack)).any():
             return True
         if len(conditions) == 1:
             return False
         return self._ellipsoid.excludes(conditions.T)
+
+    @cached_property
+    def _extent(self) -> tuple[Floats, Floats]:
+        return self._lived.min(axis=1, keepdims=True), self._lived.max(axis=1, keepdims=True)
 
     @cached_property
     def _ellipsoid(self) -> Ellipsoid:
@@ -84,14 +93,16 @@ class Reach:
 
     def _longest_near(self, conditions: Floats) -> float:
         """The longest time on test at the levels on either side of `conditions` (c, 1), or else at any."""
-        near = self._units["profile"] == NONE
-        if near.all():
-            for tested, value in zip(self._lived, conditions[:, 0], strict=True):
-                below = tested.max(where=tested <= value + 1e-12, initial=-np.inf)
-                above = tested.min(where=tested >= value - 1e-12, initial=np.inf)
-                near &= (tested >= below) & (tested <= above)
-        enough = self._units["count"] @ near >= _UNITS_A_LEVEL and len(self._stresses.profiles) == 0
-        return float(self._last_seen.max(where=near | (not enough), initial=0))
+        if self._stresses.profiles:
+            return float(self._last_seen.max())
+        near, count = np.ones(len(self._last_seen), dtype=bool), self._units["count"]
+        for tested, value in zip(self._lived, conditions[:, 0], strict=True):
+            below = tested.compress(tested <= value + 1e-12).max(initial=-np.inf)
+            above = tested.compress(tested >= value - 1e-12).min(initial=np.inf)
+            near &= (tested >= below) & (tested <= above)
+            if count[near].sum() < _UNITS_A_LEVEL:
+                return float(self._last_seen.max())
+        return float(self._last_seen[near].max())
 
     def _too_rare(self, probability: float, time: float) -> bool:
         """Whether a quantile lies further into the early tail than so many units can show."""

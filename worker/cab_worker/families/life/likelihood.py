@@ -100,7 +100,7 @@ class LifeLikelihood(Likelihood):
 
     def _summed(self, terms: Callable[..., Sequence[Floats]], points: Floats, area: int) -> Sequence[Floats]:
         if self._sharded:
-            return shard_sums(partial(terms, replace(self, groups=())), points, self.groups)
+            return shard_sums(partial(terms, replace(self, groups=())), self.lifetime, points, self.groups)
         return terms(self, points, self._blocks(len(points), area))
 
     @np.errstate(all="ignore")

@@ -19,6 +19,7 @@ from cab_worker.families.life.laws.location_scale import LocationScale
 from cab_worker.families.life.lifetime import Lifetime, Mechanism
 from cab_worker.families.life.stresses import Stresses
 from cab_worker.stats.parameters import Parameter, Parameters
+from cab_worker.stats.texts import places_among
 
 Value = TypeVar("Value")
 
@@ -32,7 +33,7 @@ def modes_of(spec: LifeSpec, rows: Rows) -> tuple[str, ...]:
         return spec.mechanism_names
     modes = spec.modes
     if modes is None:
-        named = (rows["mode"] != None) & (rows["count"] > 0)  # noqa: E711 (element by element)
+        named = (places_among(rows["mode"], [None]) < 0) & (rows["count"] > 0)
         modes = tuple(sorted(set(rows["mode"][named][rows["status"][named] != "right"].tolist())))
     if len(modes) > MAX_MECHANISMS:
         raise InputError(

@@ -30,9 +30,10 @@ def pooled_tests(tests: Tests, level: Ints) -> tuple[Tests, Ints]:
 
 def groups(codes: Sequence[Ints]) -> Ints:
     """A number, from 0, for each distinct row of these columns of whole numbers."""
-    group: Ints = np.zeros(len(codes[0]), dtype=np.intp)
+    none: Ints = np.zeros(len(codes[0]), dtype=np.intp)
+    group = none
     for column in (column for column in codes if column.any()):
-        group = group * (column.max() + 1) + column
+        group = column if group is none else group * (column.max() + 1) + column
         if group.max() < 8 * len(group):  # counting is far faster than sorting
             group = (np.cumsum(np.bincount(group) > 0) - 1)[group]
         else:

@@ -18,9 +18,11 @@ _UNITS_A_LEVEL = 4  # with fewer on average, conditions are field data rather th
 _MAX_LEVELS = 200
 
 
-def exposures(stresses: Stresses, tests: Tests) -> list[tuple[Ints, Exposure]]:
+def exposures(stresses: Stresses, tests: Tests) -> list[tuple[Ints | slice, Exposure]]:
     """The rows under each profile, or none, which all the sets of `tests` share."""
     covariates = np.moveaxis(stresses.covariates(tests, tests["count"].shape), 0, -2)
+    if not stresses.profiles:
+        return [(slice(None), Exposure(covariates))]
     profile = np.atleast_2d(tests["profile"])[0]
     return [
         (rows, Exposure(covariates[..., rows], steps))

@@ -5,22 +5,17 @@ If the model is right, they follow the exponential law of mean 1, whatever the l
 
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import compress
 from typing import Self
 
 import numpy as np
 
-from cab_worker.arrays import Floats, Ints, Mask
+from cab_worker.arrays import Floats, Mask
 from cab_worker.families.life.censoring import INTERVAL, LEFT, RIGHT
 from cab_worker.families.life.lifetime import Lifetime
-from cab_worker.families.life.pooling import MANY_ROWS, group_means, group_sums, groups
 from cab_worker.families.life.replicas import cumulative_hazards
 from cab_worker.families.life.stresses import Stresses
 from cab_worker.stats.nonparametric import kaplan_meier, turnbull
 from cab_worker.stats.observations import Tests
-
-_STEPS = 2.0 ** -np.array([15, 8, 6, 4])  # in ln residual: the finest that leaves few enough rows is taken
-_WIDEST_LOG = 30
 
 
 @dataclass(frozen=True)
@@ -58,26 +53,6 @@ class Residuals:
     def spanned(self) -> Mask:
         """The failures that were found at an inspection."""
         return (self.lower < self.upper) & np.isfinite(self.upper)
-
-    @np.errstate(divide="ignore", invalid="ignore")
-    def pooled(self) -> Self:
-        """Merge neighbouring rows at their mean."""
-        ends, survived = (self.lower, self.upper, self.entry), np.isinf(self.upper)
-        varied = compress(ends, (True, self.spanned.any(), self.entry.any()))
-        logs = [np.log(end).clip(-_WIDEST_LOG, _WIDEST_LOG) + _WIDEST_LOG for end in varied]
-
-        def grouped(step: float, rows: slice) -> Ints:
-            return groups([survived[rows].astype(np.intp), *((x[rows] / step).astype(np.intp) for x in logs)])
-
-        for step in _STEPS:
-            # The first rows alone rule out most grids that are too fine.
-            if step == _STEPS[-1] or grouped(step, slice(2 * MANY_ROWS)).max() < MANY_ROWS:
-                group = grouped(step, slice(None))
-                if group.max() < MANY_ROWS:
-                    break
-        # Rounded, so that ends which tie in the table still do after this arithmetic.
-        lower, upper, entry = (np.exp(np.log(group_means(end, group, self.units)).round(9)) for end in ends)
-        return type(self)(lower, upper, entry, group_sums(self.units, group))
 
     @cached_property
     def nonparametric(self) -> tuple[Floats, Floats, Floats]:

@@ -10,6 +10,7 @@ from cab_worker.arrays import Floats, Ints
 from cab_worker.families.life.analysis import LifeAnalysis
 from cab_worker.families.life.censoring import RIGHT, grouped
 from cab_worker.families.life.checks.life_law import add_life_law
+from cab_worker.families.life.checks.pooled_residuals import pooled_residuals
 from cab_worker.families.life.checks.stress_law import add_stress_law
 from cab_worker.families.life.laws.location_scale import LocationScale
 from cab_worker.families.life.lifetime import Lifetime
@@ -39,7 +40,7 @@ def assess(fit: Fit[LifeAnalysis], run: Run, row_numbers: Ints) -> Adequacy:
     level = levels(model.stresses, tests) if model.stresses.factors else np.zeros(length(tests), np.intp)
     if level.any() or not model.stresses.factors:
         tests, level = pooled_tests(tests, level)
-    residuals = Residuals.of(model.lifetime, model.stresses, fit.point, tests).pooled()
+    residuals = pooled_residuals(model.lifetime, model.stresses, fit.point, tests)
     _add_residuals(adequacy, residuals)
     add_life_law(adequacy, model, fit, tests, residuals)
     if model.stresses.factors:

@@ -11,6 +11,7 @@ from cab_worker.arrays import Floats, Mask
 from cab_worker.families.life.analysis import LifeAnalysis
 from cab_worker.families.life.censoring import FAILED, INTERVAL, NONE, RIGHT
 from cab_worker.families.life.checks.likelihood_ratio import judged
+from cab_worker.families.life.checks.pooled_residuals import pooled_residuals
 from cab_worker.families.life.checks.smooth_test import SmoothTest, least_likely, smooth_test
 from cab_worker.families.life.laws.law import summed
 from cab_worker.families.life.lifetime import Lifetime
@@ -44,7 +45,7 @@ class _Cause:
         readings = _roundings(self.tests)
         outcome = smooth_test(self.residuals, self._scores)
         while outcome.p_value < ALARM and (tests := next(readings, None)):
-            residuals = Residuals.of(self.lifetime, self.stresses, self.point, tests).pooled()
+            residuals = pooled_residuals(self.lifetime, self.stresses, self.point, tests)
             rounded = smooth_test(residuals, self._scores)
             # With no p-value, the spans are too few to show any gap.
             likelier = (rounded.p_value, -rounded.ratio) > (outcome.p_value, -outcome.ratio)
@@ -118,7 +119,7 @@ def _causes(
     for mode, name in enumerate(model.modes):
         own = {**tests, "status": np.where(tests["mode"] == mode, tests["status"], RIGHT)}
         alone, block = model.lifetime.alone(mode), model.lifetime.block(mode)
-        residuals = Residuals.of(alone, stresses, fit.point[block], own).pooled()
+        residuals = pooled_residuals(alone, stresses, fit.point[block], own)
         yield _Cause(name, alone, stresses, fit.point[block], ~fit.held[block], own, residuals, typical)
 
 

@@ -78,17 +78,20 @@ class _Standardized:
             log_hazard, hazard_slope, hazard_curvature = self.law.standard.log_hazard(z)
             slope, curvature, failures = slope - hazard_slope, curvature - hazard_curvature, weight.sum(-1)
             value += np.vecdot(weight, log_hazard) - np.vecdot(weight, group.log_time)
-        # The gradient of z is `basis` times `unit`.
-        count, size = sums.gradient.shape
-        basis, weighted = np.empty((count, size, group.size)), np.empty((count, size + 1, group.size))
-        basis[:, 0], basis[:, own:] = self.law.roles[0].age_power * -1, group.covariates
-        unit = np.repeat(shape, size, axis=1)
-        if own > 1:
-            basis[:, 1], unit[:, 1] = z, self.law.shape_sign
+        # The gradient of z is `unit` times a basis: a constant, z if there is a shape, and the covariates.
+        x, (count, size) = group.covariates, sums.gradient.shape
+        weighted, moments = np.empty((count, size + 1, group.size)), np.empty((count, size + 1, size))
         np.multiply(weight, slope, out=weighted[:, 0])
-        np.multiply(basis, (weight * curvature)[:, None], out=weighted[:, 1:])
-        moments = products(weighted, basis) * -unit[:, None]
-        gradient, hessian = moments[:, 0], moments[:, 1:] * unit[..., None]
+        np.multiply(weight, curvature, out=weighted[:, 1])
+        np.multiply(x, weighted[:, 1:2], out=weighted[:, own + 1 :])
+        unit = np.repeat(shape, size, axis=1)
+        unit[:, 0] *= -self.law.roles[0].age_power
+        if own > 1:
+            np.multiply(z, weighted[:, 1], out=weighted[:, 2])
+            unit[:, 1], moments[:, :3, 1] = self.law.shape_sign, np.vecdot(weighted[:, :3], z[:, None])
+        moments[:, : own + 1, 0], moments[..., own:] = weighted[:, : own + 1].sum(-1), products(weighted, x)
+        moments[:, own + 1 :, :own] = moments[:, 1 : own + 1, own:].mT
+        gradient, hessian = -unit * moments[:, 0], -unit[:, None] * unit[..., None] * moments[:, 1:]
         if own > 1:
             hessian[:, 1] += self.law.shape_sign * gradient
             hessian[:, :, 1] = hessian[:, 1]

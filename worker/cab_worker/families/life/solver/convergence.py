@@ -9,7 +9,8 @@ from cab_worker.arrays import Floats, Mask
 from cab_worker.families.life.laws.law import MAX_SHAPE, NO_THRESHOLD
 from cab_worker.families.life.laws.location_scale import LocationScale
 from cab_worker.families.life.likelihood import LifeLikelihood
-from cab_worker.families.life.solver.ages import Ages, attributed_failures
+from cab_worker.families.life.solver.ages import attributed_failures
+from cab_worker.families.life.solver.landmarks import landmarks
 from cab_worker.families.life.solver.starts import reach
 from cab_worker.model.solver import Convergence, Status
 from cab_worker.numerics.box import Box
@@ -68,9 +69,9 @@ class Irregularities:
         for mode, law in enumerate(lifetime.laws):
             if not law.terms:
                 continue
-            ages, own = Ages.of(likelihood, points, mode), lifetime.own(mode)
-            for term in law.terms:
-                gone = ages.expected(term, lifetime.parameters(points, mode)) < _NEGLIGIBLE
+            ages, own = landmarks(likelihood, points, mode), lifetime.own(mode)
+            for term, expected, gap in zip(law.terms, ages.expected, ages.gaps, strict=True):
+                gone = expected < _NEGLIGIBLE
                 gone &= len(law.terms) > 1
                 vanished[:, [own[j] for j in term if j is not None]] = gone[:, None]
                 log_shape: Floats = np.zeros(len(points))
@@ -82,9 +83,7 @@ class Irregularities:
                 if term.threshold is None:
                     continue
                 j = own[term.threshold]
-                start = points[:, j, None]
-                gaps = np.minimum(np.abs(ages.log_age - start), np.abs(ages.log_lower - start))
-                near = ((gaps < _ON_JUMP) & (ages.weight != 0)).any(-1) & (log_shape < np.log(2)) & ~gone
+                near = (gap < _ON_JUMP) & (log_shape < np.log(2)) & ~gone
                 on_jump[:, j] = stuck[:, j] = near
                 inherent[:, j] = near & (term.shape is None or not free[own[term.shape]])
                 stuck[:, lifetime.acceleration(mode)] |= near[:, None] & (not lifetime.cox)

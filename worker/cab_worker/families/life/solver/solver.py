@@ -17,7 +17,7 @@ from cab_worker.model.solver import Breeding, Convergence, Multistart, Multistar
 from cab_worker.numerics.box import Box
 from cab_worker.numerics.matrices import equilibrate
 from cab_worker.numerics.newton import Ascent, maximize
-from cab_worker.shards import SHARDED_ROWS
+from cab_worker.shards import SHARD_ROWS, SHARDED_ROWS
 
 # A larger table is searched on a sample, whose best climbs go on with the whole.
 _SEARCHED_ROWS = 500
@@ -72,7 +72,8 @@ class LifeSolver(MultistartSolver[LifeLikelihood]):
         if not likelihood.groups:
             return np.full((likelihood.sets, len(self.box.max_step)), np.nan)
         if likelihood.sets == 1 and (sample := likelihood.thinned(_STARTING_ROWS)) is not likelihood:
-            rough = maximize(sample, replace(self, likelihood=sample).start(), self.box)
+            # The sample's maximum is some way below the table's, so there is no use in reaching it closely.
+            rough = maximize(sample, replace(self, likelihood=sample).start(), self.box, tolerance=1)
             if rough.converged[0]:
                 return rough.points
         sums = [moments(likelihood, mode) for mode in range(likelihood.lifetime.modes)]
@@ -134,7 +135,8 @@ class LifeSolver(MultistartSolver[LifeLikelihood]):
             return continuation.follow(self.likelihood, points, box, continuation.BANDWIDTHS)
         if any(law.terms for law in self.likelihood.lifetime.laws):
             return continuation.follow(self.likelihood, points, box)
-        return super().maximize(points, box)
+        # On so many rows, a step that promises nothing moves no estimate in its first six digits.
+        return maximize(self.likelihood, points, box, last_step=self.likelihood.rows < SHARD_ROWS)
 
     def scan(self, point: Floats, box: Box, rng: np.random.Generator) -> Ascent:
         return change_points.scan(self._pilot, point, box, rng)

@@ -73,8 +73,8 @@ def reach(likelihood: LifeLikelihood, mode: int) -> Floats:
     lowest, highest = np.full((2, likelihood.sets, likelihood.lifetime.covariates), [[[np.inf]], [[-np.inf]]])
     for group in likelihood.groups:
         steps = group.steps.covariates if group.steps else np.zeros((1, 1))
-        lowest = np.minimum(lowest, group.covariates.min(-1) + steps.min(0))
-        highest = np.maximum(highest, group.covariates.max(-1) + steps.max(0))
+        lowest = np.minimum(lowest, group.extent[0] + steps.min(0))
+        highest = np.maximum(highest, group.extent[1] + steps.max(0))
     return np.where(highest > lowest, highest - lowest, 1)[:, likelihood.lifetime.mechanisms[mode].rows]
 
 
