@@ -10,6 +10,7 @@ from cab_worker.arrays import Floats, Ints
 from cab_worker.families.life.analysis import LifeAnalysis
 from cab_worker.families.life.censoring import RIGHT, grouped
 from cab_worker.families.life.checks.life_law import add_life_law
+from cab_worker.families.life.checks.pooled_residuals import pooled_residuals
 from cab_worker.families.life.checks.stress_law import add_stress_law
 from cab_worker.families.life.laws.location_scale import LocationScale
 from cab_worker.families.life.lifetime import Lifetime
@@ -17,6 +18,7 @@ from cab_worker.families.life.likelihood import LifeLikelihood
 from cab_worker.families.life.pooling import pooled_tests
 from cab_worker.families.life.replicas import levels
 from cab_worker.families.life.residuals import Residuals
+from cab_worker.families.life.separation import separation_check
 from cab_worker.families.life.solver.solver import LifeSolver
 from cab_worker.families.life.stresses import Stresses
 from cab_worker.inference.checks.adequacy import SIGNIFICANCE, Adequacy
@@ -38,12 +40,14 @@ def assess(fit: Fit[LifeAnalysis], run: Run, row_numbers: Ints) -> Adequacy:
     level = levels(model.stresses, tests) if model.stresses.factors else np.zeros(length(tests), np.intp)
     if level.any() or not model.stresses.factors:
         tests, level = pooled_tests(tests, level)
-    residuals = Residuals.of(model.lifetime, model.stresses, fit.point, tests).pooled()
+    residuals = pooled_residuals(model.lifetime, model.stresses, fit.point, tests)
     _add_residuals(adequacy, residuals)
     add_life_law(adequacy, model, fit, tests, residuals)
     if model.stresses.factors:
         add_stress_law(adequacy, model, fit, tests, level)
         _add_common_shape(adequacy, model, tests, level)
+    if model.has_mechanisms:
+        adequacy.checks["mechanisms"] = separation_check(model.standings(fit.tests, fit.point))
     asked = model.spec.goodness_of_fit
     if asked or (asked is None and "bootstrap" in (model.spec.intervals or ())):
         add_goodness_of_fit(adequacy, fit, "cramer_von_mises", cramer_von_mises, run)
