@@ -13,6 +13,7 @@ import argparse
 import time
 
 import numpy as np
+from scipy.optimize import linear_sum_assignment
 
 from benchmarks.hard_problems import FIT_TOLERANCE, TARGET
 from cab_shared.request import Request
@@ -69,6 +70,14 @@ def from_truth(model, tests, truth):
     return ascent.values[0] if solver.convergence(ascent.points, box).statuses[0] == 0 else -np.inf
 
 
+def standardized_errors(found, truth):
+    """Each mechanism against the true one that it matches: close shapes may be estimated in either order."""
+    modes = found.model.lifetime.modes
+    point, errors = (each.reshape(modes, 1, -1) for each in (found.point, np.sqrt(np.diag(found.covariance))))
+    gaps = np.abs(point - truth.reshape(modes, -1)) / errors
+    return gaps[linear_sum_assignment(np.square(gaps).sum(-1))].ravel()
+
+
 def reliability(tables, seeds, recover):
     hits = silent = 0
     for number, (model, tests, truth) in tables.items():
@@ -84,8 +93,7 @@ def reliability(tables, seeds, recover):
             f"{best - min(values):.3f}  {unconfirmed.sum()} unconfirmed  {seconds:.2f} s a run"
         )
         if recover:
-            top = fits[int(np.argmax(values))]
-            errors = np.abs(top.point - truth) / np.sqrt(np.diag(top.covariance))
+            errors = standardized_errors(fits[int(np.argmax(values))], truth)
             line += f"  {(errors < 1.96).sum()} of {len(truth)} within 1.96 se, the worst {errors.max():.1f}"
         print(line, flush=True)
     runs = len(tables) * len(seeds)

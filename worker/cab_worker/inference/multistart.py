@@ -5,6 +5,7 @@ A likelihood that offers no starts is left to the blind islands.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import repeat
 
 import numpy as np
 
@@ -126,7 +127,8 @@ class _Climber(Breeder):
         smoothed = self._sample.likelihood.jumps and not self._breeding.finish
         statuses = _statuses(self._sample, ascent, self._box, smoothed)
         tiers = np.maximum(statuses - Status.EDGE, 0).tolist()
-        return list(map(Elite, ascent.points, (-ascent.values).tolist(), tiers))
+        niches = self._breeding.niches(ascent.points).tolist() if self._breeding.niches else repeat(0)
+        return list(map(Elite, ascent.points, (-ascent.values).tolist(), tiers, niches))
 
     def _afresh(self, mothers: Floats, fathers: Floats, rng: np.random.Generator) -> Floats:
         return self.spawn(len(mothers), rng)

@@ -94,6 +94,7 @@ class Breeding:
     brood: int  # of one island, in one generation
     patience: int  # generations with no gain, after which agreement ends the search
     generations: int  # at most, on four islands
+    niches: Callable[[Floats], Ints] | None = None  # of points: kinds of maxima, each worth keeping
     # Where `ascend` gives only rough maxima: the most promising of a brood, and the way on to true ones.
     shortlist: Callable[[Floats], Floats] | None = None
     finish: Callable[[Floats], Ascent] | None = None

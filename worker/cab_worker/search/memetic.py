@@ -17,7 +17,7 @@ from cab_worker.arrays import Floats
 from cab_worker.engine import Engine
 from cab_worker.search.problem import Optimum, Outcome
 
-_ELITES = 6
+_ELITES = 8
 _FRESH_SHARE = 0.25  # of a brood, which has no parents
 _AGREEMENT = 2
 
@@ -28,6 +28,7 @@ class Elite(Optimum):
 
     # 0 for an optimum. Any other ends, such as those on a limit, count only where none has a lower tier.
     tier: int
+    niche: int  # ends of different niches are far apart, and each niche keeps its best alive
 
 
 class Breeder(ABC):
@@ -146,11 +147,17 @@ def _descend(breeder: Breeder, points: Floats) -> list[Elite]:
 
 def _chosen(pool: Sequence[Elite], count: int, rng: np.random.Generator) -> Floats:
     """Parents, the first of the pool most often."""
-    return np.array([each.x for each in pool])[(len(pool) * rng.random(count) ** 2.5).astype(np.intp)]
+    return np.array([each.x for each in pool])[(len(pool) * rng.random(count) ** 2).astype(np.intp)]
 
 
 def _fittest(ends: Sequence[Elite], breeder: Breeder) -> list[Elite]:
-    return sorted(ends, key=lambda end: end.value + breeder.handicap * bool(end.tier))[:_ELITES]
+    ranked = sorted(ends, key=lambda end: end.value + breeder.handicap * bool(end.tier))
+    return [ranked[place] for place in leaders_first([end.niche for end in ranked])[:_ELITES]]
+
+
+def leaders_first(niches: Sequence[int]) -> list[int]:
+    """The places of a ranking: the first of each niche, then the others."""
+    return sorted(range(len(niches)), key=lambda place: niches[place] in niches[:place])
 
 
 def _distinct(ends: Sequence[Elite], breeder: Breeder) -> list[Elite]:

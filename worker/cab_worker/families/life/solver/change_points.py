@@ -10,7 +10,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from cab_worker.arrays import Floats
+from cab_worker.arrays import Floats, Ints
 from cab_worker.families.life.laws.law import Term
 from cab_worker.families.life.likelihood import LifeLikelihood
 from cab_worker.families.life.solver import continuation
@@ -20,11 +20,13 @@ from cab_worker.families.life.solver.starts import PilotFit
 from cab_worker.model.solver import distinct
 from cab_worker.numerics.box import Box
 from cab_worker.numerics.newton import Ascent, maximize
+from cab_worker.search.memetic import leaders_first
 
 JUST_BEFORE = 1e-9  # in ln age
 _SCANNED = 18  # failures
 _SHARE = 0.4  # of the later failures, which the moved term accounts for at first
-_HEATS = ((6, 12), (12, 3))  # Newton's iterations, and how many climbs then go on
+_HEATS = ((6, 14), (12, 6))  # Newton's iterations, and how many climbs then go on
+_NICHES, _JUMP_NICHES = (0.15, 0.4), (0.04, 0.25, 0.55, 0.8, 0.93)  # shares of the failures
 _BANDWIDTHS = (0.1, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-8)  # the first only limits a step
 _SMOOTHED_ITERATIONS = 8
 
@@ -62,7 +64,9 @@ def shortlist(likelihood: LifeLikelihood, box: Box, points: Floats) -> Floats:
         ascent = maximize(likelihood, points, box.holding(held, points), iterations)
         features = Irregularities.of(likelihood, ascent.points, box)
         sound = ~(features.on_limit | features.spike)
-        ranked = np.concatenate([distinct(ascent.values, chosen) for chosen in (sound, ~sound)])
+        ranked = distinct(ascent.values, sound)
+        ranked = ranked[leaders_first(niches(likelihood, ascent.points[ranked]).tolist())]
+        ranked = np.concatenate([ranked, distinct(ascent.values, ~sound)])
         points = ascent.points[ranked[:kept]]
     return points
 
@@ -70,13 +74,33 @@ def shortlist(likelihood: LifeLikelihood, box: Box, points: Floats) -> Floats:
 @np.errstate(all="ignore")
 def finish(likelihood: LifeLikelihood, box: Box, points: Floats) -> Ascent:
     """The maxima from shortlisted points, with nothing held."""
-    for wider, bandwidth in pairwise(_BANDWIDTHS if likelihood.lifetime.covariates else ()):
+    if not likelihood.lifetime.covariates:
+        return continuation.follow(likelihood, points, box, ())
+    freed = points
+    for wider, bandwidth in pairwise(_BANDWIDTHS):
         # Between two failures nothing curves, and Newton would send a jump far beyond the next one.
         max_step = box.max_step.copy()
         max_step[likelihood.lifetime.jumps] = 3 * wider
         smoothed = replace(likelihood, bandwidth=bandwidth)
-        points = maximize(smoothed, points, replace(box, max_step=max_step), _SMOOTHED_ITERATIONS).points
-    return continuation.follow(likelihood, points, box, ())
+        freed = maximize(smoothed, freed, replace(box, max_step=max_step), _SMOOTHED_ITERATIONS).points
+    # A point that was a maximum already is exact, where smoothing only comes close.
+    both = continuation.follow(likelihood, np.concatenate([freed, points]), box, ())
+    values = np.where(both.converged, both.values, -np.inf).reshape(2, -1)
+    rows = np.arange(len(points)) + len(points) * values.argmax(axis=0)
+    return Ascent(both.points[rows], both.values[rows], both.converged[rows])
+
+
+@np.errstate(all="ignore")
+def niches(likelihood: LifeLikelihood, points: Floats) -> Ints:
+    """Where each threshold lies among the failures, roughly: a jump more finely, and most so at the ends."""
+    lifetime, codes = likelihood.lifetime, np.zeros(len(points), dtype=np.intp)
+    for mode in range(lifetime.modes):
+        ages = Ages.of(likelihood, points, mode)
+        failed = ages.log_age[:, ages.failures[0] > 0]
+        for j in lifetime.thresholds(mode):
+            earlier = (failed < points[:, j, None]).mean(axis=1)
+            codes = 8 * codes + np.searchsorted(_JUMP_NICHES if j in lifetime.jumps else _NICHES, earlier)
+    return codes
 
 
 def started(

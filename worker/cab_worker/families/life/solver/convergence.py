@@ -17,7 +17,7 @@ from cab_worker.numerics.box import Box
 from cab_worker.numerics.matrices import inverse
 
 _ON_JUMP = 2e-6  # in ln age
-_COLLAPSED = 1e-4  # a term that lasts no longer than this has closed on the last failure
+COLLAPSED = 1e-4  # a term that lasts no longer than this has closed on the last failure
 _NEGLIGIBLE = 1e-5  # failures, or the ratio of a threshold to the first failure
 # At a maximum Newton's next step is nothing. On a slope that flattens for ever it keeps its length.
 _RUNAWAY = 1e-3
@@ -52,7 +52,7 @@ class Irregularities:
     """Masks of the parameters (m, p), then of the points (m,)."""
 
     on_jump: Mask  # a threshold against a row's age
-    inherent: Mask  # such a threshold, in a term whose every maximum is against a failure
+    inherent: Mask  # such a threshold, in a term whose every maximum is against a failure; and its effects
     stuck: Mask  # those, and the factors' parameters, which move the ages
     vanished: Mask  # of a term that accounts for no failure
     at_zero: Mask
@@ -73,6 +73,9 @@ class Irregularities:
             for term, expected, gap in zip(law.terms, ages.expected, ages.gaps, strict=True):
                 gone = expected < _NEGLIGIBLE
                 gone &= len(law.terms) > 1
+                if term.threshold is not None:  # Over an instant, a term that expects nothing may be a spike.
+                    span = ages.last - points[:, own[term.threshold]]
+                    gone &= ~((span > 0) & (span < COLLAPSED))
                 vanished[:, [own[j] for j in term if j is not None]] = gone[:, None]
                 log_shape: Floats = np.zeros(len(points))
                 if term.shape is not None and free[j := own[term.shape]]:
@@ -87,9 +90,10 @@ class Irregularities:
                 on_jump[:, j] = stuck[:, j] = near
                 inherent[:, j] = near & (term.shape is None or not free[own[term.shape]])
                 stuck[:, lifetime.acceleration(mode)] |= near[:, None] & (not lifetime.cox)
+                inherent[:, lifetime.acceleration(mode)] |= inherent[:, j, None] & (not lifetime.cox)
                 negligible = points[:, j] < ages.first_failure + np.log(_NEGLIGIBLE)
                 at_zero[:, j] = negligible & (box.lower[j] == NO_THRESHOLD)
-                collapsed = ages.last - points[:, j] < _COLLAPSED
+                collapsed = span < COLLAPSED
                 spike |= ~gone & ((near & (log_shape < 0) & free[j]) | collapsed)
         return cls(on_jump, inherent, stuck, vanished, at_zero, on_limit, spike)
 

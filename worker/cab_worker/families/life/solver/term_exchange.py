@@ -11,7 +11,8 @@ import numpy as np
 from cab_worker.arrays import Floats, Ints
 from cab_worker.families.life.laws.law import Term
 from cab_worker.families.life.solver.ages import Ages
-from cab_worker.families.life.solver.change_points import JUST_BEFORE, finish, shortlist, started
+from cab_worker.families.life.solver.change_points import JUST_BEFORE, finish, niches, shortlist, started
+from cab_worker.families.life.solver.convergence import COLLAPSED
 from cab_worker.families.life.solver.starts import PilotFit
 from cab_worker.model.solver import Breeding
 
@@ -20,6 +21,7 @@ _BROOD, _BROOD_ROWS = (8, 64), 6000  # children, and children times rows
 _INHERITED, _REDRAWN, _MOVED = 0.15, 0.25, 0.5
 _OMITTED = 0.06  # and in which it is left out: the best maximum may have no use for it
 _ENDLESS = 60.0  # in ln life
+_KINDS = (0.3, 0.15, 0.25, 0.3)  # the shares of a jump's moves: anywhere, early, late, nearby
 _TRIES = 6  # of a jump's new place, among which the likeliest is kept
 _PARALLEL = 1e-9  # in ln age: a failure that moves with the anchor
 _FURTHEST = 4.0  # standard errors, that a tilt moves the effects
@@ -31,6 +33,7 @@ def breeding(pilot: PilotFit) -> Breeding:
         brood=int(np.clip(_BROOD_ROWS // pilot.likelihood.rows, *_BROOD)),
         patience=4,
         generations=16,
+        niches=partial(niches, pilot.likelihood),
         shortlist=partial(shortlist, pilot.likelihood, pilot.box),
         finish=partial(finish, pilot.likelihood, pilot.box),
     )
@@ -83,23 +86,26 @@ def _shifted(pilot: PilotFit, points: Floats, mode: int, term: Term, rng: np.ran
 
 
 def _jumped(pilot: PilotFit, points: Floats, mode: int, term: Term, rng: np.random.Generator) -> Floats:
-    """The jump set against another failure: any, one of the last, or a neighbour."""
+    """The jump set against another failure: any, one of the first or last, or a neighbour."""
     assert term.threshold is not None
     likelihood, lifetime = pilot.likelihood, pilot.likelihood.lifetime
-    kinds = np.repeat(rng.integers(3, size=len(points)), _TRIES)
+    kinds = np.repeat(rng.choice(4, p=_KINDS, size=len(points)), _TRIES)
     points, count = np.repeat(points, _TRIES, axis=0), len(kinds)
     ages, each = Ages.of(likelihood, points, mode), np.arange(count)
     failed = np.flatnonzero(ages.failures[0] > 0)
     current = (ages.log_age[:, failed] < points[:, lifetime.own(mode)[term.threshold], None]).sum(1)
     anywhere = len(failed) * (np.repeat(rng.random(count // _TRIES), _TRIES) + rng.normal(0, 0.05, count))
-    choices = [anywhere, len(failed) - rng.geometric(0.2, count), current + rng.normal(0.5, 3, count)]
+    first, last = rng.geometric(0.12, count) - 1, len(failed) - rng.geometric(0.2, count)
+    choices = [anywhere, first, last, current + rng.normal(0.5, 3, count)]
     ranks = np.choose(kinds, choices).clip(0, len(failed) - 1).astype(np.intp)
     anchors = ages.log_age[:, failed].argsort(axis=1, kind="stable")[each, ranks]
     if not lifetime.cox:
         points = _tilted(pilot, points, mode, failed, anchors, rng)
-    starts = Ages.of(likelihood, points, mode).log_age[each, failed[anchors]] - JUST_BEFORE
-    points = pilot.box.clip(started(likelihood, points, mode, term, starts, rng.uniform(0.3, 0.8, count)))
-    return points[each[::_TRIES] + likelihood.value(points).reshape(-1, _TRIES).argmax(axis=1)]
+    ages = Ages.of(likelihood, points, mode)
+    starts = ages.log_age[each, failed[anchors]] - JUST_BEFORE
+    points = pilot.box.clip(started(likelihood, points, mode, term, starts, rng.uniform(0.3, 0.9, count)))
+    values = np.where(ages.last - starts < COLLAPSED, -np.inf, likelihood.value(points))
+    return points[each[::_TRIES] + values.reshape(-1, _TRIES).argmax(axis=1)]
 
 
 def _tilted(
