@@ -2,7 +2,8 @@
 
     python -m benchmarks.growth_speed PYTHON_WITH_SURPYVAL
 
-The bootstrap is that of the Cramér-von Mises test: each tool starts from its fit, and refits every replicate.
+The bootstrap is that of the Cramér-von Mises test: each tool fits the table, then refits every replicate.
+Ours is the whole of `cab.fit`, with its intervals and its other checks.
 """
 
 import argparse
@@ -19,12 +20,6 @@ from threadpoolctl import threadpool_limits
 
 import cab
 from benchmarks.life_weibull import seconds
-from cab_shared.request import Request
-from cab_worker.engine import InlineEngine
-from cab_worker.families.growth.checks import assess
-from cab_worker.inference.maximum_likelihood import fit
-from cab_worker.model.family import build_model
-from cab_worker.run import Run
 
 REPLICATES, TARGET, MOST_MEGABYTES = 1000, 20, 500
 SURPYVAL = """
@@ -35,8 +30,8 @@ warnings.simplefilter("ignore")
 table, repair, replicates = json.load(sys.stdin)
 data = dict(x=np.array(table["time"]), i=np.array(table["system"]), c=1 - np.array(table["event"]))
 kijima = {"kijima1": "i", "kijima2": "ii"}.get(repair)
-model = GeneralizedRenewal.fit(**data, kijima=kijima) if kijima else CrowAMSAA.fit(**data)
 began = time.process_time()
+model = GeneralizedRenewal.fit(**data, kijima=kijima) if kijima else CrowAMSAA.fit(**data)
 test = model.cramer_von_mises(n_boot=replicates, random_state=0)
 print(time.process_time() - began, test.p_value)
 """
@@ -68,14 +63,8 @@ def timed(data, repair):
 def bootstrap(python, systems, rows, repair, replicates):
     data = table(systems, rows, repair)
     campaign = cab.Campaign.create({"model": "growth", "repair": repair}, data)
-    model, run = (
-        build_model(campaign.spec, campaign.rows),
-        Run(Request(job="fit"), campaign.spec.search, InlineEngine()),
-    )
-    with np.errstate(all="ignore"):
-        found = fit(model, model.tests(campaign.rows), run)
-        p_value = assess(found, run, campaign.row_numbers).checks["goodness_of_fit"]["p_value"]
-        ours = seconds(lambda: assess(found, run, campaign.row_numbers))
+    p_value = cab.fit(campaign, engine="inline").to_dict()["adequacy"]["goodness_of_fit"]["p_value"]
+    ours = seconds(lambda: cab.fit(campaign, engine="inline"))
     output = subprocess.check_output(
         [python, "-c", SURPYVAL],
         input=json.dumps([data, repair, replicates]),

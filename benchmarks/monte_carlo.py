@@ -28,27 +28,22 @@ for thresholds in campaigns:
     test.get_estimators()
 print((time.process_time() - began) / len(campaigns))
 """
-# The rate runs from the end of one of the first blocks, by when the engine is warm, to the end of the last.
+# The rate is that of a whole `cab.evaluate`, after one that loads the code. On Ray it includes Ray's start.
 OURS = """
 import json, resource, sys, time
 import cab
-from cab_shared.request import Request
-from cab_worker.engine import Watcher
-from cab_worker.farm.engines import open_engine
-from cab_worker.jobs import run_job
 
-class Clock(Watcher):
-    marks = []
-    def advance(self, progress, state):
-        self.marks.append((progress.done, time.process_time(), time.perf_counter()))
+def study(campaigns):
+    settings = {"methods": [method], "tests": [50], "campaigns": campaigns, "truth": {"mu": 5, "sigma": 2}}
+    prior = {"mu_range": [5, 6], "sigma": 3}
+    spec = {"model": "one-shot", "prior": prior, "intervals": intervals, "evaluate": settings}
+    return cab.Campaign.create(spec)
 
-method, campaigns, engine_name = sys.argv[1], int(sys.argv[2]), sys.argv[3]
-study = {"methods": [method], "tests": [50], "campaigns": campaigns, "truth": {"mu": 5, "sigma": 2}}
-prior = {"mu_range": [5, 6], "sigma": 3}
-spec = {"model": "one-shot", "prior": prior, "intervals": sys.argv[4:], "evaluate": study}
-with open_engine(engine_name, Clock()) as engine:
-    run_job(Request(job="evaluate"), cab.Campaign.create(spec), engine)
-done, cpu, wall = (last - first for first, last in zip(Clock.marks[len(Clock.marks) // 5], Clock.marks[-1]))
+_, method, campaigns, engine, *intervals = sys.argv
+cab.evaluate(study(100), engine="inline")
+done, cpu, wall = int(campaigns), time.process_time(), time.perf_counter()
+cab.evaluate(study(done), engine=engine)
+cpu, wall = time.process_time() - cpu, time.perf_counter() - wall
 megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
 print(json.dumps({"cpu": cpu / done, "wall": wall / done, "megabytes": megabytes}))
 """
@@ -79,8 +74,8 @@ def one_core(peer):
 
 
 def two_cores(peer):
-    apart = sum(1 / figures(each)["wall"] for each in [start("neyer", 60_000) for _ in range(2)])
-    together = 1 / figures(start("neyer", 120_000, "ray"))["wall"]
+    apart = sum(1 / figures(each)["wall"] for each in [start("neyer", 250_000) for _ in range(2)])
+    together = 1 / figures(start("neyer", 500_000, "ray"))["wall"]
     print(f"Two cores: {together:,.0f} campaigns a second on Ray, {apart:,.0f} in two processes")
     print(f"  {together / apart:.0%} (target 90%)")
 
