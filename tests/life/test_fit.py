@@ -21,6 +21,7 @@ from tests.life.studies import (
     model_of,
     rex_spec,
     simulated,
+    small_bathtub,
 )
 from tests.life.test_likelihood import CUMULATIVE, arrhenius
 
@@ -209,7 +210,16 @@ def test_a_jump_that_only_the_last_few_failures_support_is_found(draw):
     table = simulated(life_spec("bathtub"), 30, draw).table.to_pydict()
     rng = np.random.default_rng(0)
     known = max(best_with_the_jump_before(table, time, rng) for time in sorted(table["time"])[-4:-1])
-    assert fit(life_spec("bathtub"), table)["estimate"]["log_likelihood"] == pytest.approx(known, abs=1e-4)
+    result = fit(life_spec("bathtub"), table)
+    assert result["estimate"]["log_likelihood"] == pytest.approx(known, abs=1e-4)
+    assert "jump_on_last_failures" in warning_codes(result)
+
+
+def test_the_islands_better_the_multistart_on_a_small_bathtub_with_a_factor_and_solver_says_so():
+    spec, table = small_bathtub(0)
+    alone, bred = (fit(spec | {"search": each}, table)["estimate"] for each in ({"max_evaluations": 1}, {}))
+    assert (alone["solver"], bred["solver"]) == ("multistart", "islands")
+    assert bred["log_likelihood"] > alone["log_likelihood"] + 0.1
 
 
 def test_a_threshold_left_at_zero_is_lifted_if_the_likelihood_rises_that_way():

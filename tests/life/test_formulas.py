@@ -55,7 +55,10 @@ def answers(spec):
 
 @pytest.mark.parametrize("link", ["acceleration", "cox"])
 def test_a_formula_that_spells_out_a_law_gives_that_law_s_fit(heated, link):
-    asked = {"link": link, "predict": [{"p": 0.1, "temperature": 40}, {"quantity": "acceleration_factor", "temperature": 80}]}
+    asked = {
+        "link": link,
+        "predict": [{"p": 0.1, "temperature": 40}, {"quantity": "acceleration_factor", "temperature": 80}],
+    }
     law = fit(heated_spec(**asked), heated)["estimate"]
     formula = fit(life_spec(acceleration=ARRHENIUS, factor=[VARIABLE], **asked), heated)["estimate"]
     ours, theirs = ([*each["parameters"].values(), *each["predictions"]] for each in (formula, law))
@@ -81,7 +84,9 @@ def test_a_formula_reads_categories_and_multiplies_the_other_factors():
     assert first == pytest.approx(second)
 
 
-@pytest.mark.parametrize("term", [*(f"{name}(a * b * x)" for name in FUNCTIONS), "(a * x)**b", "(a*x)**2 / b", "x**a * b"])
+@pytest.mark.parametrize(
+    "term", [*(f"{name}(a * b * x)" for name in FUNCTIONS), "(a * x)**b", "(a*x)**2 / b", "x**a * b"]
+)
 def test_second_derivatives(term):
     at_zero = [0] if "log" not in term and "ln" not in term else [0.9]
     spec = life_spec(truth={"a": 0.7, "b": 1.3}, acceleration=f"3 + {term}", factor=[{"column": "x"}])
@@ -94,7 +99,9 @@ def test_exposure_adds_up_over_periods_and_a_failure_has_its_own_phase_s_hazard(
     table = {"time": [12341, 8003.5, 9008, 7002], "status": ["failed", "failed", "right", "failed"]}
     model, tests, truth = model_of(SWITCHED, table | {"profile": ["day"] * 4})
     hot, cool = arrhenius(90), arrhenius(50)
-    ages = np.array([1234 * A_DAY + hot, 800 * A_DAY + 2 * hot + 1.5 * cool, 901 * A_DAY, 700 * A_DAY + 2 * hot])
+    ages = np.array(
+        [1234 * A_DAY + hot, 800 * A_DAY + 2 * hot + 1.5 * cool, 901 * A_DAY, 700 * A_DAY + 2 * hot]
+    )
     hazards = np.array([hot, cool, hot]) * 2.5 / 2000 * (ages[[0, 1, 3]] / 2000) ** 1.5
     expected = np.log(hazards).sum() - ((ages / 2000) ** 2.5).sum()
     assert model.likelihood(tests).value(truth[None])[0] == pytest.approx(expected, rel=1e-12)
@@ -134,7 +141,9 @@ def test_shares_under_a_mission_are_those_of_the_time_on_and_off():
 
 def test_the_fides_template_recovers_its_weights():
     spec = tomllib.loads((Path(cab.__file__).parent / "templates" / "life-fides.toml").read_text())
-    assert_recovers(fit(spec | {"intervals": ["wald"]}, simulated(spec, 400).table), spec["evaluate"]["truth"])
+    assert_recovers(
+        fit(spec | {"intervals": ["wald"]}, simulated(spec, 400).table), spec["evaluate"]["truth"]
+    )
 
 
 def test_failures_rounded_to_whole_periods_are_warned_of():
@@ -150,7 +159,8 @@ def test_failures_rounded_to_whole_periods_are_warned_of():
     [
         ("(temperature - 60) * exp(a)", NoAnswerError, r"negative or not finite \(data rows"),
         ("a * log(temperature - 50)**2", NoAnswerError, "negative or not finite"),
-        ("scale * temperature**n", NoAnswerError, "only scales it"),
+        ("scale * temperature**n", NoAnswerError, "scale cannot be estimated"),
+        ("exp((a + b) * temperature)", NoAnswerError, "b cannot be estimated"),
         ("temprature**n", InputError, "names no condition"),
         ("temperature**beta", InputError, "may not use 'beta'"),
         ("temperature * time", InputError, "may not use 'time'"),

@@ -77,7 +77,10 @@ def test_the_likelihood_of_every_kind_of_row_labelled_or_not():
     expected = 0
     for time, status, upper, count, entry, temperature, load, mode in zip(*TABLE.values(), strict=True):
         causes = laws(temperature, load)
-        survival, names = (lambda t, c=causes: math.prod(law.sf(t) for law in c.values())), [mode] if mode else causes
+        survival, names = (
+            (lambda t, c=causes: math.prod(law.sf(t) for law in c.values())),
+            [mode] if mode else causes,
+        )
         ends = {"left": (entry, time), "interval": (time, upper)}
         if status in ends:
             seen = chance(causes, *ends[status], names)

@@ -41,7 +41,7 @@ class Recorder(Watcher):
     def __init__(self, checkpoint=None):
         self.checkpoint, self.steps = checkpoint, []
 
-    def restore(self, stage):
+    def restore(self, stage, branch=()):
         return self.checkpoint and pickle.loads(self.checkpoint)
 
     def advance(self, progress, state):

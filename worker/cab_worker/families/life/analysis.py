@@ -19,7 +19,7 @@ from cab_worker.families.life.checks.temperatures import temperature_cautions
 from cab_worker.families.life.extended_estimate import limit
 from cab_worker.families.life.extrapolation import Reach
 from cab_worker.families.life.footprint import require_room
-from cab_worker.families.life.formula_refusals import require_sound_formulas
+from cab_worker.families.life.formula_refusals import require_identified_formulas, require_sound_formulas
 from cab_worker.families.life.likelihood import LifeLikelihood
 from cab_worker.families.life.parameters import laws_of, life_parameters, lifetime_of, modes_of, own_values
 from cab_worker.families.life.quantities import LifeQuestion
@@ -37,6 +37,7 @@ from cab_worker.model.quantity import Quantity
 from cab_worker.stats.observations import Tests, as_sets, length, one_row_a_unit
 from cab_worker.stats.texts import places_among
 
+_SMALL_TABLE = 5000  # rows
 _SHARES = LifePrediction(quantity="share")
 
 
@@ -114,6 +115,7 @@ class LifeAnalysis(BoundedModel):
         if not self.lifetime.log_linear:
             start = formula_start(self.likelihood(tests), self.parameters.box)
             require_sound_formulas(self.lifetime, self.stresses, start, tests, self.modes)
+            require_identified_formulas(self.lifetime, self.stresses, start, tests, self.parameters)
 
     def limit(self, tests: Tests) -> Limit | None:
         return limit(self, tests)
@@ -168,6 +170,8 @@ class LifeAnalysis(BoundedModel):
     def cautions(self, tests: Tests, point: Floats, covariance: Floats) -> Iterator[Notice]:
         yield from cautions.fit_cautions(self.lifetime, self.parameters, tests, point)
         yield from cautions.subpopulation_caution(self.lifetime, self.stresses, tests, point)
+        if self.lifetime.jumps and length(tests) < _SMALL_TABLE:
+            yield from cautions.late_jump_caution(self.likelihood(tests), self.parameters, point)
         if self.has_mechanisms:
             yield from separation_caution(self.standings(tests, point))
             yield from order_caution(self.solver(tests), point, covariance, self.modes)

@@ -10,6 +10,8 @@ from cab_worker.arrays import Floats
 from cab_worker.families.life.censoring import FAILED, INTERVAL, RIGHT
 from cab_worker.families.life.information import irregular
 from cab_worker.families.life.lifetime import Lifetime
+from cab_worker.families.life.likelihood import LifeLikelihood
+from cab_worker.families.life.solver.ages import Ages
 from cab_worker.families.life.stresses import Exposure, Stresses
 from cab_worker.stats.observations import Tests
 from cab_worker.stats.parameters import Parameters
@@ -40,6 +42,22 @@ def fit_cautions(lifetime: Lifetime, parameters: Parameters, tests: Tests, point
             f"With {failures:.0f} failed, Wald intervals are likely to be too narrow. "
             "Quote the recommended interval.",
         )
+
+
+def late_jump_caution(likelihood: LifeLikelihood, parameters: Parameters, point: Floats) -> Iterator[Notice]:
+    """Each factor lets a jump lie against one more failure, so the last few can always be made to crowd."""
+    lifetime = likelihood.lifetime
+    for mode in range(lifetime.modes):
+        ages = Ages.of(likelihood, point[None], mode)
+        few = 2 * (parameters.free[lifetime.acceleration(mode)].sum() + 2)
+        for j in (j for j in lifetime.thresholds(mode) if j in lifetime.jumps and parameters.free[j]):
+            if 0 < (later := (ages.failures * (ages.log_age >= point[j])).sum()) <= few:
+                yield Notice(
+                    "jump_on_last_failures",
+                    f"The hazard jumps at {parameters.names[j]} for the last {later:.0f} failures only. That "
+                    "describes this sample rather than the part, and spoils answers at later ages: give it "
+                    "[bounds], or use a simpler law.",
+                )
 
 
 def reference_caution(spec: LifeSpec, stresses: Stresses) -> Iterator[Notice]:

@@ -1,4 +1,4 @@
-"""Acceleration formulas that give no pace of ageing at some of the tests, and why."""
+"""Acceleration formulas that give no pace of ageing at some of the tests, or that they cannot determine."""
 
 from collections.abc import Sequence
 
@@ -8,11 +8,18 @@ from cab_shared.errors import NoAnswerError
 from cab_worker.arrays import Floats
 from cab_worker.families.life.acceleration_formula import DORMANT
 from cab_worker.families.life.censoring import FAILED, LEFT, NONE, RIGHT, last_seen
+from cab_worker.families.life.checks.likelihood_ratio import independent
+from cab_worker.families.life.extrapolation import lived
 from cab_worker.families.life.lifetime import Lifetime
 from cab_worker.families.life.refusals import listed
 from cab_worker.families.life.replicas import exposures
+from cab_worker.families.life.solver.formula_start import scattered
 from cab_worker.families.life.stresses import Exposure, Stresses
-from cab_worker.stats.observations import Tests, length, take_rows
+from cab_worker.stats.observations import Tests, counted, length, take_rows
+from cab_worker.stats.parameters import Parameters
+
+_TRIALS = 6
+_CONDITIONS = 5000
 
 
 @np.errstate(all="ignore")
@@ -40,6 +47,40 @@ def require_sound_formulas(
             'add a term for those conditions or, if it was only found then, give it the status "interval"',
             "bad_formula",
         )
+
+
+@np.errstate(all="ignore")
+def require_identified_formulas(
+    lifetime: Lifetime, stresses: Stresses, point: Floats, tests: Tests, parameters: Parameters
+) -> None:
+    """Refuse a coefficient that moves ln AF as others do, or as the life does, at `point` and anywhere else.
+
+    The ridge that it leaves is curved, so rounding would give it a finite standard error.
+    """
+    box, covariates = parameters.box, lived(stresses, counted(tests))
+    if covariates.shape[1] > _CONDITIONS:  # those at which a term acts may be rare, but they are extreme
+        ends = [*covariates.argmin(axis=1), *covariates.argmax(axis=1)]
+        covariates = covariates[
+            :, [*range(0, covariates.shape[1], covariates.shape[1] // _CONDITIONS), *ends]
+        ]
+    trials = [point, *scattered(np.random.default_rng(0).random((_TRIALS, len(point))), box.lower, box.upper)]
+    for mode, (law, _, formula) in enumerate(lifetime.mechanisms):
+        places = [j for j in np.r_[lifetime.acceleration(mode)] if parameters.free[j]]
+        lives = [j for j, role in zip(lifetime.own(mode), law.roles, strict=True) if role.age_power]
+        rescales = parameters.free[lives].all() and (not lifetime.cox or lifetime.alone(mode).weibull)
+        idle = []
+        for trial in trials if formula and places else ():
+            slopes = lifetime.log_factor_slopes(trial, covariates)[places]
+            ageing = lifetime.log_factor(trial, covariates, mode) + 0 * slopes[0] > DORMANT / 2
+            kept = independent(np.vstack([np.full(ageing.sum(), float(rescales)), slopes[:, ageing]]).T)
+            idle.append([parameters.names[j] for place, j in enumerate(places, 1) if place not in kept])
+        if names := min(idle, key=len, default=None):
+            raise NoAnswerError(
+                f"{', '.join(names)} cannot be estimated: at the conditions tested it only scales the "
+                "acceleration, as the law's own life does, or moves it as another coefficient does; give it "
+                "under [fixed], test at more conditions, or, if it is a variable, spell it as its column is",
+                "collinear_factors",
+            )
 
 
 def _log_pace(lifetime: Lifetime, point: Floats, mode: int, exposure: Exposure, tests: Tests) -> Floats:

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import logsumexp
 
 from cab_worker.arrays import Floats
+from cab_worker.families.life.acceleration_formula import DORMANT
 from cab_worker.families.life.censoring import Group
 from cab_worker.families.life.likelihood import LifeLikelihood
 from cab_worker.families.life.solver.ages import Ages
@@ -82,4 +83,5 @@ def _best(likelihood: LifeLikelihood, box: Box, mode: int, points: Floats) -> Fl
     exposure = logsumexp(log_ages, b=np.maximum(ages.weight, 0), axis=-1)
     log_life = sign * np.clip(sign * (exposure - np.log(failures)), box.lower[life], box.upper[life])
     values = np.vecdot(log_ages, ages.failures) - failures * log_life - np.exp(exposure - log_life)
-    return points[np.lexsort([-values, np.isnan(log_ages).sum(-1)])[0]]
+    # A formula that underflows to 0 is no sounder than one that is negative.
+    return points[np.lexsort([-values, (~(log_ages > DORMANT / 3)).sum(-1)])[0]]

@@ -48,11 +48,6 @@ class LifeSolver(MultistartSolver[LifeLikelihood]):
                 "the failures do not tell so many mechanisms apart: declare fewer, rank them with "
                 "`mechanism_counts`, or give each its own `factors`"
             )
-        if not self.likelihood.lifetime.log_linear:
-            return (
-                "if a coefficient of the acceleration only scales it, or moves it as another does, give that "
-                "one under [fixed]; check that each variable is spelt as its column is; or add [bounds]"
-            )
         return super().remedy
 
     @cached_property
