@@ -1,4 +1,4 @@
-"""A head and two workers in three network namespaces. `test_real_farms.py` runs this file in the head's."""
+"""A head and three workers, each in a network namespace. `test_real_farms.py` runs this in the head's."""
 
 import json
 import signal
@@ -83,26 +83,24 @@ def test_an_evaluation_is_the_same_on_one_node_on_two_and_with_one_killed(farm):
 
     job = farm.client.send(ENDLESS, search="global")
     wait_until(lambda: farm.tasks(0))
-    late = farm.join(2)  # in mid-job
-    wait_until(lambda: farm.tasks(2))
+    late = farm.join(3)  # in mid-job
+    wait_until(lambda: farm.tasks(3))
     assert farm.client.ask("cancel", id=job)["job"]["state"] == "cancelled"
 
     assert nodes_that_ran(farm.client.send(study, "evaluate")) == 2
 
-    job = farm.in_mid_job(study, 0, 2, job="evaluate")
+    job = farm.in_mid_job(study, 0, 3, job="evaluate")
     late.signal(signal.SIGKILL, named="raylet")
     late.process.kill()
     assert nodes_that_ran(job) == 2
-    wait_until(lambda: farm.tasks(2) is None and not late.processes())
+    wait_until(lambda: not late.processes())  # that it leaves the list of nodes is checked in the next test
 
 
 def test_one_node_is_cut_off_and_another_freezes(farm, worker, long, inline):
     frozen = farm.join(2)
     worker.wait_for("This node is in the farm")
     frozen.wait_for("This node is in the farm")
-    warming = farm.client.send(ENDLESS, search="global")
-    wait_until(lambda: farm.tasks(1) and farm.tasks(2))
-    farm.client.ask("cancel", id=warming)
+    farm.warm(1, 2)
 
     job = farm.in_mid_job(long, 1, 2, search="global")
     ip("link set wire1 down")

@@ -1,6 +1,6 @@
 """Censoring groups: the rows that add the same kind of term to the likelihood."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any, Self
@@ -9,7 +9,7 @@ import numpy as np
 
 from cab_worker.arrays import Floats, Ints, Mask
 from cab_worker.families.life.stresses import Exposure, Steps, Stresses
-from cab_worker.shards import by_shard, cuts
+from cab_worker.shards import SHARD_ROWS, by_shard, cuts
 from cab_worker.stats.observations import Tests
 
 # The codes of the column "status", in the order of the spec's words.
@@ -86,16 +86,18 @@ class Group:
     @classmethod
     def joined(cls, parts: Sequence[Self]) -> Self:
         """Groups of one kind, end to end."""
-        first, arrays = parts[0], zip(*(part._arrays for part in parts), strict=True)
-        return cls(first.status, first.mode, first.steps, *(np.concatenate(each, axis=-1) for each in arrays))
-
-    @property
-    def _arrays(self) -> tuple[Floats, ...]:
-        return self.weight, self.log_time, self.log_upper, self.covariates
+        return parts[0]._remade(lambda name: np.concatenate([getattr(part, name) for part in parts], axis=-1))
 
     def take(self, sets: Any = slice(None), rows: Any = slice(None)) -> Self:
-        arrays = (each[sets][..., rows] for each in self._arrays)
-        return type(self)(self.status, self.mode, self.steps, *arrays)
+        return self._remade(lambda name: getattr(self, name)[sets][..., rows])
+
+    def _remade(self, array: Callable[[str], Floats]) -> Self:
+        """With each array made anew, by its name. Times that were one array stay so, and travel once."""
+        log_time = array("log_time")
+        log_upper = log_time if self.log_upper is self.log_time else array("log_upper")
+        return type(self)(
+            self.status, self.mode, self.steps, array("weight"), log_time, log_upper, array("covariates")
+        )
 
     def blocks(self, size: int) -> Iterator[Self]:
         if self.size <= size:
@@ -116,9 +118,10 @@ class Group:
         """
         if self.size <= size:
             return self
-        edges, order = np.linspace(0, 1, size + 1), None if ages is None else ages.argsort(kind="stable")
-        if order is not None:
+        edges, order = np.linspace(0, 1, size + 1), None
+        if ages is not None:
             edges = np.sin(edges * np.pi / 2) ** 2
+            order = ages.argsort(stable=self.size < SHARD_ROWS)  # a stable sort takes four times as long
         widths, weight = np.diff(edges), self.weight[0]
         marks = edges[:-1] + widths * np.random.default_rng(0).random(size)
         if weight.min() == weight.max():

@@ -10,12 +10,19 @@ _ROWS_IN_HAND = 200_000
 
 
 def require_room(lifetime: Lifetime, tests: Tests) -> None:
-    rows = length(tests)
-    # The design matrix is held by the likelihood and by the test for extrapolation. Beside a jump, the test
-    # of the stress law holds it a third time, with its squares.
-    floats = (4 if lifetime.jumps else 2) * lifetime.covariates + 10
+    """The likelihood holds the design matrix, and so does the test for extrapolation."""
+    by_mode = 8 * lifetime.modes if lifetime.modes > 1 else 0
+    _require(2 * lifetime.covariates + 10 + by_mode, lifetime, length(tests))
+
+
+def require_design_matrix(lifetime: Lifetime, rows: int) -> None:
+    """For a wider model, which a check fits to the same rows."""
+    _require(lifetime.covariates, lifetime, rows)
+
+
+def _require(floats_a_row: int, lifetime: Lifetime, rows: int) -> None:
     require_memory(
-        _FLOAT * (rows * floats + min(rows, _ROWS_IN_HAND) * _WORKSPACE),
+        _FLOAT * (rows * floats_a_row + min(rows, _ROWS_IN_HAND) * _WORKSPACE),
         f"a fit of {lifetime.size:,} parameters to {rows:,} rows",
         "group equal rows with a count, use fewer factors or levels",
     )

@@ -18,21 +18,23 @@ from cab_worker.families.life.analysis import LifeAnalysis
 from cab_worker.families.life.censoring import NONE, RIGHT, Group, grouped
 from cab_worker.families.life.checks.likelihood_ratio import bartlett, independent, judged, p_value_of
 from cab_worker.families.life.extrapolation import lived
+from cab_worker.families.life.footprint import require_design_matrix
 from cab_worker.families.life.information import irregular
 from cab_worker.families.life.likelihood import LifeLikelihood
 from cab_worker.families.life.pooling import MANY_ROWS
+from cab_worker.families.life.solver.continuation import WIDE_BANDWIDTH
 from cab_worker.families.life.solver.solver import LifeSolver
 from cab_worker.families.life.stresses import Exposure, Stresses
 from cab_worker.inference.checks.adequacy import ALARM, Adequacy
 from cab_worker.inference.maximum_likelihood import Fit
 from cab_worker.numerics.box import Box
-from cab_worker.numerics.differences import Derivatives
 from cab_worker.numerics.matrices import inverse
-from cab_worker.shards import in_threads, shards_of
+from cab_worker.shards import is_large, over_shards, shards_of
 from cab_worker.stats.observations import Tests, as_sets, length, take_rows
 
 _LEVEL = 2 * ALARM  # no misfit does more harm to a life at use conditions
 _MAX_LEVELS = 40
+_NEAR = 1e-4  # a row, in twice the log-likelihood: so far from its maximum it is quadratic to about 1%
 _SPARE_FAILURES = 2  # beyond the wider model's parameters, for a spread to be estimated
 
 
@@ -84,8 +86,10 @@ def add_stress_law(
         return
     box, start = _parameters(model, fit, np.repeat(tested[:, None], wider.added, axis=1))
     likelihood = LifeLikelihood(lifetime.widened(wider.added), (), 1)
-    # On so many rows a smooth likelihood is quadratic, and one step of Newton's method reaches its maximum.
-    quadratic = not by_level and fit.likelihood.rows > MANY_ROWS and not likelihood.jumps
+    # On so many rows the likelihood is quadratic. Around a smoothed jump that takes more of them.
+    quadratic = not by_level and (
+        is_large(wider.groups) if likelihood.jumps else fit.likelihood.rows > MANY_ROWS
+    )
     scored = _score_test(likelihood, wider, box, start) if quadratic else None
     ratio, points = scored or _ratio(likelihood, wider, box, start)
     corrections = [bartlett(failures[m], sizes[m], wider.added) for m in np.flatnonzero(tested & spread)]
@@ -166,24 +170,40 @@ def _parameters(model: LifeAnalysis, fit: Fit[LifeAnalysis], tested: Mask) -> tu
 def _score_test(
     likelihood: LifeLikelihood, wider: _Alternative, box: Box, start: Floats
 ) -> tuple[float, Floats] | None:
-    """Rao's statistic, which stands for `_ratio`; None where the wider likelihood is not concave."""
+    """What `_ratio` gives, from one of Newton's steps in each model: Neyman's C(α) statistic.
 
-    def derivatives(shard: Group) -> Derivatives:
-        return replace(likelihood, groups=(wider.widened(shard),)).derivatives(start)
+    None where the likelihood is not concave, or the fitted model's maximum is too far for one step.
+    """
+    smoothed, widened = (
+        replace(likelihood, bandwidth=WIDE_BANDWIDTH if likelihood.jumps else 0),
+        wider.widened,
+    )
+    parts = over_shards(
+        lambda shard: replace(smoothed, groups=(widened(shard),)).derivatives(start), wider.groups
+    )
+    _, (gradient,), hessian = (np.sum(each, axis=0) for each in zip(*parts, strict=True))
+    moving = (start > box.lower) & (start < box.upper)
+    steps = np.vstack(
+        [inverse(-hessian, kept) @ gradient for kept in (moving & ~_added(likelihood, wider), moving)]
+    )
+    null, best = steps @ gradient
+    near = null < _NEAR * sum(group.size for group in wider.groups)
+    return (float(best - null), start + steps) if near and np.isfinite(best) else None
 
-    parts = in_threads(derivatives, shards_of(wider.groups))
-    _, gradient, hessian = (np.sum(each, axis=0) for each in zip(*parts, strict=True))
-    step = (inverse(-hessian, (start > box.lower) & (start < box.upper)) @ gradient[0])[0]
-    return (float(step @ gradient[0]), np.vstack([start, start + step])) if np.isfinite(step).all() else None
+
+def _added(likelihood: LifeLikelihood, wider: _Alternative) -> Mask:
+    """The parameters that the fitted model lacks."""
+    added = np.zeros(likelihood.lifetime.size, dtype=bool)
+    for mode in range(likelihood.lifetime.modes):
+        added[likelihood.lifetime.block(mode)][-wider.added :] = True
+    return added
 
 
 def _ratio(likelihood: LifeLikelihood, wider: _Alternative, box: Box, start: Floats) -> tuple[float, Floats]:
     """The likelihood ratio, with the maxima (2, p) of the fitted model and of the wider one."""
+    require_design_matrix(likelihood.lifetime, sum(group.size for group in wider.groups))
     solver = LifeSolver(replace(likelihood, groups=tuple(map(wider.widened, wider.groups))), box)
-    lifetime, added = likelihood.lifetime, np.zeros(start.size, dtype=bool)
-    for mode in range(lifetime.modes):
-        added[lifetime.block(mode)][-wider.added :] = True
-    null = solver.ascend(start, box.holding(added, start[0]))
+    null = solver.ascend(start, box.holding(_added(likelihood, wider), start[0]))
     best = solver.ascend(null.points, box)
     return 2 * float(best.values[0] - null.values[0]), np.vstack([null.points, best.points])
 
