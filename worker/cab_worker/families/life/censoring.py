@@ -1,6 +1,6 @@
 """Censoring groups: the rows that add the same kind of term to the likelihood."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any, Self
@@ -51,12 +51,6 @@ class Group:
     def size(self) -> int:
         return int(self.weight.shape[-1])
 
-    @property
-    def area(self) -> int:
-        """Points times rows, to work on at once: fewer where a term is a sum over steps or over nodes."""
-        long_terms = self.steps or (self.status in (LEFT, INTERVAL) and self.mode != NONE)
-        return SHARD_ROWS // 4 if long_terms else SHARD_ROWS
-
     @cached_property
     def is_entry(self) -> bool:
         return bool(self.status == RIGHT and self.weight.min() < 0)
@@ -92,16 +86,18 @@ class Group:
     @classmethod
     def joined(cls, parts: Sequence[Self]) -> Self:
         """Groups of one kind, end to end."""
-        first, arrays = parts[0], zip(*(part._arrays for part in parts), strict=True)
-        return cls(first.status, first.mode, first.steps, *(np.concatenate(each, axis=-1) for each in arrays))
-
-    @property
-    def _arrays(self) -> tuple[Floats, ...]:
-        return self.weight, self.log_time, self.log_upper, self.covariates
+        return parts[0]._remade(lambda name: np.concatenate([getattr(part, name) for part in parts], axis=-1))
 
     def take(self, sets: Any = slice(None), rows: Any = slice(None)) -> Self:
-        arrays = (each[sets][..., rows] for each in self._arrays)
-        return type(self)(self.status, self.mode, self.steps, *arrays)
+        return self._remade(lambda name: getattr(self, name)[sets][..., rows])
+
+    def _remade(self, array: Callable[[str], Floats]) -> Self:
+        """With each array made anew, by its name. Times that were one array stay so, and travel once."""
+        log_time = array("log_time")
+        log_upper = log_time if self.log_upper is self.log_time else array("log_upper")
+        return type(self)(
+            self.status, self.mode, self.steps, array("weight"), log_time, log_upper, array("covariates")
+        )
 
     def blocks(self, size: int) -> Iterator[Self]:
         if self.size <= size:
@@ -110,7 +106,7 @@ class Group:
             yield from (self.take(rows=slice(start, start + size)) for start in range(0, self.size, size))
 
     def shards(self) -> list[Self]:
-        return [self.take(rows=rows) for rows in cuts(self.size, self.area)]
+        return [self.take(rows=rows) for rows in cuts(self.size)]
 
     def thinned(self, size: int, ages: Floats | None) -> Self:
         """A stratified sample of the group.
@@ -122,12 +118,18 @@ class Group:
         """
         if self.size <= size:
             return self
-        order, edges = np.arange(self.size), np.linspace(0, 1, size + 1)
+        edges, order = np.linspace(0, 1, size + 1), None
         if ages is not None:
-            order, edges = ages.argsort(kind="stable"), np.sin(edges * np.pi / 2) ** 2
-        weight, widths = np.cumsum(np.abs(self.weight[0, order])), np.diff(edges)
-        marks = (edges[:-1] + widths * np.random.default_rng(0).random(size)) * weight[-1]
-        rows, slices = np.unique(order[np.searchsorted(weight, marks)], return_inverse=True)
+            edges = np.sin(edges * np.pi / 2) ** 2
+            order = ages.argsort(stable=self.size < SHARD_ROWS)  # a stable sort takes four times as long
+        widths, weight = np.diff(edges), self.weight[0]
+        marks = edges[:-1] + widths * np.random.default_rng(0).random(size)
+        if weight.min() == weight.max():
+            ranks = (marks * self.size).astype(np.intp)
+        else:
+            reached = np.cumsum(np.abs(weight if order is None else weight[order]))
+            ranks = np.searchsorted(reached, marks * reached[-1])
+        rows, slices = np.unique(ranks if order is None else order[ranks], return_inverse=True)
         return replace(self.take(rows=rows), weight=np.bincount(slices, widths)[None] * self.weight.sum())
 
 

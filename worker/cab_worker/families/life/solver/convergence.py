@@ -9,14 +9,15 @@ from cab_worker.arrays import Floats, Mask
 from cab_worker.families.life.laws.law import MAX_SHAPE, NO_THRESHOLD
 from cab_worker.families.life.laws.location_scale import LocationScale
 from cab_worker.families.life.likelihood import LifeLikelihood
-from cab_worker.families.life.solver.ages import Ages, attributed_failures
+from cab_worker.families.life.solver.ages import attributed_failures
+from cab_worker.families.life.solver.landmarks import landmarks
 from cab_worker.families.life.solver.starts import reach
 from cab_worker.model.solver import Convergence, Status
 from cab_worker.numerics.box import Box
 from cab_worker.numerics.matrices import inverse
 
 _ON_JUMP = 2e-6  # in ln age
-_COLLAPSED = 1e-4  # a term that lasts no longer than this has closed on the last failure
+COLLAPSED = 1e-4  # a term that lasts no longer than this has closed on the last failure
 _NEGLIGIBLE = 1e-5  # failures, or the ratio of a threshold to the first failure
 # At a maximum Newton's next step is nothing. On a slope that flattens for ever it keeps its length.
 _RUNAWAY = 1e-3
@@ -51,7 +52,7 @@ class Irregularities:
     """Masks of the parameters (m, p), then of the points (m,)."""
 
     on_jump: Mask  # a threshold against a row's age
-    inherent: Mask  # such a threshold, in a term whose every maximum is against a failure
+    inherent: Mask  # such a threshold, in a term whose every maximum is against a failure; and its effects
     stuck: Mask  # those, and the factors' parameters, which move the ages
     vanished: Mask  # of a term that accounts for no failure
     at_zero: Mask
@@ -68,10 +69,13 @@ class Irregularities:
         for mode, law in enumerate(lifetime.laws):
             if not law.terms:
                 continue
-            ages, own = Ages.of(likelihood, points, mode), lifetime.own(mode)
-            for term in law.terms:
-                gone = ages.expected(term, lifetime.parameters(points, mode)) < _NEGLIGIBLE
+            ages, own = landmarks(likelihood, points, mode), lifetime.own(mode)
+            for term, expected, gap in zip(law.terms, ages.expected, ages.gaps, strict=True):
+                gone = expected < _NEGLIGIBLE
                 gone &= len(law.terms) > 1
+                if term.threshold is not None:  # Over an instant, a term that expects nothing may be a spike.
+                    span = ages.last - points[:, own[term.threshold]]
+                    gone &= ~((span > 0) & (span < COLLAPSED))
                 vanished[:, [own[j] for j in term if j is not None]] = gone[:, None]
                 log_shape: Floats = np.zeros(len(points))
                 if term.shape is not None and free[j := own[term.shape]]:
@@ -82,15 +86,14 @@ class Irregularities:
                 if term.threshold is None:
                     continue
                 j = own[term.threshold]
-                start = points[:, j, None]
-                gaps = np.minimum(np.abs(ages.log_age - start), np.abs(ages.log_lower - start))
-                near = ((gaps < _ON_JUMP) & (ages.weight != 0)).any(-1) & (log_shape < np.log(2)) & ~gone
+                near = (gap < _ON_JUMP) & (log_shape < np.log(2)) & ~gone
                 on_jump[:, j] = stuck[:, j] = near
                 inherent[:, j] = near & (term.shape is None or not free[own[term.shape]])
                 stuck[:, lifetime.acceleration(mode)] |= near[:, None] & (not lifetime.cox)
+                inherent[:, lifetime.acceleration(mode)] |= inherent[:, j, None] & (not lifetime.cox)
                 negligible = points[:, j] < ages.first_failure + np.log(_NEGLIGIBLE)
                 at_zero[:, j] = negligible & (box.lower[j] == NO_THRESHOLD)
-                collapsed = ages.last - points[:, j] < _COLLAPSED
+                collapsed = span < COLLAPSED
                 spike |= ~gone & ((near & (log_shape < 0) & free[j]) | collapsed)
         return cls(on_jump, inherent, stuck, vanished, at_zero, on_limit, spike)
 
