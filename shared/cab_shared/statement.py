@@ -21,7 +21,7 @@ def figure(value: float, phrase: Phrase, side: int = 0, neighbours: Iterable[flo
     else:
         gaps = [abs(scale * (other - value)) / _STEPS for other in neighbours if other is not None]
         gaps += [(100 - float(exact)) / _STEPS] if phrase.share else []
-        places = [math.floor(math.log10(gap)) for gap in gaps if 1e-7 * abs(float(exact)) < gap < math.inf]
+        places = [math.floor(math.log10(gap)) for gap in gaps if 1e-9 * abs(float(exact)) < gap < math.inf]
         places += [math.floor(math.log10(gaps[-1]))] if phrase.share else []
         place = max(min([exact.adjusted() - _DIGITS + 1, *places]), exact.adjusted() - _MOST_DIGITS)
         nearest = exact.quantize(Decimal(1).scaleb(place))

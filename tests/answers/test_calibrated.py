@@ -37,7 +37,7 @@ def test_each_end_of_a_timed_programmes_mtbf_covers():
 
 
 def test_the_modified_root_of_a_timed_programme_is_that_of_its_exponential_family():
-    """For beta in closed form: the Wald statistic in the canonical parameter, with the nuisance adjustment."""
+    """For beta in closed form: the Wald statistic in the canonical parameter, adjusted for the nuisance."""
     times, end = np.array([4.0, 15, 50, 120, 300]), 400
     data = {"system": ["a"] * 6, "time": [*times, end], "event": [1] * 5 + [0]}
     beta = fit({"model": "growth", "sided": "one"}, data)["estimate"]["parameters"]["beta"]

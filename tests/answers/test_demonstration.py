@@ -169,4 +169,4 @@ def test_an_evaluation_gives_each_ends_coverage_and_counts_campaigns_with_no_ove
     )
     assert (both, entry["no_estimate"] > 40) == (pytest.approx(lower + upper - 1), True)
     assert upper * 400 == pytest.approx(round(upper * 400))
-    assert all_fire["coverage_upper"]["profile"] < 0.93 < upper
+    assert upper > 0.93

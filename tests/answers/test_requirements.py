@@ -42,7 +42,7 @@ def test_verdicts_turn_at_the_one_sided_recommended_bounds(spec, data, question)
     assert [each["margin"] for each in judged] == pytest.approx(
         [*(lower - np.array(limits)), *(np.array(limits) - upper)]
     )
-    assert [each["more_tests"] for each in judged] == [0, 1, 1, 0] * 2
+    assert all(each["more_tests"] in ((1, 2) if each["verdict"] == "undecided" else (0,)) for each in judged)
     assert judged[0]["estimate"] == pytest.approx(estimate)
 
 

@@ -26,8 +26,13 @@ def choose(question: str, choices: Mapping[str, Value]) -> Value:
     if not sys.stdin.isatty():
         unsaid = [f"  {option}" for option in choices if option not in question]
         raise InputError("\n".join([question, "Say so with one of:", *unsaid]) if unsaid else question)
-    by_answer = {str(number): value for number, value in enumerate(choices.values(), 1)}
-    by_answer |= {option.split()[-1]: value for option, value in choices.items()}
+    words = [option.replace("=", " ").split()[-1] for option in choices]
+    by_answer = {
+        word: value
+        for word, value in zip(words, choices.values(), strict=True)
+        if words.count(word) == 1 and not word.isdigit()
+    }
+    by_answer |= {str(number): value for number, value in enumerate(choices.values(), 1)}
     while (answer := ask("\n".join([question, *listed]), " or ".join(choices))) not in by_answer:
         question = f"Type a number from 1 to {len(choices)}."
     return by_answer[answer]

@@ -87,9 +87,8 @@ def information_needed(request: IntervalRequest[Model], j: int, limit: float) ->
     # A bound's distance from the estimate is Wald's, which falls as 1/√n, and a rest that falls as 1/n.
     wald = request.errors[0, j] * request.fits.solver.likelihood.wald_critical_value(request.tail)
     distance = abs(ends[int(limit > value)] - value)
-    rest = max((distance if np.isfinite(distance) else _OPEN_END * wald) - wald, 0)
-    wald, gap = min(wald, distance), abs(limit - value)
-    return float(np.square((wald + np.sqrt(wald**2 + 4 * rest * gap)) / (2 * gap)))
+    rest, gap = (distance if np.isfinite(distance) else _OPEN_END * wald) - wald, abs(limit - value)
+    return float(np.square((wald + np.sqrt(max(wald**2 + 4 * rest * gap, 0))) / (2 * gap)))
 
 
 def _without_failures(request: IntervalRequest[Model], limit: float) -> float:

@@ -29,7 +29,9 @@ def rising_zeros(function: Rising, start: Floats, lower: Floats, upper: Floats, 
         under, over = np.where(short, at, under), np.where(short, over, at)
         tried |= np.stack([short, ~short])
         newton = at - value / slope
-        trusted = (newton >= under) & (newton <= over) & (2 * np.abs(newton - at) <= before)
+        trusted = (
+            (newton >= under) & (newton <= over) & (2 * np.abs(newton - at) <= before) & ~np.isinf(slope)
+        )
         untried = np.where(short, ~tried[1], ~tried[0])
         safe = np.where(untried, np.where(short, over, under), (under + over) / 2)
         following = np.where(trusted, newton, safe)

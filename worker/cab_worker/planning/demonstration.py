@@ -153,7 +153,7 @@ def hazard_to_pass(spec: Spec, units: int) -> float:
 def require_within(spec: Spec, units: float, remedy: str) -> int:
     most = min(spec.plan.max_tests or MAX_BATCH, MAX_BATCH)
     if not units <= most:
-        limit = "raise `max_tests` under [plan], or " * (units <= MAX_BATCH)
+        limit = "raise `max_tests` under [plan], or " if units <= MAX_BATCH else ""
         raise NoAnswerError(
             f"this demonstration takes {units:,.0f} tests, where {most:,} are allowed; {limit}{remedy}",
             "too_many_tests",

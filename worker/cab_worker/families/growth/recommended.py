@@ -66,11 +66,13 @@ def _by_count(request: Request) -> Intervals | None:
     points[:, 1] = np.log(seen[risk.clock].max(axis=1))
     failures, expected = np.vecdot(seen["count"], risk.failures(seen)), risk.hazards(seen, points).sum(axis=1)
     means = poisson_means(failures, failures + ~stopped_by_failures(seen), request.tail)
+    # After no failure, one end is open. A finite stand-in for it tells each quantity's side.
+    endless = (failures == 0) & np.isinf(box.upper[1])
+    means[endless, 0] = means[endless, 1] / 2
     points = np.stack([points, points], axis=1)
     points[..., 1] += np.log(expected[:, None] / np.maximum(means, 1e-200)) / np.exp(box.lower[0])
     values = np.stack([each.function(box.clip(points)) for each in request.quantities], axis=1)
-    if np.isinf(box.upper[1]):
-        values[failures == 0, :, 0] += np.inf * np.sign(np.diff(values[failures == 0, :, ::-1])[..., 0])
+    values[endless, :, 0] += np.inf * np.sign(values[endless, :, 0] - values[endless, :, 1])
     return Intervals.by("exact, from the count of failures", np.sort(values))
 
 
