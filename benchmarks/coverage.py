@@ -29,21 +29,21 @@ from cab_worker.stats.observations import joined
 MU, SIGMA, SHOTS = 12.0, 0.8, (20, 30, 50)
 # The method; then, in sigmas: the error of the median's guess, sigma's guess, and the error on each level.
 DESIGNS = {
-    "Neyer": ("neyer", 1.5, 0.8, 0),
-    "Neyer, sigma guessed a third": ("neyer", -3, 0.33, 0),
-    "Neyer, sigma guessed threefold": ("neyer", -2, 3, 0),
-    "Neyer, levels off by σ/4": ("neyer", -1, 1.2, 0.25),
-    "Neyer, logistic law": ("neyer", 1, 2, 0),
-    "Caboum": ("caboum", -1, 0.7, 0),
-    "Caboum, levels off by σ/4": ("caboum", 2, 2, 0.25),
-    "`bayes`": ("bayes", -1.5, 0.5, 0),
-    "`bayes`, levels off by σ/4": ("bayes", 1, 2, 0.25),
-    "Langlie": ("langlie", -0.7, 1.25, 0),
-    "Bruceton, step σ/2": ("bruceton", -0.9, 0.5, 0),
-    "Bruceton, step σ": ("bruceton", 0.75, 1, 0),
-    "Bruceton, step 2σ": ("bruceton", -0.8, 2, 0),
-    "Bruceton, step σ, levels off by σ/4": ("bruceton", -0.4, 1, 0.25),
-    "Five fixed levels": ("probit", -0.4, 0.8, 0),
+    "Neyer": ("neyer", -1.2, 0.9, 0),
+    "Neyer, sigma guessed a quarter": ("neyer", 2.5, 0.25, 0),
+    "Neyer, sigma guessed fourfold": ("neyer", 1.7, 4, 0),
+    "Neyer, levels off by σ/4": ("neyer", 0.6, 1.4, 0.25),
+    "Neyer, logistic law": ("neyer", -1.3, 1.6, 0),
+    "Caboum": ("caboum", 1.4, 0.6, 0),
+    "Caboum, levels off by σ/4": ("caboum", -1.8, 1.7, 0.25),
+    "`bayes`": ("bayes", 2.2, 0.7, 0),
+    "`bayes`, levels off by σ/4": ("bayes", -0.8, 1.5, 0.25),
+    "Langlie": ("langlie", 0.9, 1.1, 0),
+    "Bruceton, step σ/2": ("bruceton", 0.65, 0.5, 0),
+    "Bruceton, step σ": ("bruceton", -1.3, 1, 0),
+    "Bruceton, step 2σ": ("bruceton", 0.6, 2, 0),
+    "Bruceton, step σ, levels off by σ/4": ("bruceton", 0.9, 1, 0.25),
+    "Five fixed levels": ("probit", 0.3, 0.9, 0),
 }
 # The law and the units; then what ends the test: so many failures, a share expected to fail, or nothing.
 LIVES = {
@@ -92,7 +92,7 @@ def one_shot(samples, name):
     spec = {"model": "one-shot", "law": "logistic" if "logistic" in name else "normal"}
     prior = {"median": MU + offset * SIGMA, "sigma": guess * SIGMA}
     planned, undeclared = model_of(spec | {"prior": prior, "plan": {"method": method}})[0], model_of(spec)[0]
-    method, rng = build_method(method, planned, own_run()), np.random.default_rng([2026, *name.encode()])
+    method, rng = build_method(method, planned, own_run()), np.random.default_rng([1221, *name.encode()])
     truth, state = np.tile([MU, np.log(SIGMA)], (samples, 1)), method.begin(np.zeros(samples))
     tests, cells = planned.sample(truth, np.empty((samples, 0, 1)), np.empty((samples, 0))), []
     for shot in range(1, SHOTS[-1] + 1):
@@ -120,7 +120,7 @@ def life(samples, name):
         return float(np.exp(model.quantile(share).function(truth[None])[0]))
 
     model = model_of(model.spec.model_dump(exclude_unset=True) | {"predict": [{"time": life_at(0.2)}]})[0]
-    rng, conditions = np.random.default_rng([2026, *name.encode()]), np.resize([80.0, 100, 120], (units, 1))
+    rng, conditions = np.random.default_rng([1221, *name.encode()]), np.resize([80.0, 100, 120], (units, 1))
     tests = model.sample(
         np.tile(truth, (samples, 1)), conditions[None, :, : len(factor)], rng.random((samples, units))
     )
@@ -147,7 +147,7 @@ def growth(samples, name):
     model, rows = model_of({"model": "growth"}, table)
     truth = np.tile([np.log(beta), np.log(end) - np.log(each) / beta], (samples, 1))
     tests = dict(
-        model.replicate(truth[0], model.tests(rows), samples, np.random.default_rng([2026, *name.encode()]))
+        model.replicate(truth[0], model.tests(rows), samples, np.random.default_rng([1221, *name.encode()]))
     )
     # Each sample's unit of time puts its end where the MTBF is asked for.
     stretch = end / tests["time"].max(axis=1)

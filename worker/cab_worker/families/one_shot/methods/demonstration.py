@@ -7,7 +7,6 @@ from cab_shared.errors import NoAnswerError
 from cab_worker.arrays import Floats, Ints
 from cab_worker.families.one_shot.methods.bayes import Bayes
 from cab_worker.families.one_shot.model import OneShot
-from cab_worker.families.one_shot.posterior import Posterior, funnel_of
 from cab_worker.families.one_shot.recommended import Calibration, dependence_on_sigma, easiest_level
 from cab_worker.families.one_shot.signed_root import SignedRoots
 from cab_worker.inference.requirements import MET, NOT_MET, UNDECIDED
@@ -27,8 +26,8 @@ from cab_worker.stats.observations import Tests, length
 _GRID = np.linspace(-0.6, 0.6, 49)  # of the law's reach: the z that a shot may have
 _LEADING = 0.01  # a root: the tests favour the requirement
 # The design supposes a margin of so many of the standard errors that all the shots allowed would bring.
-_SUPPOSED_MARGIN = 6.5
-_SUPPOSED_SPREAD, _FURTHEST = 0.12, 1.1  # in ln sigma: the doubt on that, and how far it may pull
+_SUPPOSED_MARGIN = 4.2
+_FURTHEST = 3.0  # that it may move ln sigma
 
 
 def demonstration(model: OneShot, run: Run) -> Method:
@@ -92,8 +91,7 @@ class Discrimination(Sequential):
             self._levels[weakest, None],
             self._z[weakest, None],
         )
-        variance = Posterior.unpack(posterior).moments(funnel_of(model, model.shots(tests)))[1][:, 1, 1]
-        points[:, 1] += self._towards_margin(points, variance, weakest)
+        points[:, 1] += self._towards_margin(points, weakest)
         levels = model.axes[0].snap(model.level_at(model.parameters.box.clip(points), link.reach * _GRID))
         z = model.z(model.parameters.box.clip(points), levels)
         failing = just + slopes[rows, weakest, None] * (model.stimulus(levels) - model.stimulus(level))
@@ -108,15 +106,14 @@ class Discrimination(Sequential):
         )
 
     @np.errstate(all="ignore")
-    def _towards_margin(self, points: Floats, variance: Floats, weakest: Ints) -> Floats:
-        """The move of ln sigma, weighing the posterior against the margin supposed."""
+    def _towards_margin(self, points: Floats, weakest: Ints) -> Floats:
+        """The move of ln sigma that gives the margin supposed; less of it for a level near the median."""
         link, just = self.model.link, self._z[weakest]
         unit = link.quantile(np.array(0.9)) / ndtri(0.9)
         error = np.sqrt((2.5 * unit**2 + 2 * just**2) / self.horizon)  # of z at the level, in a good design
         supposed = just + self._senses[weakest] * _SUPPOSED_MARGIN * error
         pull = np.log(self.model.z(points, self._levels[weakest, None])[:, 0] / supposed)
-        weight = dependence_on_sigma(link, just) ** 2 * variance / (variance + _SUPPOSED_SPREAD**2)
-        return np.nan_to_num(weight * np.clip(pull, -_FURTHEST, _FURTHEST))
+        return np.nan_to_num(dependence_on_sigma(link, just) ** 2 * np.clip(pull, -_FURTHEST, _FURTHEST))
 
     def _with_roots(self, posterior: Floats, tests: Tests) -> Floats:
         roots, slopes = SignedRoots.of(self.model, self.model.likelihood(tests)).against(
