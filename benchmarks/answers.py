@@ -4,7 +4,8 @@
 
 Targets: a fresh `cab submit fit` takes at most 1.5 times as long as at d797b2d. Over ten seeds, a bound's
 distance from the estimate moves by under 5%. To show 99.9% at a level 6 sigmas above the median, within 60
-shots, 80% of campaigns pass, in 38 shots on average; with no margin, at most 5.5% do. Exits 1 if one is missed.
+shots, 80% of campaigns pass, in 38 shots on average; with no margin, at most 5.5% do.
+Exits 1 if one is missed.
 """
 
 import argparse

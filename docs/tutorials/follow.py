@@ -40,7 +40,7 @@ def cab(line: str) -> str:
     from cab.__main__ import run
 
     program, *arguments = shlex.split(line, comments=True)
-    if arguments[0] in ("submit", "report"):
+    if arguments[0] in ("submit", "report", "fit"):
         arguments += ["--engine", "inline"]  # The result is the same, and a busy machine starts no Ray.
     with redirect_stdout(io.StringIO()) as output, redirect_stderr(output):
         try:
