@@ -35,6 +35,7 @@ FITS = {
     "bathtub": ("bathtub", 1_000_000, ("wald",)),
     "bi-weibull": ("bi-weibull", 19_000, ("wald", "profile")),
 }
+KILLED_AFTER = {"bathtub": 12, "bi-weibull": 4}  # tasks on the node: it is then on shards, or on profile ends
 TINY_TASKS = {
     "factor": [{"column": "level", "range": [0, 10]}],
     "plan": {"batch": 4},
@@ -138,7 +139,9 @@ def node_killed(bench):
         for name in bench.options.fits:
             node = farm.join(1)
             farm.warm(1)
-            job = farm.in_mid_job(cab.Campaign.load(bench.file(*FITS[name])), 1, job="fit", tasks=12)
+            job = farm.in_mid_job(
+                cab.Campaign.load(bench.file(*FITS[name])), 1, job="fit", tasks=KILLED_AFTER[name]
+            )
             node.signal(signal.SIGKILL, named="raylet")
             node.process.kill()
             document = farm.client.result(job)

@@ -171,13 +171,13 @@ def ip(line, inside=()):
 
 
 class Farm:
-    """A head in this network namespace, which must be a private one, and three machines that may join it."""
+    """A head in this network namespace, which must be a private one, and two machines that may join it."""
 
     def __init__(self, folder, cleanup):
         self._folder, self._cleanup, self._numbers = folder, cleanup, count()
         ip(f"address add {HEAD}/32 dev lo")
         Path("/proc/sys/net/ipv4/ip_forward").write_text("1")  # of this namespace
-        self._machines = {number: cleanup.enter_context(machine(number)) for number in (1, 2, 3)}
+        self._machines = {number: cleanup.enter_context(machine(number)) for number in (1, 2)}
         self.client = cleanup.enter_context(closing(Client(ADDRESS)))
         self.start_head()
 

@@ -1,4 +1,4 @@
-"""A head and three workers, each in a network namespace. `test_real_farms.py` runs this in the head's."""
+"""A head and two workers in three network namespaces. `test_real_farms.py` runs this file in the head's."""
 
 import json
 import signal
@@ -83,17 +83,17 @@ def test_an_evaluation_is_the_same_on_one_node_on_two_and_with_one_killed(farm):
 
     job = farm.client.send(ENDLESS, search="global")
     wait_until(lambda: farm.tasks(0))
-    late = farm.join(3)  # in mid-job
-    wait_until(lambda: farm.tasks(3))
+    late = farm.join(2)  # in mid-job
+    wait_until(lambda: farm.tasks(2))
     assert farm.client.ask("cancel", id=job)["job"]["state"] == "cancelled"
 
     assert nodes_that_ran(farm.client.send(study, "evaluate")) == 2
 
-    job = farm.in_mid_job(study, 0, 3, job="evaluate")
+    job = farm.in_mid_job(study, 0, 2, job="evaluate")
     late.signal(signal.SIGKILL, named="raylet")
     late.process.kill()
     assert nodes_that_ran(job) == 2
-    wait_until(lambda: not late.processes())  # that it leaves the list of nodes is checked in the next test
+    wait_until(lambda: farm.tasks(2) is None and not late.processes())
 
 
 def test_one_node_is_cut_off_and_another_freezes(farm, worker, long, inline):

@@ -147,7 +147,7 @@ def test_auto_sends_the_other_tasks_while_a_long_first_one_runs_and_sigterm_leav
                 time.sleep(0.02)
             return os.getpid()
 
-        auto_engine.LONG_TASK_SECONDS, auto_engine._usable_cores = 0, lambda: 2
+        auto_engine.LONG_TASK_SECONDS, auto_engine.usable_cores = 0, lambda: 2
         with open_engine("auto") as engine:
             for process in engine.map(work, None, range(3)):
                 print(process == os.getpid(), engine.name, flush=True)
