@@ -27,9 +27,14 @@ from benchmarks.earlier import earlier_release
 ROUNDS, MU, SIGMA = 9, 20.0, 1.5
 OVEN = {"column": "T", "law": "arrhenius", "reference": 50}
 # In sigmas: the error of the median's guess, and sigma's guess.
-GUESSES = {"Good": (0.3, 1.1), "Median off by 2σ, σ halved": (-2, 0.5), "Median off by σ, σ doubled": (1, 2)}
+GUESSES = {"Exact": (0, 1), "Median off by 2σ, σ halved": (2, 0.5), "Median off by σ, σ doubled": (-1, 2)}
 # Other demonstrations, none with a margin: the law, the reliability, the confidence, and the most shots.
-OTHERS = [("normal", 0.999, 0.95, 100), ("normal", 0.99, 0.9, 30), ("logistic", 0.999, 0.95, 60)]
+OTHERS = [
+    ("normal", 0.9999, 0.95, 80),
+    ("normal", 0.995, 0.9, 25),
+    ("normal", 0.7, 0.95, 40),
+    ("logistic", 0.99, 0.99, 50),
+]
 
 
 def campaigns():
@@ -118,8 +123,8 @@ def demonstrate(options):
     others = []
     for law, reliability, confidence, most in OTHERS:
         sigmas = (stats.norm if law == "normal" else stats.logistic).ppf(reliability)
-        wrongly = demonstrated(options, sigmas, GUESSES["Good"], law, reliability, confidence, most)[0]
-        name = f"{reliability:.1%} at {confidence:.0%}, {law}, {most} shots"
+        wrongly = demonstrated(options, sigmas, GUESSES["Exact"], law, reliability, confidence, most)[0]
+        name = f"{reliability:.2%} at {confidence:.0%}, {law}, {most} shots"
         others.append([name, marked(wrongly, 0, 110 * (1 - confidence))])
     print_table(["Demonstration", "Pass with no margin, %"], others)
     return not any("**" in cell for row in rows + others for cell in row)

@@ -10,14 +10,14 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
-from scipy.special import betaincinv, ndtri, xlogy
+from scipy.special import betaincinv, ndtr, ndtri, xlogy
 
 from cab_worker.arrays import Floats, Ints, Mask
 from cab_worker.families.one_shot.model import OneShot
 from cab_worker.families.one_shot.signed_root import SignedRoots
 from cab_worker.inference.intervals.interface import IntervalRequest, Intervals
 from cab_worker.inference.requirements import MOST_INFORMATION
-from cab_worker.inference.stopping import most_tests, repeated_tail
+from cab_worker.inference.stopping import most_tests
 from cab_worker.numerics.roots import rising_zeros
 from cab_worker.stats.distributions import SymmetricDistribution
 from cab_worker.stats.observations import Tests, joined, length
@@ -26,13 +26,14 @@ from cab_worker.stats.observations import Tests, joined, length
 _SEQUENTIAL, _BY_LEVEL, _FIXED = 2.85, 7.0, 2.1
 _FEWEST_SHOTS = 14  # with fewer, the root has no room to stray further
 _SHOTS_AN_OUTCOME = 6  # the most shots that count, for each one of the rarer outcome
-_STRETCH, _SHIFT = (
-    0.23,
-    0.62,
-)  # of the allowance: a share of the nominal root, and a shift towards a larger sigma
+# Of the allowance: a share of the nominal root, and a shift towards a larger sigma.
+_STRETCH, _SHIFT = 0.23, 0.62
 _KNEE = 0.79  # the probability whose level hangs as much on sigma as on mu
 _KNOWN_SIGMA = 0.27  # the stretch with sigma fixed, for one shot of the rarer outcome
-_FIRST_LOOK = 50  # shots: before about so many, the allowance itself covers the risk of stopping
+# A look after each of up to N shots turns the nominal root z into A + z (B + C ln N). Runs of like outcomes
+# then lift the root whatever the quantity, so the shift is in full, and fades only on the far side.
+_LOOKS = (0.9, 0.19, 0.13)
+_LEAST_ROOT = 1.1  # for which that holds
 _ANY_DROP = 1e-3
 
 
@@ -45,6 +46,7 @@ class Calibration:
     outcomes: Floats  # (m, 2): the non-responses and the responses
     levels: Floats  # how many distinct ones
     balanced: Mask  # each was tested equally often, so that outcomes did not choose them
+    stops: bool  # as soon as the requirements are decided
 
     @classmethod
     def of(cls, model: OneShot, tests: Tests, tail: float) -> Self:
@@ -58,9 +60,11 @@ class Calibration:
         shots = np.where(last, np.diff(before, prepend=0), np.nan)
         fewest, most = np.nanmin(shots, axis=1), np.nanmax(shots, axis=1)
         outcomes = np.column_stack([np.vecdot(count, tests["response"] == each) for each in (0, 1)])
-        if model.spec.demonstrates and not model.spec.classical:
-            tail = repeated_tail(tail, 1 + max(most_tests(model.spec), running.max()) / _FIRST_LOOK)
-        return cls(model, tail, outcomes, last.sum(axis=1) * 1.0, (fewest > 1) & (most - fewest <= 1))
+        if stops := model.spec.demonstrates and not model.spec.classical:
+            (a, b, c), looks = _LOOKS, max(most_tests(model.spec), running.max())
+            tail = min(tail, float(ndtr(min(ndtri(tail), -_LEAST_ROOT) * (b + c * np.log(looks)) - a)))
+        balanced = (fewest > 1) & (most - fewest <= 1) & (not stops)
+        return cls(model, tail, outcomes, last.sum(axis=1) * 1.0, balanced, stops)
 
     @property
     def binomial(self) -> Mask:
@@ -70,11 +74,13 @@ class Calibration:
     def __call__(self, sets: Ints, z: Floats, rarer: Floats) -> Floats:
         nominal, outcomes = -ndtri(self.tail), self.outcomes[sets]
         total, fewer = outcomes.sum(axis=1), np.maximum(outcomes.min(axis=1), 1)
-        if self.model.parameters.free[1]:
+        if self.model.parameters.free[1] or self.stops:
             shots = np.maximum(np.minimum(total, _SHOTS_AN_OUTCOME * fewer), _FEWEST_SHOTS)
             sequential = _SEQUENTIAL / np.sqrt(shots) + _BY_LEVEL * self.levels[sets] / total / shots
             allowance = np.where(self.balanced[sets], _FIXED / np.sqrt(shots), sequential)
             on_sigma = rarer * dependence_on_sigma(self.model.link, z)
+            if self.stops:
+                on_sigma = 1 + np.minimum(on_sigma, 0)
             critical = nominal + allowance * (_STRETCH * nominal + _SHIFT * on_sigma)
         else:
             critical = nominal * (1 + _KNOWN_SIGMA / np.sqrt(fewer))
