@@ -32,6 +32,7 @@ class LifeLikelihood(Likelihood):
     groups: tuple[Group, ...]
     sets: int
     bandwidth: float = 0
+    thinning: float = 1  # the rows of the table that each of these stands for
     _last: dict[bytes, Derivatives] = field(default_factory=dict, init=False)
 
     @cached_property
@@ -54,7 +55,8 @@ class LifeLikelihood(Likelihood):
         for group in self.groups:
             ages = None if point is None else self.lifetime.log_age(point, group.exposure, group.log_upper)[0]
             thin.append(group.thinned(max(rows * group.size // self.rows, fair, 1), ages))
-        return replace(self, groups=tuple(thin))
+        thinning = self.thinning * self.rows / sum(group.size for group in thin)
+        return replace(self, groups=tuple(thin), thinning=thinning)
 
     @property
     def censored(self) -> bool:

@@ -112,7 +112,7 @@ def spurious_mechanisms(likelihood: LifeLikelihood, points: Floats, box: Box) ->
             fewest[mode] = _FAILURES_A_FACTOR * free[lifetime.acceleration(mode)].sum()
     spurious = np.isclose(shapes, MAX_SHAPE, rtol=1e-12)
     if (steep := (shapes > _STEEP) & (fewest > 0)).any():
-        spurious |= steep & (attributed_failures(likelihood, points) < fewest)
+        spurious |= steep & (attributed_failures(likelihood, points) < fewest * likelihood.thinning)
     return spurious
 
 
