@@ -118,13 +118,15 @@ def main():
     parser.add_argument("kind", choices=TABLES)
     parser.add_argument("--tables", type=int, nargs=2, default=[0, 5], metavar=("FROM", "BEFORE"))
     parser.add_argument("--seeds", type=int, default=20, help="how many, on each table")
+    parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--race", type=float, metavar="SECONDS", help="compare the ways of searching")
     options = parser.parse_args()
     tables = {number: model_of(*TABLES[options.kind](number)) for number in range(*options.tables)}
+    seeds = range(options.first_seed, options.first_seed + options.seeds)
     if options.race:
-        race(tables, range(options.seeds), options.race)
+        race(tables, seeds, options.race)
     else:
-        reliability(tables, range(options.seeds), options.kind == "mechanisms")
+        reliability(tables, seeds, options.kind == "mechanisms")
 
 
 if __name__ == "__main__":

@@ -31,8 +31,8 @@ def breeding(pilot: PilotFit) -> Breeding:
     return Breeding(
         partial(_cross, pilot),
         brood=int(np.clip(_BROOD_ROWS // pilot.likelihood.rows, *_BROOD)),
-        patience=4,
-        generations=16,
+        patience=8 if pilot.likelihood.lifetime.covariates else 3,  # factors multiply the maxima
+        generations=24,
         niches=partial(niches, pilot.likelihood),
         shortlist=partial(shortlist, pilot.likelihood, pilot.box),
         finish=partial(finish, pilot.likelihood, pilot.box),
