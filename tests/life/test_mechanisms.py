@@ -7,7 +7,12 @@ import pytest
 from scipy import integrate, stats
 
 from cab_shared.errors import InputError, NoAnswerError
+from cab_shared.request import Request
+from cab_shared.spec.search import SearchSettings
+from cab_worker.engine import InlineEngine
 from cab_worker.families.life.likelihood import LifeLikelihood
+from cab_worker.inference import maximum_likelihood
+from cab_worker.run import Run
 from tests.jobs import fit, warning_codes
 from tests.life.studies import (
     HEAT,
@@ -19,6 +24,7 @@ from tests.life.studies import (
     simulated,
 )
 from tests.life.test_likelihood import MIXED, arrhenius, assert_derivatives
+from tests.search.test_search import RetryingEngine
 
 LOAD = {"column": "load", "law": "power", "reference": 2, "range": [1, 4]}
 TRUTH = {
@@ -165,6 +171,25 @@ def test_a_mechanism_too_many_is_named_and_gets_no_bound():
     assert result["estimate"]["quantiles"][0]["recommended"] is None
 
 
+def test_wald_is_recommended_only_where_each_mechanism_stands_out_from_the_others():
+    spec = mechanisms_spec(2, 1, intervals=["recommended"], fixed={"m1.voltage.p": 0})
+    entries = fit(spec, simulated(spec, 2500, 1).table)["estimate"]["parameters"]
+    assert entries["m1.beta"]["recommended_method"] == "Wald, large sample"
+    spec = life_spec(mechanism=numbered(2), intervals=["recommended"])
+    table = simulated(life_spec("bi-weibull", {"eta1": 3000, "beta1": 1.5}), 1500).table
+    result = fit(spec, table)
+    assert min(each["failures"] for each in result["adequacy"]["mechanisms"]["each"]) > 500
+    assert result["estimate"]["parameters"]["m1.beta"]["recommended_method"] == "profile likelihood"
+
+
+def test_the_search_does_not_depend_on_how_its_tasks_are_run():
+    spec = mechanisms_spec(3)
+    model, tests, _ = model_of(spec, simulated(spec, 400).table)
+    runs = (Run(Request(job="fit"), SearchSettings(), each()) for each in (InlineEngine, RetryingEngine))
+    first, second = (maximum_likelihood.fit(model, tests, run).optima() for run in runs)
+    assert first == second
+
+
 def test_a_search_that_saw_its_maximum_only_once_says_so():
     spec = mechanisms_spec(5, 0, search={"max_evaluations": 1})
     assert "maximum_unconfirmed" in warning_codes(fit(spec, simulated(spec, 1000).table))
@@ -190,6 +215,7 @@ def test_more_mechanisms_than_the_failures_can_carry(mechanisms, rows, cause):
         ({"mechanism": numbered(2, factors=["lode"])}, "there is no .* 'lode'"),
         ({"mechanism": numbered(2)}, "wear"),
         ({"mechanism_counts": [1, 2, 3]}, "ranked on failures of unknown cause"),
+        ({"predict": [{"mechanism": "wear"}]}, "under `mode`"),
         ({"mechanism_counts": [4]}, "goes up to 4"),
         ({"fixed": {"wear.temperature.Ea": 0.3}}, "not a parameter"),
     ],

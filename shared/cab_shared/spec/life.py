@@ -252,6 +252,10 @@ class LifeSpec(Spec):
             raise ValueError(
                 "every [[mechanism]] has its own law, so a list of laws has none to rank; remove it"
             )
+        if names and any("mechanism" in asked.conditions for asked in (*self.predict, *self.requirement)):
+            raise ValueError(
+                "a question names its mechanism under `mode`, as the table does; rename that key"
+            )
         for asked in (*self.predict, *self.requirement) if counts else ():
             if asked.mode in names[min(counts) :] or (
                 asked.mode and asked.kind == "share" and min(counts) == 1

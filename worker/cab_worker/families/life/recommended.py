@@ -146,6 +146,13 @@ def _fewest_failures(request: Request) -> Floats:
     model, tests = request.fits.model, request.fits.tests
     failures = tests["count"] * (tests["status"] != RIGHT)
     levels = [tests[axis.name] == code for axis in model.axes for code in range(len(axis.categories))]
+    if (fit := request.fits.thorough) and model.has_mechanisms:
+        # A failure of unknown cause tells less, so a mechanism counts for no more than its likelihood ratio.
+        standings = model.standings(fit.tests, fit.point)
+        if all(each.likelihood_ratio is not None for each in standings):
+            fewest = min(min(each.failures, each.likelihood_ratio or 0) for each in standings)
+            shares = [(failures * level).sum(axis=1) / failures.sum(axis=1) for level in levels or [1]]
+            return fewest * np.min(shares, axis=0)
     by_mode = [failures * (tests["mode"] == mode) for mode in range(len(model.modes))] or [failures]
     return np.min([(own * level).sum(axis=1) for own in by_mode for level in levels or [1]], axis=0)
 
