@@ -97,7 +97,7 @@ def reliability(tables, seeds, recover):
             line += f"  {(errors < 1.96).sum()} of {len(truth)} within 1.96 se, the worst {errors.max():.1f}"
         print(line, flush=True)
     runs = len(tables) * len(seeds)
-    print(f"{hits} of {runs} (target {TARGET * runs:g}); {silent} missed with no warning of it")
+    print(f"{hits} of {runs} (target {TARGET * runs:g}); {silent} missed with no `maximum_unconfirmed`")
 
 
 def race(tables, seeds, seconds):

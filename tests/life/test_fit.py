@@ -217,7 +217,10 @@ def test_a_jump_that_only_the_last_few_failures_support_is_found(draw):
 
 def test_the_islands_better_the_multistart_on_a_small_bathtub_with_a_factor_and_solver_says_so():
     spec, table = small_bathtub(0)
-    alone, bred = (fit(spec | {"search": each}, table)["estimate"] for each in ({"max_evaluations": 1}, {}))
+    alone, bred = (
+        fit(spec | {"search": each}, table)["estimate"]
+        for each in ({"max_evaluations": 1}, {"max_evaluations": 90_000})
+    )
     assert (alone["solver"], bred["solver"]) == ("multistart", "islands")
     assert bred["log_likelihood"] > alone["log_likelihood"] + 0.1
 

@@ -142,7 +142,7 @@ def test_shares_under_a_mission_are_those_of_the_time_on_and_off():
 def test_the_fides_template_recovers_its_weights():
     spec = tomllib.loads((Path(cab.__file__).parent / "templates" / "life-fides.toml").read_text())
     assert_recovers(
-        fit(spec | {"intervals": ["wald"]}, simulated(spec, 400).table), spec["evaluate"]["truth"]
+        fit(spec | {"intervals": ["wald"]}, simulated(spec, 240).table), spec["evaluate"]["truth"]
     )
 
 

@@ -15,7 +15,7 @@ WEIGHTS = np.sqrt([2, 3, 5, 7, 11, 13, 17, 19])  # so that no two minima have on
 class Digits(Breeder):
     """Every whole point of [0, 3]^8 is a local minimum, and 0 is the least: one fresh start in 65,536."""
 
-    brood, patience, batch, cost, tolerance, handicap = 12, 3, 5, 1, 1e-9, 0
+    brood, patience, batch, cost, tolerance, close, handicap = 12, 3, 5, 1, 1e-9, 0, 0
 
     def spawn(self, count, rng):
         return rng.uniform(0, 4, (count, PARTS))

@@ -9,6 +9,7 @@ from cab_worker.arrays import Floats, Ints
 from cab_worker.inference.blind_islands import POLISH_COST
 from cab_worker.model.likelihood import Likelihood
 from cab_worker.model.solver import (
+    CLOSE_RIVAL,
     SAME,
     Breeding,
     Multistart,
@@ -28,7 +29,7 @@ _UNFINISHED = Status.NOT_IDENTIFIED - Status.EDGE  # the tier of such ends
 
 
 class Climber(Breeder):
-    cost, tolerance = POLISH_COST, SAME
+    cost, tolerance, close = POLISH_COST, SAME, CLOSE_RIVAL
 
     def __init__(self, multistart: Multistart, box: Box, weight: float) -> None:
         """Each row of the multistart's sample stands for `weight` rows."""

@@ -5,9 +5,7 @@ from collections.abc import Iterator
 from cab_shared.notice import Notice
 from cab_worker.inference.maximum_likelihood import Fit
 from cab_worker.model.interface import Model
-from cab_worker.model.solver import Status
-
-_CLOSE_RIVAL = 2.0  # in log-likelihood
+from cab_worker.model.solver import CLOSE_RIVAL, Status
 
 
 def maxima_cautions(fit: Fit[Model]) -> Iterator[Notice]:
@@ -37,7 +35,7 @@ def maxima_cautions(fit: Fit[Model]) -> Iterator[Notice]:
             "closes on a few failures or a shape rests on its limit. Spikes were set aside, and the "
             "estimate is the best of the other maxima.",
         )
-    if close := [m for m in fit.maxima[1:] if fit.log_likelihood - m.log_likelihood < _CLOSE_RIVAL]:
+    if close := [m for m in fit.maxima[1:] if fit.log_likelihood - m.log_likelihood < CLOSE_RIVAL]:
         yield Notice(
             "rival_maxima",
             f"The likelihood has {len(close) + 1} maxima that the tests cannot tell apart (see `optima`). "

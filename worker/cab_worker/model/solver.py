@@ -15,6 +15,7 @@ from cab_worker.numerics.newton import Ascent, maximize
 
 AnyLikelihood = TypeVar("AnyLikelihood", bound=Likelihood, covariant=True)
 
+CLOSE_RIVAL = 2.0  # in log-likelihood: the tests cannot tell such maxima apart
 SAME = 1e-4  # in log-likelihood, between ascents that are yet to be polished
 
 

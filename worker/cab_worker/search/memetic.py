@@ -35,10 +35,11 @@ class Breeder(ABC):
     """What the islands need to know of such a problem. Points are (m, d)."""
 
     brood: int  # the children of one island in one generation
-    patience: int  # generations with no gain, before agreement ends the search
+    patience: int  # generations with no gain, before agreement ends the search; more among close rivals
     batch: int  # the points that a task takes through the local search
     cost: int  # of a child, in evaluations
     tolerance: float  # values this close are one optimum's
+    close: float  # and values this close are those of close rivals
     handicap: float  # on the value of a parent that is no optimum, whose parts may still be good
 
     @abstractmethod
@@ -86,7 +87,8 @@ def evolve(
     dealt = [_distinct(sorted(founders, key=_merit)[number::count], breeder) for number in range(count)]
     stage = engine.stage("islands", generations, _State([_fittest(each, breeder) for each in dealt], dealt))
     while (state := stage.state).generation < generations:
-        if state.quiet >= breeder.patience and _votes(state, breeder) >= (settings.agreement or _AGREEMENT):
+        agreed = _votes(state, breeder) >= (settings.agreement or _AGREEMENT)
+        if agreed and state.quiet >= _patience(state, breeder):
             break
         stage.advance(_next_generation(state, breeder, settings, engine, seed), state.generation + 1)
     optima = _distinct([end for ends in state.ends for end in ends], breeder)
@@ -96,6 +98,13 @@ def evolve(
     return Outcome(
         best.x, best.value, [*optima], children, state.migrations, count, "agreement" if agreed else "budget"
     )
+
+
+def _patience(state: _State, breeder: Breeder) -> int:
+    """Each close rival makes it likelier that a slightly better optimum is yet to be met."""
+    ends = _distinct([end for ends in state.ends for end in ends], breeder)
+    rivals = sum(end.tier == ends[0].tier and end.value - ends[0].value < breeder.close for end in ends[1:])
+    return breeder.patience + min(rivals, 2 * breeder.patience)
 
 
 def _votes(state: _State, breeder: Breeder) -> int:

@@ -31,7 +31,7 @@ def breeding(pilot: PilotFit) -> Breeding:
     return Breeding(
         partial(_cross, pilot),
         brood=int(np.clip(_BROOD_ROWS // pilot.likelihood.rows, *_BROOD)),
-        patience=8 if pilot.likelihood.lifetime.covariates else 3,  # factors multiply the maxima
+        patience=4 if pilot.likelihood.lifetime.covariates else 2,  # factors multiply the maxima
         generations=24,
         niches=partial(niches, pilot.likelihood),
         shortlist=partial(shortlist, pilot.likelihood, pilot.box),
