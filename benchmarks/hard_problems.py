@@ -22,8 +22,9 @@ from tests.reference import cases
 
 TARGET = 0.98
 FIT_TOLERANCE, PLAN_TOLERANCE = 1e-3, 1e-4
-ABLATIONS = {f"no {part}": {part: False} for part in ("ga", "de", "cma", "simplex", "migration")}
-MULTISTART_ALONE = {"no islands": {"max_evaluations": 1}}  # for fits: a plan has nothing else
+PLAN_ABLATIONS = {f"no {part}": {part: False} for part in ("ga", "de", "cma", "simplex", "migration")}
+FIT_ABLATIONS = {name: PLAN_ABLATIONS[name] for name in ("no ga", "no migration")}
+FIT_ABLATIONS["no islands"] = {"max_evaluations": 1}
 
 
 @dataclass(frozen=True)
@@ -101,7 +102,7 @@ def main():
     options = parser.parse_args()
     for problem in [*own_problems(), *(reference_problems() if options.reference else ())]:
         if any(word in problem.name for word in options.only):
-            ablations = ABLATIONS | ({} if problem.data is None else MULTISTART_ALONE)
+            ablations = PLAN_ABLATIONS if problem.data is None else FIT_ABLATIONS
             for label, search in ({"defaults": {}} | (ablations if options.ablation else {})).items():
                 measure(problem, range(options.seeds), label, search)
 
