@@ -97,7 +97,7 @@ def reliability(tables, seeds, recover):
             line += f"  {(errors < 1.96).sum()} of {len(truth)} within 1.96 se, the worst {errors.max():.1f}"
         print(line, flush=True)
     runs = len(tables) * len(seeds)
-    print(f"{hits} of {runs} (target {TARGET * runs:g}); {silent} missed with no warning of it")
+    print(f"{hits} of {runs} (target {TARGET * runs:g}); {silent} missed with no `maximum_unconfirmed`")
 
 
 def race(tables, seeds, seconds):
@@ -118,13 +118,15 @@ def main():
     parser.add_argument("kind", choices=TABLES)
     parser.add_argument("--tables", type=int, nargs=2, default=[0, 5], metavar=("FROM", "BEFORE"))
     parser.add_argument("--seeds", type=int, default=20, help="how many, on each table")
+    parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--race", type=float, metavar="SECONDS", help="compare the ways of searching")
     options = parser.parse_args()
     tables = {number: model_of(*TABLES[options.kind](number)) for number in range(*options.tables)}
+    seeds = range(options.first_seed, options.first_seed + options.seeds)
     if options.race:
-        race(tables, range(options.seeds), options.race)
+        race(tables, seeds, options.race)
     else:
-        reliability(tables, range(options.seeds), options.kind == "mechanisms")
+        reliability(tables, seeds, options.kind == "mechanisms")
 
 
 if __name__ == "__main__":
