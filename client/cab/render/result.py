@@ -29,7 +29,9 @@ def result_blocks(result: Result) -> Iterator[Block]:
     document = result.answer
     yield from plan_blocks(result)
     if document.requirements:
-        yield table("Requirements", [each.to_json() for each in document.requirements])
+        # The assumptions name the methods, which would make this table wider than a page.
+        rows = [each.to_json() | {"bound_method": None} for each in document.requirements]
+        yield table("Requirements", rows)
     if document.evaluation:
         yield from evaluation_blocks(document.evaluation)
     if document.estimate:

@@ -11,6 +11,7 @@ from cab_shared.columns import COUNT, Column, Rows, Rule, count_rule
 from cab_shared.errors import InputError, suggest
 from cab_shared.formula import Indicator, headed, leaves
 from cab_shared.phrase import Phrase, Units, amount, in_brackets, percent
+from cab_shared.results.evaluation import as_text
 from cab_shared.results.records import Row
 from cab_shared.spec.common import PlanSettings, Spec, require_known
 from cab_shared.spec.life_mechanism import MAX_MECHANISMS, FormulaText, Mechanism, parsed
@@ -30,6 +31,7 @@ LAWS = {
 STATUSES = ("failed", "right", "left", "interval")
 _OBSERVED = ("time", "time_upper", "status", "count", "entry", "mode", "profile")
 _RESERVED = ("units", "profile", *LifePrediction.model_fields)
+_SPELLED_OUT = 3
 
 
 class LifePlan(PlanSettings):
@@ -148,14 +150,12 @@ class LifeSpec(Spec):
 
     def phrase(self, about: Row, units: Units) -> Phrase:
         unit, kind = units.get("time", ""), about.get("quantity", "quantile" if "p" in about else None)
-        time, where = amount(about.get("time"), unit), in_brackets(about, units, "name", "time", "age", "p")
-        if self.factor and not where:
-            where = " at the reference conditions"
+        time, where = amount(about.get("time"), unit), self._where(about, units, "name", "time", "age", "p")
         match kind or about.get("name"):
             case "quantile":
                 share = percent(about["p"])
                 name = "Median life" if about["p"] == 0.5 else f"B{share[:-1]} life ({share} failed)"
-                return Phrase(name + where, unit, -1)
+                return Phrase(_joined(name, where), unit, -1)
             case "reliability":
                 return Phrase(f"Reliability at {time}{where}", side=-1, share=True)
             case "conditional_reliability":
@@ -167,17 +167,27 @@ class LifeSpec(Spec):
                 return Phrase(f"Mean life{where}", unit, -1)
             case "share":
                 by = f" by {time}" if "time" in about else ""
-                where = in_brackets(about, units, "time", "mode") or " at the reference conditions" * bool(
-                    self.factor
-                )
+                where = self._where(about, units, "time", "mode")
                 return Phrase(f"Share of {about['mode']} in the failures{by}{where}", share=True)
             case "eta":
-                return Phrase(f"Characteristic life (eta){where}", unit, -1)
+                return Phrase(_joined("Characteristic life (eta)", where), unit, -1)
             case "rate":
                 return Phrase(f"Failure rate{where}", unit and f"per {unit}", 1)
             case "beta":
                 return Phrase("Shape (beta)")
         return super().phrase(about, units)
+
+    def _where(self, about: Row, units: Units, *others: str) -> str:
+        """The conditions of an answer. A few factors at their reference are spelled out too."""
+        named = {key.removeprefix("at.") for key in about}
+        left = {each.column: each.reference for each in self.factor if each.column not in named}
+        if not left or "profile" in about or "acceleration" in str(about.get("quantity")):
+            return in_brackets(about, units, *others)
+        if len(left) > _SPELLED_OUT or None in left.values():
+            said = in_brackets(about, units, *others)
+            return f"{said}{', otherwise' * (len(left) < len(self.factor))} at the reference conditions"
+        references: Row = {f"at.{name}": value for name, value in left.items() if value is not None}
+        return in_brackets(about | references, units, *others)
 
     def assumptions(self, law: str | None) -> Iterator[str]:
         lives = f"Lives follow the {law} law"
@@ -189,6 +199,10 @@ class LifeSpec(Spec):
             if factor.law != "formula" and factor.column in self._formula_names():
                 way = f"an acceleration formula or {way}" if self.mechanism else "an acceleration formula"
             yield f"{factor.column} acts on life by {way}, and leaves the law's shape alone."
+        references = [
+            f"{each.column} = {as_text(each.reference)}" for each in self.factor if each.reference is not None
+        ]
+        yield from [f"The reference conditions are {', '.join(references)}."] if references else ()
         yield "Units were not taken off test because they were about to fail."
         yield from super().assumptions(law)
 
@@ -368,3 +382,8 @@ def _time_rules(rows: Rows) -> Iterator[Rule]:
         'a failure at time zero has no likelihood; enter it as "left" at the first inspection, or remove it',
     )
     yield Rule("time", instant, "a unit must fail after its entry age to be observed; correct one of the two")
+
+
+def _joined(name: str, where: str) -> str:
+    """With one pair of brackets, not two in a row."""
+    return f"{name[:-1]}; {where[2:]}" if name.endswith(")") and where.startswith(" (") else name + where

@@ -61,7 +61,8 @@ def answer_cautions(model: Model, estimate: Estimate) -> Iterator[Notice]:
     quantities = model.quantities()[len(model.parameters) :]
     infinite = [entry.estimate is not None and not np.isfinite(entry.estimate) for entry in answers]
     if names := names_of(quantities, infinite):
-        yield Notice("no_value", f"At this estimate there is no finite value for {names}.")
+        message = f"At this estimate there is no finite value for {names}: check what the spec asks for."
+        yield Notice("no_value", message)
     if names := names_of(quantities, [entry.extrapolated for entry in answers]):
         yield Notice(
             "extrapolation",

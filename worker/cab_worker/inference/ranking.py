@@ -65,7 +65,8 @@ def rank(
     if close := [s.model.name for s, gap in zip(ranked[1:], gaps[1:], strict=True) if gap < _INDISTINCT]:
         message = (
             f"The tests hardly favour {ranked[0].model.name} over {', '.join(close)}, which may extrapolate "
-            "very differently. The intervals do not allow for the choice of law."
+            "very differently. The intervals do not allow for the choice of law: fit each alone, and quote "
+            "the safest bound."
         )
         notices.append(Notice("close_laws", message))
     for model, cause in refusals.items():

@@ -48,7 +48,8 @@ def summarize(fit: Fit[Model], run: Run, real: Tests | None = None) -> tuple[Est
             entry.on_bound = True
             message = (
                 f"{name} rests on its bound or on a jump, at {entry.estimate:.6g}: it has no standard error, "
-                "and the other standard errors take it as known."
+                "and the other standard errors take it as known. If the limit is yours, check that it is "
+                "certain; if it is the law's, compare a simpler law."
             )
             notices.append(Notice("on_bound", message))
     fit.model.amend(estimate, fit.tests, fit.point)
@@ -155,7 +156,10 @@ def _add_intervals(
         message = f"The tests do not bound the {kind} interval of {names}: more tests are needed."
         yield Notice("unbounded_interval", message)
     if names := names_of(quantities, np.isnan(all_ends).any(axis=1) & offered):
-        message = f"An end of the {kind} interval of {names} could not be found, and is left open."
+        message = (
+            f"An end of the {kind} interval of {names} could not be found, and is left open. Do not read a "
+            "bound into it; add tests, or try a simpler model."
+        )
         yield Notice("interval_not_found", message)
 
 

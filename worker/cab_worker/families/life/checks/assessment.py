@@ -113,7 +113,8 @@ def _add_common_shape(adequacy: Adequacy, model: LifeAnalysis, tests: Tests, lev
     if p_value < SIGNIFICANCE:
         message = (
             f"The stress levels do not seem to share one {model.parameters.names[1]} (p = {p_value:.2g}): "
-            "the failure mechanism may change with stress, which would make extrapolation unsafe."
+            "the failure mechanism may change with stress, which would make extrapolation unsafe. Examine "
+            "the failures at each level, and leave out those levels that fail another way."
         )
         adequacy.notices.append(Notice("shapes_differ", message))
 
