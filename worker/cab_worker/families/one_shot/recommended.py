@@ -21,6 +21,7 @@ from cab_worker.inference.stopping import most_tests
 from cab_worker.numerics.roots import rising_zeros
 from cab_worker.stats.distributions import SymmetricDistribution
 from cab_worker.stats.observations import Tests, joined, length
+from cab_worker.stats.poisson import poisson_means
 
 # The allowance on the root, for n shots at d levels: A/√n + B d/n²; or C/√n if the levels were fixed.
 _SEQUENTIAL, _BY_LEVEL, _FIXED = 2.85, 7.0, 2.1
@@ -44,27 +45,31 @@ class Calibration:
     model: OneShot
     tail: float
     outcomes: Floats  # (m, 2): the non-responses and the responses
+    contrary: Floats  # the fewest outcomes on the wrong side of any level
     levels: Floats  # how many distinct ones
     balanced: Mask  # each was tested equally often, so that outcomes did not choose them
     stops: bool  # as soon as the requirements are decided
 
     @classmethod
     def of(cls, model: OneShot, tests: Tests, tail: float) -> Self:
-        count, order = tests["count"], np.argsort(tests["level"], axis=1)
-        level, running = (
-            np.take_along_axis(tests["level"], order, 1),
-            np.take_along_axis(count, order, 1).cumsum(1),
+        shots = model.shots(tests)
+        order = np.argsort(shots.stimulus, axis=1)
+        stimulus, sign, count = (
+            np.take_along_axis(each, order, 1) for each in (shots.stimulus, shots.sign, shots.count)
         )
-        last = np.diff(level, append=np.inf) > 0
-        before = np.maximum.accumulate(np.where(last, running, 0), axis=1)
-        shots = np.where(last, np.diff(before, prepend=0), np.nan)
-        fewest, most = np.nanmin(shots, axis=1), np.nanmax(shots, axis=1)
-        outcomes = np.column_stack([np.vecdot(count, tests["response"] == each) for each in (0, 1)])
+        # Non-responses and responses (2, m, n): up to each level's last row, and before its first.
+        last = np.diff(stimulus, append=np.inf) > 0
+        through = np.stack([count * (sign < 0), count * (sign > 0)]).cumsum(-1)
+        before = np.maximum.accumulate(np.where(last, through, 0), axis=-1)
+        before = np.concatenate([np.zeros_like(before[..., :1]), before[..., :-1]], axis=-1)
+        sizes, outcomes = np.where(last, (through - before).sum(0), np.nan), through[..., -1].T
+        fewest, most = np.nanmin(sizes, axis=1), np.nanmax(sizes, axis=1)
+        contrary = np.where(last, before[1] + outcomes[:, :1] - through[0], np.inf).min(axis=1)
         if stops := model.spec.demonstrates and not model.spec.classical:
-            (a, b, c), looks = _LOOKS, max(most_tests(model.spec), running.max())
+            (a, b, c), looks = _LOOKS, max(most_tests(model.spec), outcomes.sum(axis=1).max())
             tail = min(tail, float(ndtr(min(ndtri(tail), -_LEAST_ROOT) * (b + c * np.log(looks)) - a)))
         balanced = (fewest > 1) & (most - fewest <= 1) & (not stops)
-        return cls(model, tail, outcomes, last.sum(axis=1) * 1.0, balanced, stops)
+        return cls(model, tail, outcomes, contrary, last.sum(axis=1) * 1.0, balanced, stops)
 
     @property
     def binomial(self) -> Mask:
@@ -79,9 +84,12 @@ class Calibration:
             sequential = _SEQUENTIAL / np.sqrt(shots) + _BY_LEVEL * self.levels[sets] / total / shots
             allowance = np.where(self.balanced[sets], _FIXED / np.sqrt(shots), sequential)
             on_sigma = rarer * dependence_on_sigma(self.model.link, z)
-            if self.stops:
-                on_sigma = 1 + np.minimum(on_sigma, 0)
-            critical = nominal + allowance * (_STRETCH * nominal + _SHIFT * on_sigma)
+            shift = 1 + np.minimum(on_sigma, 0) if self.stops else on_sigma
+            critical = nominal + allowance * (_STRETCH * nominal + _SHIFT * shift)
+            if not self.stops:
+                # At a few levels, all that tells of a large sigma may be a small count of contrary outcomes.
+                counted = nominal + on_sigma * (_poisson_roots(self.contrary[sets], self.tail) - nominal)
+                critical = np.where(on_sigma > 0, np.maximum(critical, counted), critical)
         else:
             critical = nominal * (1 + _KNOWN_SIGMA / np.sqrt(fewer))
         if (exact := self.binomial[sets]).any():
@@ -94,6 +102,12 @@ class Calibration:
 def dependence_on_sigma(link: SymmetricDistribution, z: Floats) -> Floats:
     """From -1 to 1: about the correlation between the estimates of sigma and of the level that has that z."""
     return np.sin(np.arctan(z / link.quantile(np.array(_KNEE))))
+
+
+def _poisson_roots(counts: Floats, tail: float) -> Floats:
+    """The roots at the exact upper bounds on their means."""
+    means = poisson_means(counts, counts + 1, tail)[..., 1]
+    return np.sqrt(2 * (means - counts + xlogy(counts, counts / means)))
 
 
 def _binomial_roots(outcomes: Floats, tail: float) -> Floats:
@@ -153,8 +167,11 @@ def information_needed(request: IntervalRequest[OneShot], j: int, limit: float) 
     root, calibration = roots.against(levels[[j]], z[[j]])[0][0], Calibration.of(model, tests, request.tail)
 
     def excess(log_factor: Floats, rows: Ints) -> tuple[Floats, Floats]:
-        more = replace(calibration, outcomes=calibration.outcomes * np.exp(log_factor))
-        grown = np.abs(root) * np.exp(log_factor / 2)
+        factor = np.exp(log_factor)
+        more = replace(
+            calibration, outcomes=calibration.outcomes * factor, contrary=calibration.contrary * factor
+        )
+        grown = np.abs(root) * np.sqrt(factor)
         return grown - more(rows, z[[j]], np.sign(root)), grown / 2
 
     most = np.log([2 * MOST_INFORMATION])
