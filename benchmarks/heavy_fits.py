@@ -21,6 +21,7 @@ from pathlib import Path
 
 import cab
 from benchmarks import life_data
+from benchmarks.earlier import earlier_release
 from cab_shared.request import Request
 from cab_worker.engine import InlineEngine
 from cab_worker.farm.blas import one_blas_thread
@@ -78,13 +79,8 @@ class Bench:
             path.write_bytes(life_data.campaign(law, rows, intervals=intervals).to_bytes(version=1))
         return path
 
-    def timed(self, fit, cores, farm="", checkout=None, repeats=None):
+    def timed(self, fit, cores, farm="", environment=None, repeats=None):
         """The seconds, the process's peak memory in GB, and the answer."""
-        environment = dict(os.environ)
-        if checkout:
-            environment["PYTHONPATH"] = ":".join(
-                f"{checkout}/{part}" for part in ("client", "shared", "worker")
-            )
         files = self.file(fit[0], 2000, fit[2]), self.file(*fit)
         command = [
             *on_cores(cores),
@@ -153,10 +149,9 @@ def node_killed(bench):
 
 
 def against_before(bench):
-    if not (checkout := bench.options.before):
-        print("No comparison with an earlier release: give --before")
-        return
-    before, now = bench.timed(FITS["bathtub"], 1, checkout=checkout), bench.alone(FITS["bathtub"], 1)
+    with earlier_release() as environment:
+        before = bench.timed(FITS["bathtub"], 1, environment=environment, repeats=1)
+    now = bench.alone(FITS["bathtub"], 1)
     gain = now[2]["estimate"]["log_likelihood"] - before[2]["estimate"]["log_likelihood"]
     print(
         f"bathtub, on one core: {now[0]:.1f} s against {before[0]:.1f} s before, "
@@ -254,7 +249,6 @@ def main():
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
     parser.add_argument("--fits", nargs="+", choices=FITS, default=list(FITS))
     parser.add_argument("--repeats", type=int, default=3)
-    parser.add_argument("--before", metavar="CHECKOUT", help="of commit d797b2d, to compare with")
     parser.add_argument(
         "--keep", type=Path, metavar="FOLDER", help="where to keep the tables for another run"
     )

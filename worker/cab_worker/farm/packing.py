@@ -38,6 +38,8 @@ def pack(value: object) -> bytes:
         try:
             pickler.dump(value)
         except (TypeError, AttributeError, RuntimeError, pickle.PicklingError) as error:
+            if "changed size during iteration" in str(error):  # another thread has filled a cached property
+                return pack(value)
             raise UnsendableError(
                 f"this job cannot be sent to Ray ({error}): make that object inside the function "
                 "that uses it, or use the inline engine"

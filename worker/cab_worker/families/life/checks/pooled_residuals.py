@@ -29,16 +29,12 @@ def pooled_residuals(lifetime: Lifetime, stresses: Stresses, point: Floats, test
     def shard(step: float, rows: slice) -> Residuals:
         return _merged(of(rows), step)
 
-    first = of(slice(2 * MANY_ROWS))
-    for step in _STEPS:
-        # The first rows alone rule out most grids that are too fine.
-        if step < _STEPS[-1] and np.count_nonzero(np.diff(np.sort(_cell(first.lower, step)))) >= MANY_ROWS:
-            continue
-        parts = (
-            in_threads(partial(shard, step), cuts(length(tests)))
-            if length(tests) > 2 * MANY_ROWS
-            else [first]
-        )
+    first_rows, *others = cuts(length(tests))
+    first = of(first_rows)
+    # A few rows are enough to rule out the finest grid, which would leave a large table as it is.
+    crowded = np.count_nonzero(np.diff(np.sort(_cell(first.lower[: 2 * MANY_ROWS], _STEPS[0])))) >= MANY_ROWS
+    for step in _STEPS[1:] if crowded else _STEPS:
+        parts = [_merged(first, step), *in_threads(partial(shard, step), others)] if others else [first]
         columns = zip(*((part.lower, part.upper, part.entry, part.units) for part in parts), strict=True)
         pooled = _merged(Residuals(*map(np.concatenate, columns)), step)
         if len(pooled.units) <= MANY_ROWS:
