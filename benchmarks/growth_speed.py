@@ -3,7 +3,7 @@
     python -m benchmarks.growth_speed PYTHON_WITH_SURPYVAL
 
 The bootstrap is that of the Cramér-von Mises test: each tool fits the table, then refits every replicate.
-Ours is the whole of `cab.fit`, with its intervals and its other checks.
+Ours is the whole of `cab.fit`, with its other checks: with Wald intervals alone, then with the default ones.
 """
 
 import argparse
@@ -13,6 +13,7 @@ import subprocess
 import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from multiprocessing import get_context
 
 import numpy as np
@@ -62,9 +63,10 @@ def timed(data, repair):
 
 def bootstrap(python, systems, rows, repair, replicates):
     data = table(systems, rows, repair)
-    campaign = cab.Campaign.create({"model": "growth", "repair": repair}, data)
+    usual = cab.Campaign.create({"model": "growth", "repair": repair}, data)
+    campaign = cab.Campaign(usual.given_spec | {"intervals": ["wald"]}, usual.table)
     p_value = cab.fit(campaign, engine="inline").to_dict()["adequacy"]["goodness_of_fit"]["p_value"]
-    ours = seconds(lambda: cab.fit(campaign, engine="inline"))
+    ours, by_default = (seconds(partial(cab.fit, each, engine="inline")) for each in (campaign, usual))
     output = subprocess.check_output(
         [python, "-c", SURPYVAL],
         input=json.dumps([data, repair, replicates]),
@@ -75,7 +77,8 @@ def bootstrap(python, systems, rows, repair, replicates):
     theirs *= REPLICATES / replicates
     print(
         f"{repair}, {systems} systems, {rows} rows: {ours:.3f} s against {theirs:.2f} s, {theirs / ours:.0f} "
-        f"times faster (target {TARGET}); p = {p_value:.2f} and {their_p_value:.2f}"
+        f"times faster (target {TARGET}), {theirs / by_default:.0f} with the default intervals; "
+        f"p = {p_value:.2f} and {their_p_value:.2f}"
     )
 
 

@@ -11,8 +11,7 @@ _ROWS_IN_HAND = 200_000
 
 def require_room(lifetime: Lifetime, tests: Tests) -> None:
     """The likelihood holds the design matrix, and so does the test for extrapolation."""
-    by_mode = 8 * lifetime.modes if lifetime.modes > 1 else 0
-    _require(2 * lifetime.covariates + 10 + by_mode, lifetime, length(tests))
+    _require(2 * lifetime.covariates + 10, lifetime, length(tests))
 
 
 def require_design_matrix(lifetime: Lifetime, rows: int) -> None:
