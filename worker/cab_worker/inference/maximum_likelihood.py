@@ -173,8 +173,8 @@ def extended_fit(model: ModelType, tests: Tests, run: Run, known: Floats | None 
 
 
 def eligible(statuses: Ints) -> Mask:
-    """Which of one data set's maxima (..., maxima) may be its estimate: a limit, only if none is interior."""
-    worst = np.where((statuses == Status.INTERIOR).any(axis=-1, keepdims=True), Status.EDGE, Status.LIMIT)
+    """Which of one data set's maxima (..., maxima) may be its estimate: a limit, only for want of any other."""
+    worst = np.where((statuses <= Status.EDGE).any(axis=-1, keepdims=True), Status.EDGE, Status.LIMIT)
     return statuses <= worst
 
 
