@@ -173,7 +173,7 @@ def extended_fit(model: ModelType, tests: Tests, run: Run, known: Floats | None 
 
 
 def eligible(statuses: Ints) -> Mask:
-    """Which of one data set's maxima (..., maxima) may be its estimate: a limit, only for want of any other."""
+    """Which of one data set's maxima (..., maxima) may be its estimate: a limit, if no other may."""
     worst = np.where((statuses <= Status.EDGE).any(axis=-1, keepdims=True), Status.EDGE, Status.LIMIT)
     return statuses <= worst
 

@@ -19,7 +19,7 @@ from cab_worker.numerics.matrices import SINGULAR, eigen, equilibrate
 # On the rise that a step promises. The step is still taken, which squares the error once more.
 _CONVERGED = 1e-10
 _NEARLY_CONVERGED = 1e-6
-_SHORTENINGS = 25
+_SHORTENINGS, _SHORTER = 25, 0.3
 
 
 class Smooth(Protocol):
@@ -51,8 +51,12 @@ def maximize(
     iterations: int = 200,
     tolerance: float = _CONVERGED,
     last_step: bool = True,
+    at_once: int = 1,
 ) -> Ascent:
-    """Without the `last_step`, which promises less than the `tolerance`, a dear function is spared a call."""
+    """Without the `last_step`, which promises less than the `tolerance`, a dear function is spared a call.
+
+    A step that fails is tried at so many shorter lengths `at_once`: for a function whose cost is in the call.
+    """
     points = box.clip(start)
     lower, upper = np.broadcast_to(box.lower, points.shape), np.broadcast_to(box.upper, points.shape)
     values = np.full(len(points), np.nan)
@@ -75,7 +79,9 @@ def maximize(
             values[active], converged[active] = local.value, np.isfinite(local.value)
             break
         floor = np.where(arrived, local.value - _CONVERGED - noise, local.value)
-        points[active], values[active], moved = _advance(part, at, step, limits, local.value, floor, arrived)
+        points[active], values[active], moved = _advance(
+            part, at, step, limits, local.value, floor, arrived, at_once
+        )
         converged[active] = (arrived | (~moved & (promise < _NEARLY_CONVERGED))) & np.isfinite(local.value)
         active = active[moved & ~arrived]
     return Ascent(points, values, converged)
@@ -116,7 +122,14 @@ def _direction(local: Derivatives, at: Floats, box: Box) -> Floats:
 
 
 def _advance(
-    function: Smooth, at: Floats, step: Floats, box: Box, values: Floats, floor: Floats, one_try: Mask
+    function: Smooth,
+    at: Floats,
+    step: Floats,
+    box: Box,
+    values: Floats,
+    floor: Floats,
+    one_try: Mask,
+    at_once: int,
 ) -> tuple[Floats, Floats, Mask]:
     """Go along `step` as far as the box allows, and shorten until the value is above `floor`."""
     wall = np.where(step > 0, box.upper, box.lower)
@@ -124,17 +137,22 @@ def _advance(
     share = np.minimum(np.minimum(to_wall, box.max_step / np.abs(step)).min(axis=1), 1)
     points, values, moved = at.copy(), values.copy(), np.zeros(len(at), dtype=bool)
     trying = np.flatnonzero(np.isfinite(step).all(axis=1))
-    for _ in range(_SHORTENINGS):
-        if not len(trying):
-            break
+    tried, count = 0, 1
+    while len(trying) and tried < _SHORTENINGS:
+        rows, shares = (
+            np.repeat(trying, count),
+            (share[trying, None] * _SHORTER ** np.arange(count)).reshape(-1, 1),
+        )
         # Landing exactly on a wall is what lets the next step see that it is there.
-        touches = share[trying, None] >= to_wall[trying]
-        trial = np.where(touches, wall[trying], at[trying] + share[trying, None] * step[trying])
-        reached = (function if len(trying) == len(at) else function.select(trying)).value(trial)
-        level = (reached == floor[trying]) & touches.any(axis=1)
-        better = ((reached > floor[trying]) | level) & np.isfinite(reached)
-        done = trying[better]
-        points[done], values[done], moved[done] = trial[better], reached[better], True
-        trying = trying[~better & ~one_try[trying]]
-        share[trying] *= 0.3
+        touches = shares >= to_wall[rows]
+        trial = np.where(touches, wall[rows], at[rows] + shares * step[rows])
+        reached = (function if count == 1 and len(rows) == len(at) else function.select(rows)).value(trial)
+        level = (reached == floor[rows]) & touches.any(axis=1)
+        better = (((reached > floor[rows]) | level) & np.isfinite(reached)).reshape(-1, count)
+        found = better.any(axis=1)
+        done, longest = trying[found], count * np.flatnonzero(found) + better[found].argmax(axis=1)
+        points[done], values[done], moved[done] = trial[longest], reached[longest], True
+        trying = trying[~found & ~one_try[trying]]
+        share[trying] *= _SHORTER**count
+        tried, count = tried + count, at_once
     return points, values, moved

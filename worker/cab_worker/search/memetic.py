@@ -1,8 +1,8 @@
 """Memetic islands (Moscato 1989), for a problem that is made of parts and has a local search of its own.
 
 An island keeps a few local optima. It breeds them by exchanging whole parts, and the local search finishes
-each child. A migrant only lends its parts, and is never copied: so each island must reach the best optimum by
-itself, and two islands that agree are evidence that it is the best.
+each child. A migrant lends its parts, from which it is soon rebuilt. So the best optimum stays at home until
+a second island has reached it by itself: only then is their agreement evidence that it is the best.
 """
 
 from abc import ABC, abstractmethod
@@ -117,9 +117,10 @@ def _votes(state: _State, breeder: Breeder) -> int:
 def _next_generation(
     state: _State, breeder: Breeder, settings: SearchSettings, engine: Engine, seed: np.random.SeedSequence
 ) -> _State:
-    tasks = []
+    tasks, withheld = [], state.best if _votes(state, breeder) < _AGREEMENT else None
     for number, elites in enumerate(state.islands):
-        offer = state.islands[number - 1][:1] if settings.migration and settings.ga else []
+        neighbours = state.islands[number - 1] if settings.migration and settings.ga else []
+        offer = [each for each in neighbours if not (withheld and _same(each, withheld, breeder))][:1]
         migrants = [each for each in offer if not any(_same(each, own, breeder) for own in elites)]
         key = (*seed.spawn_key, number, state.generation)
         tasks.append(

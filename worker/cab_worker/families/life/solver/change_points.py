@@ -10,25 +10,29 @@ from itertools import pairwise
 
 import numpy as np
 
-from cab_worker.arrays import Floats, Ints
+from cab_worker.arrays import Floats, Ints, Mask
 from cab_worker.families.life.laws.law import Term
 from cab_worker.families.life.likelihood import LifeLikelihood
 from cab_worker.families.life.solver import continuation
 from cab_worker.families.life.solver.ages import Ages
 from cab_worker.families.life.solver.convergence import Irregularities
 from cab_worker.families.life.solver.starts import PilotFit
-from cab_worker.model.solver import distinct
+from cab_worker.model.solver import SAME
 from cab_worker.numerics.box import Box
 from cab_worker.numerics.newton import Ascent, maximize
-from cab_worker.search.memetic import leaders_first
 
 JUST_BEFORE = 1e-9  # in ln age
 _SCANNED = 18  # failures
 _SHARE = 0.4  # of the later failures, which the moved term accounts for at first
-_HEATS = ((6, 14), (12, 6))  # Newton's iterations, and how many climbs then go on
-_NICHES, _JUMP_NICHES = (0.15, 0.4), (0.04, 0.25, 0.55, 0.8, 0.93)  # shares of the failures
+_HEATS = ((5, 14), (8, 6))  # Newton's iterations, and how many climbs then go on
+_NICHES, _JUMP_NICHES = (0.15, 0.4, 0.99), (0.04, 0.25, 0.55, 0.8, 0.93)  # shares of the failures
 _BANDWIDTHS = (0.1, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-8)  # the first only limits a step
 _SMOOTHED_ITERATIONS = 8
+_ROUGH = 1e-6  # in log-likelihood: the rise at which a climb that is not the last may stop
+_AT_ONCE = 5  # lengths of a step: among kinks, most steps must be shortened many times
+_STEEP = np.log(15)  # a shape, from which it hardly matters where a term starts
+_RANKED = 200  # points, of those that are offered
+_CROWDING = 0.4  # in log-likelihood, for each better point of the same niche
 
 
 @np.errstate(all="ignore")
@@ -61,13 +65,8 @@ def shortlist(likelihood: LifeLikelihood, box: Box, points: Floats) -> Floats:
             held[lifetime.acceleration(mode)] = not lifetime.cox  # they move the failures' ages
     points = box.clip(points)
     for iterations, kept in _HEATS:
-        ascent = maximize(likelihood, points, box.holding(held, points), iterations)
-        features = Irregularities.of(likelihood, ascent.points, box)
-        sound = ~(features.on_limit | features.spike)
-        ranked = distinct(ascent.values, sound)
-        ranked = ranked[leaders_first(niches(likelihood, ascent.points[ranked]).tolist())]
-        ranked = np.concatenate([ranked, distinct(ascent.values, ~sound)])
-        points = ascent.points[ranked[:kept]]
+        ascent = maximize(likelihood, points, box.holding(held, points), iterations, _ROUGH, at_once=_AT_ONCE)
+        points = ascent.points[promising(likelihood, box, ascent.points, ascent.values)[:kept]]
     return points
 
 
@@ -82,25 +81,51 @@ def finish(likelihood: LifeLikelihood, box: Box, points: Floats) -> Ascent:
         max_step = box.max_step.copy()
         max_step[likelihood.lifetime.jumps] = 3 * wider
         smoothed = replace(likelihood, bandwidth=bandwidth)
-        freed = maximize(smoothed, freed, replace(box, max_step=max_step), _SMOOTHED_ITERATIONS).points
-    # A point that was a maximum already is exact, where smoothing only comes close.
+        freed = maximize(
+            smoothed, freed, replace(box, max_step=max_step), _SMOOTHED_ITERATIONS, _ROUGH, at_once=_AT_ONCE
+        ).points
+    # A point that was a maximum already is exact, where smoothing only comes close. But one that smoothing
+    # has bettered was none, even if that climb is unfinished: it only seemed so while the effects were held.
     both = continuation.follow(likelihood, np.concatenate([freed, points]), box, ())
-    values = np.where(both.converged, both.values, -np.inf).reshape(2, -1)
+    values = np.nan_to_num(both.values + SAME * both.converged, nan=-np.inf).reshape(2, -1)
     rows = np.arange(len(points)) + len(points) * values.argmax(axis=0)
     return Ascent(both.points[rows], both.values[rows], both.converged[rows])
 
 
 @np.errstate(all="ignore")
+def promising(likelihood: LifeLikelihood, box: Box, points: Floats, values: Floats) -> Ints:
+    """The best point of each split of the failures: ranked, with crowded niches and spikes held back."""
+    order = np.argsort(-values, kind="stable")
+    splits = np.packbits(np.hstack([*_splits(likelihood, points[order]).values()]), axis=1)
+    rows = order[np.sort(np.unique([each.tobytes() for each in splits], return_index=True)[1])][:_RANKED]
+    features = Irregularities.of(likelihood, points[rows], box)
+    spikes = features.on_limit | features.spike
+    kinds = np.where(spikes, -1, niches(likelihood, points[rows]))
+    crowding = np.tril(kinds[:, None] == kinds, -1).sum(axis=1)
+    return rows[np.lexsort((_CROWDING * crowding - values[rows], spikes))]
+
+
 def niches(likelihood: LifeLikelihood, points: Floats) -> Ints:
     """Where each threshold lies among the failures, roughly: a jump more finely, and most so at the ends."""
-    lifetime, codes = likelihood.lifetime, np.zeros(len(points), dtype=np.intp)
-    for mode in range(lifetime.modes):
-        ages = Ages.of(likelihood, points, mode)
-        failed = ages.log_age[:, ages.failures[0] > 0]
-        for j in lifetime.thresholds(mode):
-            earlier = (failed < points[:, j, None]).mean(axis=1)
-            codes = 8 * codes + np.searchsorted(_JUMP_NICHES if j in lifetime.jumps else _NICHES, earlier)
+    codes = np.zeros(len(points), dtype=np.intp)
+    for j, earlier in _splits(likelihood, points).items():
+        edges = _JUMP_NICHES if j in likelihood.lifetime.jumps else _NICHES
+        codes = 8 * codes + np.searchsorted(edges, earlier.mean(axis=1))
     return codes
+
+
+@np.errstate(all="ignore")
+def _splits(likelihood: LifeLikelihood, points: Floats) -> dict[int, Mask]:
+    """For each threshold's place, which failed rows (m, n) come before it: all, if its term is steep."""
+    lifetime, splits = likelihood.lifetime, {}
+    for mode, law in enumerate(lifetime.laws):
+        ages, own = Ages.of(likelihood, points, mode), lifetime.own(mode)
+        failed = ages.log_age[:, ages.failures[0] > 0]
+        for _, shape, threshold in law.terms:
+            if threshold is not None:
+                steep = shape is not None and points[:, own[shape], None] > _STEEP
+                splits[own[threshold]] = (failed < points[:, own[threshold], None]) | steep
+    return splits
 
 
 def started(

@@ -93,27 +93,34 @@ class Irregularities:
                 inherent[:, lifetime.acceleration(mode)] |= inherent[:, j, None] & (not lifetime.cox)
                 negligible = points[:, j] < ages.first_failure + np.log(_NEGLIGIBLE)
                 at_zero[:, j] = negligible & (box.lower[j] == NO_THRESHOLD)
+                if term.shape is None and free[j] and not lifetime.cox:
+                    # Factors can line up the last few failures, under a jump steeper than a shape may be.
+                    steep = points[:, j] - points[:, own[term.life]] > np.log(MAX_SHAPE)
+                    on_limit |= steep & (expected < _lined_up(likelihood, box, mode)) & ~gone
                 collapsed = span < COLLAPSED
                 spike |= ~gone & ((near & (log_shape < 0) & free[j]) | collapsed)
         return cls(on_jump, inherent, stuck, vanished, at_zero, on_limit, spike)
 
 
 def spurious_mechanisms(likelihood: LifeLikelihood, points: Floats, box: Box) -> Mask:
-    """(m, modes): those that close on a few failures, as steep as they may be or by lining them up.
-
-    With c factors any c + 1 failures can be given one age, and a few more nearly so.
-    """
+    """(m, modes): those that close on a few failures, as steep as they may be or by lining them up."""
     lifetime, free = likelihood.lifetime, box.free
     shapes, fewest = np.zeros((len(points), lifetime.modes)), np.zeros(lifetime.modes)
     for mode, law in enumerate(lifetime.laws):
         if isinstance(law, LocationScale) and len(own := lifetime.own(mode)) > 1 and free[own[1]]:
             shapes[:, mode] = law.location_and_shape(lifetime.parameters(points, mode))[1][:, 0]
         if mode not in likelihood.labelled:
-            fewest[mode] = _FAILURES_A_FACTOR * free[lifetime.acceleration(mode)].sum()
+            fewest[mode] = _lined_up(likelihood, box, mode)
     spurious = np.isclose(shapes, MAX_SHAPE, rtol=1e-12)
     if (steep := (shapes > _STEEP) & (fewest > 0)).any():
-        spurious |= steep & (attributed_failures(likelihood, points) < fewest * likelihood.thinning)
+        spurious |= steep & (attributed_failures(likelihood, points) < fewest)
     return spurious
+
+
+def _lined_up(likelihood: LifeLikelihood, box: Box, mode: int) -> float:
+    """Failures too few to trust: c factors can give any c + 1 of them one age, and a few more nearly so."""
+    factors = box.free[likelihood.lifetime.acceleration(mode)].sum()
+    return float(_FAILURES_A_FACTOR * factors * likelihood.thinning)
 
 
 def _units(likelihood: LifeLikelihood, points: Floats, hessian: Floats) -> Floats:

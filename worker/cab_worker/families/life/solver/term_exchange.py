@@ -8,31 +8,40 @@ from functools import partial
 
 import numpy as np
 
-from cab_worker.arrays import Floats, Ints
+from cab_worker.arrays import Floats, Ints, Mask
 from cab_worker.families.life.laws.law import Term
 from cab_worker.families.life.solver.ages import Ages
-from cab_worker.families.life.solver.change_points import JUST_BEFORE, finish, niches, shortlist, started
-from cab_worker.families.life.solver.convergence import COLLAPSED
+from cab_worker.families.life.solver.change_points import (
+    JUST_BEFORE,
+    finish,
+    niches,
+    promising,
+    shortlist,
+    started,
+)
+from cab_worker.families.life.solver.em import refitted
 from cab_worker.families.life.solver.starts import PilotFit
-from cab_worker.model.solver import Breeding
+from cab_worker.model.solver import SAME, Breeding
 
-_BROOD, _BROOD_ROWS = (8, 64), 6000  # children, and children times rows
+_BROOD, _BROOD_ROWS = (8, 24), 4000  # children, and children times rows
+_ROUNDS, _TRIES = 3, 20  # of a child's screening, and its candidates in each
 # The shares of the children in which a term is the father's, is fresh, or has its threshold moved.
-_INHERITED, _REDRAWN, _MOVED = 0.15, 0.25, 0.5
-_OMITTED = 0.06  # and in which it is left out: the best maximum may have no use for it
+_INHERITED, _REDRAWN, _MOVED = 0.15, 0.2, 0.6
+_OMITTED = 0.1  # and in which it is left out: the best maximum may have no use for it
 _ENDLESS = 60.0  # in ln life
-_KINDS = (0.3, 0.15, 0.25, 0.3)  # the shares of a jump's moves: anywhere, early, late, nearby
-_TRIES = 6  # of a jump's new place, among which the likeliest is kept
+_KINDS = (0.35, 0.15, 0.3, 0.2)  # the shares of a jump's moves: anywhere, early, late, nearby
+_LATE = 2
 _PARALLEL = 1e-9  # in ln age: a failure that moves with the anchor
-_FURTHEST = 4.0  # standard errors, that a tilt moves the effects
+_UNTIED = 0.15  # the share of the ties that are not made
+_SPREAD, _FURTHEST = 2.0, 4.0  # standard errors, that the effects move at random and for a tie
 
 
 def breeding(pilot: PilotFit) -> Breeding:
     return Breeding(
         partial(_cross, pilot),
         brood=int(np.clip(_BROOD_ROWS // pilot.likelihood.rows, *_BROOD)),
-        patience=4 if pilot.likelihood.lifetime.covariates else 2,  # factors multiply the maxima
-        generations=24,
+        patience=1 + min(pilot.likelihood.lifetime.covariates, 2),  # factors multiply the maxima
+        generations=16,
         niches=partial(niches, pilot.likelihood),
         shortlist=partial(shortlist, pilot.likelihood, pilot.box),
         finish=partial(finish, pilot.likelihood, pilot.box),
@@ -40,6 +49,24 @@ def breeding(pilot: PilotFit) -> Breeding:
 
 
 def _cross(pilot: PilotFit, mothers: Floats, fathers: Floats, rng: np.random.Generator) -> Floats:
+    """The most promising of many candidates, over a few rounds in which EM stands in for the climb."""
+    likelihood, box, count = pilot.likelihood, pilot.box, len(mothers)
+    fathers, children = np.repeat(fathers, _TRIES, axis=0), mothers
+    for _ in range(_ROUNDS):
+        points = _candidates(pilot, np.resize(children, fathers.shape), fathers, rng)
+        for mode, law in enumerate(likelihood.lifetime.laws):
+            if law.terms:
+                points = refitted(likelihood, points, mode, box)
+        # A mother is a maximum already: she is here to keep out her own copies.
+        points = np.concatenate([mothers, children, points])
+        values = likelihood.value(points)
+        values[:count] += SAME
+        rows = promising(likelihood, box, points, values)
+        children = points[np.resize(rows[np.argsort(rows < count, kind="stable")], count)]
+    return children
+
+
+def _candidates(pilot: PilotFit, mothers: Floats, fathers: Floats, rng: np.random.Generator) -> Floats:
     lifetime, count = pilot.likelihood.lifetime, len(mothers)
     children, fresh = mothers.copy(), pilot.guesses(rng.random((count, lifetime.size + 1)))
 
@@ -89,55 +116,71 @@ def _jumped(pilot: PilotFit, points: Floats, mode: int, term: Term, rng: np.rand
     """The jump set against another failure: any, one of the first or last, or a neighbour."""
     assert term.threshold is not None
     likelihood, lifetime = pilot.likelihood, pilot.likelihood.lifetime
-    kinds = np.repeat(rng.choice(4, p=_KINDS, size=len(points)), _TRIES)
-    points, count = np.repeat(points, _TRIES, axis=0), len(kinds)
+    kinds = rng.choice(4, p=_KINDS, size=(count := len(points)))
+    if not lifetime.cox:
+        # Other effects bring other failures together. Half of the points keep theirs.
+        spread = _SPREAD * rng.uniform(-1, 1, (count, 1)).clip(0)
+        moves = rng.normal(0, spread, (count, len(lifetime.mechanisms[mode].rows)))
+        points = _accelerated(pilot, points, mode, moves)
     ages, each = Ages.of(likelihood, points, mode), np.arange(count)
     failed = np.flatnonzero(ages.failures[0] > 0)
     current = (ages.log_age[:, failed] < points[:, lifetime.own(mode)[term.threshold], None]).sum(1)
-    anywhere = len(failed) * (np.repeat(rng.random(count // _TRIES), _TRIES) + rng.normal(0, 0.05, count))
-    first, last = rng.geometric(0.12, count) - 1, len(failed) - rng.geometric(0.2, count)
+    anywhere = len(failed) * rng.random(count)
+    first, last = rng.geometric(0.12, count) - 1, len(failed) - rng.geometric(0.25, count)
     choices = [anywhere, first, last, current + rng.normal(0.5, 3, count)]
     ranks = np.choose(kinds, choices).clip(0, len(failed) - 1).astype(np.intp)
     anchors = ages.log_age[:, failed].argsort(axis=1, kind="stable")[each, ranks]
     if not lifetime.cox:
-        points = _tilted(pilot, points, mode, failed, anchors, rng)
+        points = _tilted(pilot, points, mode, failed[anchors], kinds == _LATE, rng)
     ages = Ages.of(likelihood, points, mode)
     starts = ages.log_age[each, failed[anchors]] - JUST_BEFORE
-    points = pilot.box.clip(started(likelihood, points, mode, term, starts, rng.uniform(0.3, 0.9, count)))
-    values = np.where(ages.last - starts < COLLAPSED, -np.inf, likelihood.value(points))
-    return points[each[::_TRIES] + values.reshape(-1, _TRIES).argmax(axis=1)]
+    return pilot.box.clip(started(likelihood, points, mode, term, starts, rng.uniform(0.3, 0.9, count)))
 
 
 def _tilted(
-    pilot: PilotFit, points: Floats, mode: int, failed: Ints, anchors: Ints, rng: np.random.Generator
+    pilot: PilotFit, points: Floats, mode: int, anchors: Ints, late: Mask, rng: np.random.Generator
 ) -> Floats:
-    """Move the effects until, for each of them, one more failure has the age of its point's anchor.
+    """Move the effects until, for each of them, one more row has the age of its point's anchor.
 
-    A jump gains most where it lies against several failures at once.
+    A jump gains most where it lies against several failures at once; a `late` one, also where it has just
+    cleared a survivor.
     """
-    likelihood, lifetime, each = pilot.likelihood, pilot.likelihood.lifetime, np.arange(len(points))
-    effects = lifetime.effects(mode)
-    scales = pilot.errors[0, effects] * pilot.box.free[effects]
-    x = np.concatenate([lifetime.covariates_of(mode, g.covariates[0]) for g in likelihood.groups], axis=-1).T
-    offsets = (x[failed] - x[failed[anchors], None]) * scales  # (m, failures, c)
-    log_ages = Ages.of(likelihood, points, mode).log_age[:, failed]
-    gaps, moves = log_ages - log_ages[each, anchors, None], np.zeros((len(points), len(scales)))
+    each, (x, scales) = np.arange(len(points)), _covariates(pilot, mode)
+    offsets = (x - x[anchors, None]) * scales  # (m, rows, c)
+    ages = Ages.of(pilot.likelihood, points, mode)
+    gaps, moves = ages.log_age - ages.log_age[each, anchors, None], np.zeros((len(points), len(scales)))
     untied = np.eye(len(scales))  # the projection on the moves that keep the ties made so far
     for _ in range(np.count_nonzero(scales)):
         direction = _unit(untied @ rng.normal(size=(*moves.shape, 1)))
         rates = (offsets @ direction)[..., 0]
-        steps = np.where(np.abs(rates) > _PARALLEL, -gaps / rates, np.inf)
-        nearest = np.minimum(rng.geometric(0.35, len(points)), len(failed)) - 1
+        partners = (ages.failures > 0) | (late & (rng.random(len(points)) < 0.5))[:, None]
+        steps = np.where(partners & (np.abs(rates) > _PARALLEL), -gaps / rates, np.inf)
+        nearest = np.minimum(rng.geometric(0.35, len(points)), len(x)) - 1
         tied = np.abs(steps).argsort(axis=1, kind="stable")[each, nearest]
-        step = np.where(np.abs(steps[each, tied]) < _FURTHEST, steps[each, tied], 0)[:, None]
+        taken = (np.abs(steps[each, tied]) < _FURTHEST) & (rng.random(len(points)) > _UNTIED)
+        step = np.where(taken, steps[each, tied], 0)[:, None]
         moves, gaps = moves + step * direction[..., 0], gaps + step * rates
         normal = _unit(untied @ offsets[each, tied, :, None])
         untied = untied - normal * normal.mT
-    # Lives follow, so that the law stays as it was at the mean conditions.
+    return _accelerated(pilot, points, mode, moves)
+
+
+def _accelerated(pilot: PilotFit, points: Floats, mode: int, moves: Floats) -> Floats:
+    """The effects moved by so many standard errors. Lives follow, and keep the law at the mean conditions."""
+    lifetime, (x, scales) = pilot.likelihood.lifetime, _covariates(pilot, mode)
     points, powers = points.copy(), [role.age_power for role in lifetime.laws[mode].roles]
-    points[:, effects] += moves * scales
+    points[:, lifetime.effects(mode)] += moves * scales
     points[:, lifetime.own(mode)] += np.outer((moves * scales) @ x.mean(axis=0), powers)
     return pilot.box.clip(points)
+
+
+def _covariates(pilot: PilotFit, mode: int) -> tuple[Floats, Floats]:
+    """The rows' covariates (n, c), and the standard errors of their effects; 0 for one that is fixed."""
+    lifetime, effects = pilot.likelihood.lifetime, pilot.likelihood.lifetime.effects(mode)
+    x = np.concatenate(
+        [lifetime.covariates_of(mode, g.covariates[0]) for g in pilot.likelihood.groups], axis=-1
+    )
+    return x.T, pilot.errors[0, effects] * pilot.box.free[effects]
 
 
 def _unit(columns: Floats) -> Floats:
