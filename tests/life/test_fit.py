@@ -219,7 +219,7 @@ def test_the_islands_better_the_multistart_on_a_small_bathtub_with_a_factor_and_
     spec, table = small_bathtub(0)
     alone, bred = (
         fit(spec | {"search": each}, table)["estimate"]
-        for each in ({"max_evaluations": 1}, {"max_evaluations": 90_000})
+        for each in ({"max_evaluations": 1}, {"max_evaluations": 20_000})
     )
     assert (alone["solver"], bred["solver"]) == ("multistart", "islands")
     assert bred["log_likelihood"] > alone["log_likelihood"] + 0.1

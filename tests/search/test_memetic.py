@@ -61,3 +61,12 @@ def test_a_search_resumes_from_any_generation(islands):
         resumed = run(engine=InlineEngine(Recorder(checkpoint)), islands=islands)
         assert [each.value for each in resumed.optima] == [each.value for each in whole.optima]
         assert (resumed.evaluations, resumed.migrations) == (whole.evaluations, whole.migrations)
+
+
+@pytest.mark.parametrize(("copies", "migrations"), [(1, 0), (2, 1)])
+def test_the_best_optimum_migrates_only_once_a_second_island_has_reached_it(copies, migrations):
+    founders, settings = Digits().descend(np.zeros((copies, PARTS))), SearchSettings(islands=3)
+    outcome = evolve(
+        Digits(), founders, settings, InlineEngine(), np.random.SeedSequence(0), 3 * Digits.brood
+    )
+    assert outcome.migrations == migrations

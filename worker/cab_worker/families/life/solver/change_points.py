@@ -75,21 +75,22 @@ def finish(likelihood: LifeLikelihood, box: Box, points: Floats) -> Ascent:
     """The maxima from shortlisted points, with nothing held."""
     if not likelihood.lifetime.covariates:
         return continuation.follow(likelihood, points, box, ())
-    freed = points
+    freed, settled = points, np.zeros(len(points), dtype=bool)
     for wider, bandwidth in pairwise(_BANDWIDTHS):
         # Between two failures nothing curves, and Newton would send a jump far beyond the next one.
         max_step = box.max_step.copy()
         max_step[likelihood.lifetime.jumps] = 3 * wider
         smoothed = replace(likelihood, bandwidth=bandwidth)
-        freed = maximize(
-            smoothed, freed, replace(box, max_step=max_step), _SMOOTHED_ITERATIONS, _ROUGH, at_once=_AT_ONCE
-        ).points
+        limits = replace(box, max_step=max_step)
+        ascent = maximize(smoothed, freed, limits, _SMOOTHED_ITERATIONS, _ROUGH, at_once=_AT_ONCE)
+        freed, settled = ascent.points, settled | ascent.converged
     # A point that was a maximum already is exact, where smoothing only comes close. But one that smoothing
     # has bettered was none, even if that climb is unfinished: it only seemed so while the effects were held.
     both = continuation.follow(likelihood, np.concatenate([freed, points]), box, ())
     values = np.nan_to_num(both.values + SAME * both.converged, nan=-np.inf).reshape(2, -1)
     rows = np.arange(len(points)) + len(points) * values.argmax(axis=0)
-    return Ascent(both.points[rows], both.values[rows], both.converged[rows])
+    # Only the smoothed climbs move the effects, so only they can show that those are at their best.
+    return Ascent(both.points[rows], both.values[rows], both.converged[rows] & settled)
 
 
 @np.errstate(all="ignore")
