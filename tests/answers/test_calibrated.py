@@ -27,7 +27,24 @@ def test_the_outer_one_shot_bounds_cover(design):
     assert 94 < covered.mean() < 97.5
 
 
-@pytest.mark.parametrize("cell", ["Timed, 5 of 100 expected", "Accelerated, timed, 10 of 21 expected"])
+def test_a_few_fixed_levels_that_often_give_no_overlap_are_covered():
+    """Over every outcome, by its binomial chance. The one with no contrary shot alone has a chance of 13%."""
+    levels, z = np.array([-1.95, -0.825, 0.3, 1.425, 2.55]), stats.norm.ppf(0.001)
+    responses = np.indices([7] * 5).reshape(5, -1).T
+    chances = stats.binom.pmf(responses, 6, stats.norm.cdf(levels)).prod(axis=1)
+    responses, chances = responses[chances > 1e-5], chances[chances > 1e-5]
+    counts = np.hstack([responses, 6.0 - responses])
+    tests = {"level": 0 * counts + np.tile(levels, 2), "response": 0 * counts + np.repeat([1, 0], 5)}
+    model = coverage.model_of(SHOTS)[0]
+    with np.errstate(all="ignore"):
+        ends, kept = coverage.bounds(model, tests | {"count": counts}, [model.quantile(0.001)])
+    assert chances[kept] @ (ends[:, 0, 0] <= z) > 0.95
+    assert chances[kept] @ (ends[:, 0, 0] > z - 5) > 0.5
+
+
+@pytest.mark.parametrize(
+    "cell", ["Timed, 10 of 25 expected, lognormal", "Accelerated, timed, 10 of 21 expected"]
+)
 def test_each_end_of_a_life_bound_covers(cell):
     assert coverage.life(600, cell)[0] == pytest.approx(95, abs=3)  # Three standard errors.
 

@@ -114,7 +114,7 @@ def test_a_classical_plan_passes_as_often_as_the_binomial_says(spec, truth, chan
     assert shown["met"] == pytest.approx(chance, abs=3 * shown["met_se"])
 
 
-@pytest.mark.parametrize(("sigmas", "least", "most"), [(6, 0.8, 1), (stats.norm.ppf(0.999), 0, 0.075)])
+@pytest.mark.parametrize(("sigmas", "least", "most"), [(6, 0.8, 1), (stats.norm.ppf(0.999), 0, 0.07)])
 def test_shot_by_shot_a_margin_passes_and_none_does_not(sigmas, least, most):
     spec = demonstrating(
         SHOT_BY_SHOT | {"requirement": [{"level": 10 + sigmas, "at_least": 0.999}]}, max_tests=60
@@ -122,6 +122,31 @@ def test_shot_by_shot_a_margin_passes_and_none_does_not(sigmas, least, most):
     (entry,) = evaluated(spec, {"mu": 10, "sigma": 1}, 400)["evaluation"]
     assert (entry["tests"], least <= entry["demonstration"]["met"] <= most) == (60, True)
     assert entry["demonstration"]["mean_tests"] < (40 if least else 60)
+
+
+@pytest.mark.parametrize(("share", "confidence"), [(0.5, 0.95), (0.99, 0.9)])
+def test_other_demonstrations_with_no_margin_keep_their_risk(share, confidence):
+    asked = {
+        "requirement": [{"level": 10 + stats.norm.ppf(share), "at_least": share}],
+        "confidence": confidence,
+    }
+    spec = demonstrating(SHOT_BY_SHOT | asked, max_tests=30)
+    assert (
+        evaluated(spec, {"mu": 10, "sigma": 1}, 800)["evaluation"][0]["demonstration"]["met"] < 1 - confidence
+    )
+
+
+@pytest.mark.parametrize(("median", "verdict"), [(18, "not_met"), (-30, "met")])
+def test_a_median_far_from_its_guess_is_found_and_judged(median, verdict):
+    spec = demonstrating(SHOT_BY_SHOT | {"requirement": [{"level": 16, "at_least": 0.999}]}, max_tests=60)
+    shown = evaluated(spec, {"mu": median, "sigma": 1}, 20)["evaluation"][0]["demonstration"]
+    assert (shown[verdict], shown["mean_tests"] < 30) == (1, True)
+
+
+def test_a_long_run_with_no_overlap_keeps_the_next_shot_near_the_others():
+    spec = demonstrating(SHOT_BY_SHOT | {"requirement": [{"level": 16, "at_least": 0.99999}]}, max_tests=200)
+    data = {"level": [9.8, 11.9, 8.7, 11.8], "response": [0, 1, 0, 1], "count": [1, 10, 6, 4]}
+    assert 6 < plan(spec, data)["next_tests"][0]["level"] < 14
 
 
 def test_plans_follow_a_simulated_campaign_and_stop_where_it_did():

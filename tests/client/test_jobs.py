@@ -49,7 +49,8 @@ def test_the_printed_level_is_the_planned_one(campaign, cli):
     outcome = cli("submit plan c.arrow --engine inline --out r.arrow")
     document = Result.load("r.arrow").to_dict()
     assert outcome.out.startswith(f"Next test: level = {document['next_tests'][0]['level']:g}\n")
-    assert outcome.err.splitlines() == [f"warning: {each['message']}" for each in document["warnings"]]
+    warnings = cli("submit plan c.arrow --engine inline --details").err.strip().splitlines()
+    assert warnings == [f"warning: {each['message']}" for each in document["warnings"]]
     assert pa.ipc.open_file("r.arrow").read_all().to_pylist() == document["next_tests"]
 
 

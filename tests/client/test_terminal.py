@@ -163,9 +163,9 @@ def test_a_notebook_shows_tables_in_which_text_stays_text():
     assert "<td>5</td><td>5</td><td>1</td><td>&lt;script&gt;</td>" in campaign._repr_html_()
     result = cab.plan(campaign, engine="inline")
     page = result._repr_html_()
-    assert f"<strong>Next test: level = {result.to_dict()['next_tests'][0]['level']:g}</strong>" in page
+    assert f"<p>Next test: level = {result.to_dict()['next_tests'][0]['level']:g}</p>" in page
     assert "<tr><td>Spread (sigma)</td>" in page
-    assert "Warning: " in page
+    assert "Warning: " in cab.plan(cab.Campaign.create("spec.toml").record(level=5, response=1))._repr_html_()
 
 
 def test_a_history_is_thinned_and_keeps_its_end(capsys):

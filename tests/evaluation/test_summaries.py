@@ -67,7 +67,7 @@ class Interrupter(Watcher):
     def __init__(self, saved=None):
         self.saved, self.resumed, self.steps = saved, saved is not None, []
 
-    def restore(self, stage):
+    def restore(self, stage, branch=()):
         return self.saved
 
     def advance(self, progress, state):

@@ -4,7 +4,7 @@ from scipy import stats
 
 import cab
 from cab_shared.request import Request
-from cab_worker.engine import InlineEngine, Watcher
+from cab_worker.engine import Appended, InlineEngine, Watcher
 from cab_worker.inference.intervals.interface import IntervalRequest
 from cab_worker.inference.maximum_likelihood import fit as estimate
 from cab_worker.jobs import run_job
@@ -68,11 +68,11 @@ def test_failed_replicates_are_counted(failed, given):
 
 def test_a_resumed_job_gives_the_same_result():
     class Keeper(Watcher):
-        def restore(self, stage):
+        def restore(self, stage, branch=()):
             return states.get(stage)
 
         def advance(self, progress, state):
-            states.setdefault(progress.stage, state)
+            states.setdefault(progress.stage, [state.value] if isinstance(state, Appended) else state)
 
     states, campaign = {}, simulated(heated_spec(intervals=["bootstrap"], replicates=300), 30)
     first, resumed = (

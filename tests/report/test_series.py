@@ -196,15 +196,16 @@ def test_a_surface_has_one_row_a_value_of_y():
 def test_crow_amsaa_by_hand():
     times = np.array([4.0, 15, 50, 120, 300])
     spec = {"model": "growth", "law": "crow-amsaa", "goodness_of_fit": False, "predict": [{"duration": 20}]}
-    result = run("fit", spec, {"system": ["a"] * 6, "time": [*times, 400], "event": [1] * 5 + [0]})
-    found, beta = figures(result), 5 / np.log(400 / times).sum()
+    data = {"system": ["a"] * 6, "time": [*times, 400], "event": [1] * 5 + [0]}
+    found, beta = figures(run("fit", spec, data)), 5 / np.log(400 / times).sum()
     assert series(found["duane"], "points")["y"] == pytest.approx(times / np.arange(1, 6))
     expected = series(found["cumulative_failures"], "line")
     assert expected["y"] == pytest.approx(5 * (expected["x"] / 400) ** beta)
     mission, band = series(found["mission"], "line"), series(found["mission"], "band")
     assert mission["y"] == pytest.approx(np.exp(5 - 5 * (1 + mission["x"] / 400) ** beta))
-    ends = [np.interp(20, band["x"], band[end]) for end in ("low", "high")]
-    assert ends == pytest.approx(result.document["estimate"]["predictions"][0]["recommended"])
+    asked = spec | {"predict": [{"duration": float(band["x"][5])}]}
+    (entry,) = run("fit", asked, data).document["estimate"]["predictions"]
+    assert [band["low"][5], band["high"][5]] == pytest.approx(entry["recommended"])
 
 
 def test_an_evaluation_plots_its_table():

@@ -30,8 +30,9 @@ def result_blocks(result: Result) -> Iterator[Block]:
     yield from plan_blocks(result)
     if document.requirements:
         # The assumptions name the methods, which would make this table wider than a page.
-        rows = [each.to_json() | {"bound_method": None} for each in document.requirements]
-        yield table("Requirements", rows)
+        yield table(
+            "Requirements", [each.to_json() | {"bound_method": None} for each in document.requirements]
+        )
     if document.evaluation:
         yield from evaluation_blocks(document.evaluation)
     if document.estimate:
