@@ -169,7 +169,9 @@ def marked(coverage, low, high):
 
 def report_one_shot(results):
     def cell(no_fire, all_fire, beyond, unbounded):
-        width = f"{beyond:.1f}σ" + (f", {unbounded:.0f}% open" if unbounded >= 0.5 else "")
+        width = ", ".join(
+            [f"{beyond:.1f}σ"] * bool(unbounded < 50) + [f"{unbounded:.0f}% open"] * bool(unbounded >= 0.5)
+        )
         return f"{marked(no_fire, 93.5, 100)} / {marked(all_fire, 93.5, 100)} ({width})"
 
     rows = [[name, *(cell(*each) for each in cells)] for name, cells in zip(DESIGNS, results, strict=True)]

@@ -13,6 +13,7 @@ import contextlib
 import os
 import pty
 import re
+import select
 import statistics
 import subprocess
 import sys
@@ -80,6 +81,8 @@ def report_imports(rounds: int) -> bool:
 def read_until(screen: int, pattern: str) -> re.Match[str]:
     shown = ""
     while not (found := re.search(pattern, shown, re.DOTALL)):
+        if not select.select([screen], [], [], 30)[0]:
+            sys.exit(f"The bench waits for another answer:\n{shown}")
         shown += os.read(screen, 1).decode(errors="replace")
     return found
 
@@ -89,7 +92,11 @@ def bench_waits(outcome: Callable[[list[float]], list[str]]) -> list[float]:
     screen, keyboard = pty.openpty()
     command = [*CAB, "bench", "bench.arrow", "--engine", "inline"]
     waits, typed_at = [], None
-    with subprocess.Popen(command, stdin=keyboard, stdout=keyboard, stderr=keyboard) as process:
+    with (
+        subprocess.Popen(command, stdin=keyboard, stdout=keyboard, stderr=keyboard) as process,
+        contextlib.ExitStack() as ending,
+    ):
+        ending.callback(process.kill)
         os.close(keyboard)
         for _ in range(BENCH_TESTS):
             proposal = read_until(screen, r"Next test: (.*?)\n")[1]
@@ -100,7 +107,6 @@ def bench_waits(outcome: Callable[[list[float]], list[str]]) -> list[float]:
             time.sleep(OPERATOR_SECONDS)
             os.write(screen, ("\n" * len(conditions) + "\n".join(outcome(conditions)) + "\n").encode())
             typed_at = time.perf_counter()
-        process.kill()
     os.close(screen)
     return waits
 

@@ -152,6 +152,14 @@ def test_an_impossible_outcome_is_kept_only_on_a_yes(sharp, bench):
     assert (saved()["level"][20:], saved()["response"][20:]) == ([3], [0])
 
 
+@pytest.mark.parametrize("responses", [[1.02], [1, 1.001, 2]])
+def test_a_few_tests_that_happen_to_agree_query_no_ordinary_reading(cli, bench, responses):
+    spec = {"model": "curve", "formula": "a + b*x", "factor": [{"column": "x", "range": [0, 1]}]}
+    tests = {"x": [0, 0, 1][: len(responses)], "response": responses}
+    cab.Campaign.create(spec | {"prior": {"a": 1, "b": 1, "noise": 0.1}}, tests).save("c.arrow")
+    assert "Check:" not in bench("1", "2.01").out.partition("response")[2]
+
+
 def test_a_reading_far_off_its_curve_is_queried(cli, bench):
     Path("curve.toml").write_text(CURVE)
     tests = {"x": [0, 0, 0, 1, 1, 1], "response": [1, 1.1, 0.9, 2, 2.1, 1.9]}

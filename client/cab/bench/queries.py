@@ -1,6 +1,8 @@
 """Answers at the bench that are more likely slips than facts, and the question to ask about each."""
 
+import math
 from collections.abc import Mapping
+from statistics import NormalDist
 from typing import Any
 
 import numpy as np
@@ -58,6 +60,13 @@ def outcome_query(forecast: Answer, test: Mapping[str, Any]) -> str | None:
     if not estimate or (predicted := estimate.predictions[0].estimate) is None:
         return None
     fitted = {name: entry.estimate for name, entry in estimate.parameters.items()}
-    if forecast.campaign.spec.outcome_chance(test, predicted, fitted) >= _IMPOSSIBLE:
+    freedom = forecast.answer.tests - sum(not entry.fixed for entry in estimate.parameters.values())
+    if freedom < 1 or forecast.campaign.spec.outcome_chance(test, predicted, fitted) > _least_chance(freedom):
         return None
     return f"the fit so far gives this outcome less than 1 chance in {1 / _IMPOSSIBLE:,.0f}"
+
+
+def _least_chance(freedom: float) -> float:
+    """The fit is not the truth. So a normal deviate is judged as Student's, by Wallace's approximation."""
+    normal = NormalDist().inv_cdf(_IMPOSSIBLE / 2)
+    return math.erfc(math.sqrt(freedom * math.expm1(normal**2 / freedom) / 2))
