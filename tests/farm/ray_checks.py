@@ -264,22 +264,36 @@ def test_actors_keep_their_shards_and_a_lost_one_is_computed_elsewhere(engine, c
         if shard.start == 0 and marker.exists():
             marker.unlink()
             os.kill(os.getpid(), signal.SIGKILL)
+        shard.__dict__.setdefault("copy", uuid4())
         return shard, os.getpid()
 
     def keepers():
         shards, processes = zip(*over_shards(whereabouts, table), strict=True)
         assert list(shards) == table[0].shards()
+        copies.update(zip(processes, shards, (shard.copy for shard in shards), strict=True))
         return processes
 
-    table, marker = (Numbers(0, 8 * SHARD_ROWS),), tmp_path / "die"
+    table, marker, copies = (Numbers(0, 8 * SHARD_ROWS),), tmp_path / "die", set()
     assert set(keepers()) == {os.getpid()}
     wait_until(lambda: len(set(keepers())) == min(cpus, 4))
-    passes = [keepers() for _ in range(10)]
-    usual = max(passes, key=passes.count)
-    assert (passes.count(usual) > 7, os.getpid() in usual) == (True, False)
+    earlier = {process for _ in range(5) for process in keepers()}
+    assert os.getpid() not in earlier
+    assert len(copies) == len({copy[:2] for copy in copies})  # no actor fetched a shard twice
     marker.touch()
-    assert keepers()[0] != usual[0]
+    keepers()
     assert not marker.exists()
+
+
+def test_a_call_on_shards_goes_to_the_idle_actor_that_has_them(engine):
+    def process(sticky):
+        wait_until(lambda: len(pool._idle) == pool.size)
+        return pool.submit(Call(pack(lambda *_: os.getpid()), stored, pack(None), sticky)).result().value()
+
+    pool = engine._pool
+    assert len(list(engine.map(lambda seconds, _: time.sleep(seconds), 0.05, range(pool.size)))) == pool.size
+    stored = pool.store(pack("shards"))
+    assert len({process(sticky=True) for _ in range(4)}) == 1
+    assert len({process(sticky=False) for _ in range(pool.size)}) == pool.size
 
 
 def test_branches_wait_for_their_tasks_side_by_side(engine):
