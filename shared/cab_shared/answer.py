@@ -20,6 +20,7 @@ DISPUTED = {
     "stress_law_misfit": "the tests disagree with the life-stress law that the bounds rest on",
     "too_many_failures": "more parts failed than the demonstration allows",
 }
+UNCALIBRATED = "profile likelihood"  # the last resort among the recommended methods
 _MOST_STATEMENTS = 12
 
 
@@ -71,10 +72,13 @@ class Wording:
             yield "The campaign stops once the requirements are decided, which the bounds allow for."
         else:
             yield "The campaign was not stopped because its bound looked good enough."
+        if named := "; ".join(self._methods()):
+            yield f"The bounds were made thus: {named}."
+
+    def _methods(self) -> list[str]:
         methods = [entry.methods.get("recommended_method") for _, entry in self.stated()]
         methods += [each.bound_method for each in self.document.requirements]
-        if named := "; ".join(dict.fromkeys(filter(None, methods))):
-            yield f"The bounds were made thus: {named}."
+        return list(dict.fromkeys(filter(None, methods)))
 
     def stated(self) -> list[tuple[Phrase, Entry]]:
         """What the spec asks for; if nothing, and it has no requirement either, the parameters."""
@@ -173,6 +177,11 @@ class Wording:
             DISPUTED[each.code] for each in document.warnings if each.code in DISPUTED
         ):
             yield f"Do not sign on these bounds: {reason}."
+        if UNCALIBRATED in self._methods():
+            yield (
+                "No exact or calibrated bound exists for this model. The profile likelihood's may be too "
+                "narrow unless each term rests on dozens of failures, so keep a margin."
+            )
         beyond = [phrase.name for phrase, entry in stated if entry.extrapolated]
         beyond += [
             self.spec.phrase(each.about, self.units).name

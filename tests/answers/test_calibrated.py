@@ -152,3 +152,11 @@ def test_a_hazard_that_jumps_has_no_bound_and_meets_no_requirement():
     assert result["requirements"][0]["verdict"] == "undecided"
     assert "no_trusted_bound" in warning_codes(result)
     assert any(sentence.startswith("No bound can be trusted") for sentence in result["answer"])
+
+
+def test_the_answer_says_when_a_bound_is_not_calibrated():
+    data = {"time": [20.0, 100, 250, 400], "status": ["failed"] * 4}
+    spec = {"model": "life", "quantiles": [0.1]}
+    three = spec | {"law": "weibull3", "fixed": {"beta": 3}}
+    said = [" ".join(fit(each, data)["answer"]) for each in (spec, three)]
+    assert ["No exact or calibrated bound" in each for each in said] == [False, True]

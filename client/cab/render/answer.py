@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 
-from cab.render.blocks import Block, Role, flags
+from cab.render.blocks import Block, Role, flags, table
 from cab.render.evaluation import evaluation_blocks
 from cab.render.plan import plan_blocks
 from cab.render.result import result_blocks
@@ -59,8 +59,11 @@ def short_blocks(result: Result) -> Iterator[Block]:
         more = [f"and {len(rows) - 1 - _MAX_ROWS:,} more; --details has them all"] * (
             len(rows) > _MAX_ROWS + 1
         )
-        law = f", under the {result.answer.law} law" if result.answer.law else ""
+        one_law = result.answer.law and not (result.answer.adequacy or {}).get("mechanisms")
+        law = f", under the {result.answer.law} law" if one_law else ""
         yield Block(f"Estimates and recommended bounds{law}", rows[: _MAX_ROWS + 1], more, Role.ANSWER)
+    if ranking := result.answer.ranking:
+        yield table("Ranking, of which the first gave these figures", ranking, Role.ANSWER)
 
 
 def bounds_table(result: Result) -> list[list[str]]:

@@ -7,6 +7,7 @@ from typing import TypeVar
 import numpy as np
 from scipy.special import ndtr
 
+from cab_shared.answer import UNCALIBRATED
 from cab_shared.notice import Notice
 from cab_worker.arrays import Floats
 from cab_worker.inference.intervals.interface import IntervalRequest, Intervals
@@ -96,7 +97,7 @@ def by_modified_root(request: IntervalRequest[Model], canonical: CanonicalParame
     return Intervals.by("modified likelihood root", ends, ~(np.isnan(ends[..., 0]) | np.isnan(ends[..., 1])))
 
 
-def by_profile(request: IntervalRequest[Model], method: str = "profile likelihood") -> Intervals | None:
+def by_profile(request: IntervalRequest[Model], method: str = UNCALIBRATED) -> Intervals | None:
     if not (request.errors > 0).any():
         return None
     profile = request.intervals("profile")
