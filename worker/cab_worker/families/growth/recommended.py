@@ -27,6 +27,7 @@ Request = IntervalRequest[Growth]
 
 _DRAWN_FAILURES, _DRAWS = 2_000_000, (1_000, 20_000)  # behind the interval of Duane's line
 _BLOCK = 400_000  # failures
+_IMPERFECT = 20  # times as many failures, before Wald's interval will do under imperfect repair
 
 
 def recommended(request: Request) -> Intervals:
@@ -120,7 +121,7 @@ def _log_product(n: Floats, shares: Floats) -> Floats:
 def _by_wald(request: Request) -> Intervals | None:
     model, tests = request.fits.model, request.fits.tests
     counts = [np.vecdot(tests["count"], risk.failures(tests)) for risk in model.risks]
-    return by_wald(request, np.min(counts, axis=0)) if request.fits.solver.unimodal else None
+    return by_wald(request, np.min(counts, axis=0) / (1 if request.fits.solver.unimodal else _IMPERFECT))
 
 
 def _by_modified_root(request: Request) -> Intervals | None:
