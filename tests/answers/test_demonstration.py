@@ -3,6 +3,7 @@ import pytest
 from scipy import stats
 
 import cab
+from cab_worker.inference.stopping import repeated_tail
 from tests.jobs import fit, plan, warning_codes
 
 RUN = {"model": "one-shot", "confidence": 0.9, "requirement": [{"level": 5, "at_least": 0.9}]}
@@ -195,3 +196,23 @@ def test_an_evaluation_gives_each_ends_coverage_and_counts_campaigns_with_no_ove
     assert (both, entry["no_estimate"] > 40) == (pytest.approx(lower + upper - 1), True)
     assert upper * 400 == pytest.approx(round(upper * 400))
     assert upper > 0.93
+
+
+def test_a_prior_does_not_keep_a_curves_tests_from_giving_a_bound():
+    spec = {"model": "curve", "formula": "a + b*x", "factor": [{"column": "x", "range": [0, 10]}]}
+    spec |= {
+        "prior": {"a": 1, "b": 1, "noise": 1},
+        "requirement": [{"x": 10, "at_most": 15}],
+        "intervals": [],
+    }
+    shown = evaluated(demonstrating(spec, max_tests=15), {"a": 1, "b": 1, "noise": 1}, 20)["evaluation"][0]
+    assert (shown["demonstration"]["met"], shown["demonstration"]["mean_tests"] < 7) == (1, True)
+
+
+@pytest.mark.parametrize(("most", "risk"), [(5, 0.1), (15, 0.05), (100, 0.05)])
+def test_tolerance_bounds_looked_at_after_every_test_keep_their_risk(most, risk):
+    values, n, z = np.random.default_rng(0).standard_normal((20_000, most)), np.arange(2, most + 1), 2.3
+    means = values.cumsum(1)[:, 1:] / n
+    spreads = np.sqrt(((values**2).cumsum(1)[:, 1:] - n * means**2) / (n - 1))
+    critical = stats.nct.isf(repeated_tail(risk, (most + 1) / 2), n - 1, z * n**0.5)
+    assert 0.7 * risk < (n**0.5 * (means + z) / spreads > critical).any(axis=1).mean() < risk

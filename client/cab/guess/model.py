@@ -33,7 +33,11 @@ def find_model(table: Path, settings: Settings) -> str:
         except InputError as fault:
             faults.append(fault)
     if not shares:
-        raise faults[0]
+        # The fault is then told in the terms of the model that the table is for.
+        reading: Settings = {key: settings[key] for key in ("columns", "codes", "table") if key in settings}
+        if reading == settings:
+            raise faults[0]
+        return find_model(table, reading)
     whole = [model for model, share in shares.items() if share == 1]
     read = {model: each for model in whole if (each := _read(table, {**settings, "model": model}))}
     if {"life", "growth"} <= read.keys() and (repaired := _shows_repairs(read["growth"])) is not None:

@@ -11,7 +11,6 @@ from cab_worker.arrays import Floats, Ints
 from cab_worker.numerics.roots import rising_zeros
 
 DEFAULT_MAX_TESTS = 100  # of a demonstration that goes test by test
-_OVERSHOOT = 0.7  # Siegmund's ν: the looks are a test apart, not continuous
 
 
 def most_tests(spec: Spec) -> int:
@@ -21,10 +20,11 @@ def most_tests(spec: Spec) -> int:
 def repeated_tail(tail: float, growth: float) -> float:
     """The tail to leave at every look, for `tail` over all of them while the information grows so many times.
 
-    This is Pocock's boundary, by the approximation of Siegmund (Sequential Analysis, chapter 4). Bounds made
-    with it are repeated confidence bounds: they hold at whichever test the campaign stops.
+    This is Pocock's boundary, by Siegmund's approximation. Its bounds are repeated confidence bounds:
+    they hold at whichever test the campaign stops. The looks are taken as continuous: what their being a test
+    apart would save, an estimated spread uses up.
     """
-    looks = _OVERSHOOT * np.log(max(growth, 1)) / 2
+    looks = np.log(max(growth, 1)) / 2
 
     def spare(z: Floats, rows: Ints) -> tuple[Floats, Floats]:
         density = np.exp(-z * z / 2) / np.sqrt(2 * np.pi)

@@ -50,6 +50,9 @@ class _ByCriterion(Sequential):
 
     def propose(self, state: Floats, tests: Tests) -> Proposal:
         proposal: Proposal = super().propose(state, tests)  # type: ignore[safe-super]
+        if units_done(tests) < self.model.planned.sum():
+            # Aimed from the start, the tests could all fall where they give no estimate, and so no bound.
+            proposal = replace(proposal, criterion=replace(proposal.criterion, targets=None))
         return proposal if self.model.axes else replace(proposal, imposed=np.empty((len(state), 0)))
 
     def schedule(self, tests: Tests) -> list[Row] | None:

@@ -65,7 +65,9 @@ def with_stopping(request: IntervalRequest[ModelType]) -> IntervalRequest[ModelT
     if not model.spec.demonstrates or model.classical:
         return request
     most = max(most_tests(model.spec), request.fits.tests["count"].sum(axis=-1).max())
-    return replace(request, tail=repeated_tail(request.tail, most / max(model.parameters.free.sum(), 1)))
+    # Once there is an estimate, each further test may go wholly to the quantity in question.
+    free = model.parameters.free.sum()
+    return replace(request, tail=repeated_tail(request.tail, most if free < 2 else (most - free + 3) / 2))
 
 
 def by_limit(request: IntervalRequest[Model]) -> Intervals | None:
