@@ -3,6 +3,7 @@ import pytest
 from scipy import stats
 
 import cab
+from cab_worker.inference.stopping import repeated_tail
 from tests.jobs import fit, plan, warning_codes
 
 RUN = {"model": "one-shot", "confidence": 0.9, "requirement": [{"level": 5, "at_least": 0.9}]}
@@ -114,7 +115,7 @@ def test_a_classical_plan_passes_as_often_as_the_binomial_says(spec, truth, chan
     assert shown["met"] == pytest.approx(chance, abs=3 * shown["met_se"])
 
 
-@pytest.mark.parametrize(("sigmas", "least", "most"), [(6, 0.8, 1), (stats.norm.ppf(0.999), 0, 0.075)])
+@pytest.mark.parametrize(("sigmas", "least", "most"), [(6, 0.8, 1), (stats.norm.ppf(0.999), 0, 0.07)])
 def test_shot_by_shot_a_margin_passes_and_none_does_not(sigmas, least, most):
     spec = demonstrating(
         SHOT_BY_SHOT | {"requirement": [{"level": 10 + sigmas, "at_least": 0.999}]}, max_tests=60
@@ -122,6 +123,31 @@ def test_shot_by_shot_a_margin_passes_and_none_does_not(sigmas, least, most):
     (entry,) = evaluated(spec, {"mu": 10, "sigma": 1}, 400)["evaluation"]
     assert (entry["tests"], least <= entry["demonstration"]["met"] <= most) == (60, True)
     assert entry["demonstration"]["mean_tests"] < (40 if least else 60)
+
+
+@pytest.mark.parametrize(("share", "confidence"), [(0.5, 0.95), (0.99, 0.9)])
+def test_other_demonstrations_with_no_margin_keep_their_risk(share, confidence):
+    asked = {
+        "requirement": [{"level": 10 + stats.norm.ppf(share), "at_least": share}],
+        "confidence": confidence,
+    }
+    spec = demonstrating(SHOT_BY_SHOT | asked, max_tests=30)
+    assert (
+        evaluated(spec, {"mu": 10, "sigma": 1}, 800)["evaluation"][0]["demonstration"]["met"] < 1 - confidence
+    )
+
+
+@pytest.mark.parametrize(("median", "verdict"), [(18, "not_met"), (-30, "met")])
+def test_a_median_far_from_its_guess_is_found_and_judged(median, verdict):
+    spec = demonstrating(SHOT_BY_SHOT | {"requirement": [{"level": 16, "at_least": 0.999}]}, max_tests=60)
+    shown = evaluated(spec, {"mu": median, "sigma": 1}, 20)["evaluation"][0]["demonstration"]
+    assert (shown[verdict], shown["mean_tests"] < 30) == (1, True)
+
+
+def test_a_long_run_with_no_overlap_keeps_the_next_shot_near_the_others():
+    spec = demonstrating(SHOT_BY_SHOT | {"requirement": [{"level": 16, "at_least": 0.99999}]}, max_tests=200)
+    data = {"level": [9.8, 11.9, 8.7, 11.8], "response": [0, 1, 0, 1], "count": [1, 10, 6, 4]}
+    assert 6 < plan(spec, data)["next_tests"][0]["level"] < 14
 
 
 def test_plans_follow_a_simulated_campaign_and_stop_where_it_did():
@@ -170,3 +196,23 @@ def test_an_evaluation_gives_each_ends_coverage_and_counts_campaigns_with_no_ove
     assert (both, entry["no_estimate"] > 40) == (pytest.approx(lower + upper - 1), True)
     assert upper * 400 == pytest.approx(round(upper * 400))
     assert upper > 0.93
+
+
+def test_a_prior_does_not_keep_a_curves_tests_from_giving_a_bound():
+    spec = {"model": "curve", "formula": "a + b*x", "factor": [{"column": "x", "range": [0, 10]}]}
+    spec |= {
+        "prior": {"a": 1, "b": 1, "noise": 1},
+        "requirement": [{"x": 10, "at_most": 15}],
+        "intervals": [],
+    }
+    shown = evaluated(demonstrating(spec, max_tests=15), {"a": 1, "b": 1, "noise": 1}, 20)["evaluation"][0]
+    assert (shown["demonstration"]["met"], shown["demonstration"]["mean_tests"] < 7) == (1, True)
+
+
+@pytest.mark.parametrize(("most", "risk"), [(5, 0.1), (15, 0.05), (100, 0.05)])
+def test_tolerance_bounds_looked_at_after_every_test_keep_their_risk(most, risk):
+    values, n, z = np.random.default_rng(0).standard_normal((20_000, most)), np.arange(2, most + 1), 2.3
+    means = values.cumsum(1)[:, 1:] / n
+    spreads = np.sqrt(((values**2).cumsum(1)[:, 1:] - n * means**2) / (n - 1))
+    critical = stats.nct.isf(repeated_tail(risk, (most + 1) / 2), n - 1, z * n**0.5)
+    assert 0.7 * risk < (n**0.5 * (means + z) / spreads > critical).any(axis=1).mean() < risk

@@ -7,6 +7,7 @@ from typing import TypeVar
 import numpy as np
 from scipy.special import ndtr
 
+from cab_shared.answer import UNCALIBRATED
 from cab_shared.notice import Notice
 from cab_worker.arrays import Floats
 from cab_worker.inference.intervals.interface import IntervalRequest, Intervals
@@ -64,7 +65,9 @@ def with_stopping(request: IntervalRequest[ModelType]) -> IntervalRequest[ModelT
     if not model.spec.demonstrates or model.classical:
         return request
     most = max(most_tests(model.spec), request.fits.tests["count"].sum(axis=-1).max())
-    return replace(request, tail=repeated_tail(request.tail, most / max(model.parameters.free.sum(), 1)))
+    # Once there is an estimate, each further test may go wholly to the quantity in question.
+    free = model.parameters.free.sum()
+    return replace(request, tail=repeated_tail(request.tail, most if free < 2 else (most - free + 3) / 2))
 
 
 def by_limit(request: IntervalRequest[Model]) -> Intervals | None:
@@ -96,7 +99,7 @@ def by_modified_root(request: IntervalRequest[Model], canonical: CanonicalParame
     return Intervals.by("modified likelihood root", ends, ~(np.isnan(ends[..., 0]) | np.isnan(ends[..., 1])))
 
 
-def by_profile(request: IntervalRequest[Model], method: str = "profile likelihood") -> Intervals | None:
+def by_profile(request: IntervalRequest[Model], method: str = UNCALIBRATED) -> Intervals | None:
     if not (request.errors > 0).any():
         return None
     profile = request.intervals("profile")
