@@ -25,7 +25,11 @@ from tests.life.studies import model_of
 
 @pytest.fixture
 def cores(monkeypatch):
-    return lambda count: monkeypatch.setattr(threads, "usable_cores", lambda: count)
+    def pretend(count, idle=None):
+        monkeypatch.setattr(threads, "usable_cores", lambda: count)
+        monkeypatch.setattr(threads, "idle_cores", lambda: count - 1 if idle is None else idle)
+
+    return pretend
 
 
 @pytest.mark.parametrize("rows", [0, 1, SHARD_ROWS, 3 * SHARD_ROWS // 2 + 1, 1_000_003])
@@ -91,6 +95,12 @@ def test_threads_run_side_by_side_in_the_callers_error_state(cores, way):
         values = own.share(meet, range(4)) if way == "share" else list(own.map(meet, range(4), 2))
     own.close()
     assert values == [(number, "ignore") for number in range(4)]
+
+
+@pytest.mark.parametrize(("usable", "idle", "free"), [(4, 9, 4), (4, 1, 2), (4, 0, 1), (64, 63, 8)])
+def test_threads_leave_busy_cores_alone(cores, usable, idle, free):
+    cores(usable, idle)
+    assert Threads().free == free
 
 
 def test_an_error_on_one_thread_stops_the_others():

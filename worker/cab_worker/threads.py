@@ -4,7 +4,9 @@ import os
 import threading
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor
+from contextlib import suppress
 from contextvars import ContextVar, copy_context
+from pathlib import Path
 from typing import TypeVar
 
 Item = TypeVar("Item")
@@ -19,6 +21,14 @@ _stops: ContextVar[tuple[threading.Event, ...]] = ContextVar("stops", default=()
 
 def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def idle_cores() -> int:
+    """The machine's cores that nothing runs on at this instant, where Linux tells; else all the others."""
+    running = 1  # this thread
+    with suppress(OSError, LookupError, ValueError):
+        running = int(Path("/proc/loadavg").read_bytes().split()[3].partition(b"/")[0])
+    return max(0, (os.cpu_count() or 1) - running)
 
 
 def stop_if_unwanted() -> None:
@@ -37,8 +47,12 @@ class Threads:
 
     @property
     def free(self) -> int:
-        """The cores that the caller may use just now, its own included."""
-        return max(1, self._cores - len(self._mapping - {threading.get_ident()}))
+        """The cores that the caller may use just now, its own included.
+
+        Not those of other programs: a thread that loses its core while it holds the lock stops them all.
+        """
+        ours = self._cores - len(self._mapping - {threading.get_ident()})
+        return min(ours, 1 + idle_cores()) if ours > 1 else 1
 
     def map(
         self, function: Callable[[Item], Value], items: Sequence[Item], width: int
@@ -82,7 +96,8 @@ class Threads:
             finally:
                 places.clear()  # after an error, the others stop too
 
-        helpers = [self._helpers.submit(copy_context().run, work) for _ in range(self.free)[1 : len(items)]]
+        wanted = min(self.free, len(items)) - 1 if len(items) > 1 else 0
+        helpers = [self._helpers.submit(copy_context().run, work) for _ in range(wanted)]
         work()
         for helper in helpers:
             if not helper.cancel():
