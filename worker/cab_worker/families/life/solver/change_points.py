@@ -89,7 +89,9 @@ def finish(likelihood: LifeLikelihood, box: Box, points: Floats) -> Ascent:
     both = continuation.follow(likelihood, np.concatenate([freed, points]), box, ())
     values = np.nan_to_num(both.values + SAME * both.converged, nan=-np.inf).reshape(2, -1)
     rows = np.arange(len(points)) + len(points) * values.argmax(axis=0)
-    # Only the smoothed climbs move the effects, so only they can show that those are at their best.
+    # Only the smoothed climbs move the effects, so only where one ended can those be at their best.
+    settled &= np.abs(both.values[rows] - ascent.values) < 10 * SAME
+    settled |= Irregularities.of(likelihood, both.points[rows], box).on_limit
     return Ascent(both.points[rows], both.values[rows], both.converged[rows] & settled)
 
 
