@@ -1,7 +1,7 @@
 """A few steps of the EM algorithm (Dempster, Laird and Rubin 1977) on a sum of Weibull terms.
 
 The term that caused a failure is the missing datum. With the thresholds and the acceleration held, a step
-costs a thirtieth of Newton's and needs no line search, so it can show which of thousands of starts are
+costs far less than Newton's and needs no line search, so it can show which of thousands of starts are
 worth a climb. It takes every failure for an exact one by this mode: the caller must check what it gives.
 """
 
@@ -37,10 +37,10 @@ def refitted(likelihood: LifeLikelihood, points: Floats, mode: int, box: Box) ->
     log_spans = ages.last + np.log(1 - starts)
     log_rates = np.exp(log_shapes) * (log_spans - points[:, lives].T)
     excess = (age - starts[..., None]) / (1 - starts[..., None])
-    log_rates, log_shapes = _iterate(ages, excess, 1 - starts, log_rates, log_shapes, (lower, upper))
-    fitted = log_spans - log_rates * np.exp(-log_shapes)
+    new_rates, new_shapes = _iterate(ages, excess, 1 - starts, log_rates, log_shapes, (lower, upper))
+    fitted = log_spans - new_rates * np.exp(-new_shapes)
     points[:, lives] = np.where(starts < 1, fitted, points[:, lives].T).T
-    for term, log_shape in zip(terms, log_shapes, strict=True):
+    for term, log_shape in zip(terms, new_shapes, strict=True):
         if term.shape is not None:
             points[:, own[term.shape]] = log_shape
     return box.clip(points)
