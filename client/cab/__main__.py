@@ -31,13 +31,16 @@ def run(arguments: Sequence[str]) -> None:
     """Run one command line, and raise SystemExit with its status."""
     from cab.commands import app
     from cab.terminal import tell
-    from cab_shared.errors import CaboumError
+    from cab_shared.errors import CaboumError, InputError
 
     try:
         app(list(arguments), prog_name="cab")
     except CaboumError as error:
         tell(f"error: {error}")
         sys.exit(error.exit_status)
+    except MemoryError:  # A job explains its own; this is in reading or writing a file.
+        tell("error: out of memory; group equal rows with a count, or use a machine with more")
+        sys.exit(InputError.exit_status)
     except OSError as error:  # Not the user's input, nor our fault: standard output on a full disk, say.
         tell(f"error: {error}")
         sys.exit(1)

@@ -11,6 +11,7 @@ from cab.python_messages import raise_warnings, speaks_python
 from cab.result import Result
 from cab.spec_file import SpecSource
 from cab_shared import limits
+from cab_shared import result as stored
 from cab_shared.campaign import Campaign
 from cab_shared.errors import InputError, suggest
 from cab_shared.request import EngineName, JobKind, Request
@@ -93,13 +94,13 @@ def submit(
     return Result.of(run(request, campaign, _engine_name(engine)))
 
 
-def _run_on_farm(farm: str, request: Request, campaign: Campaign, engine: EngineName) -> Result:
+def _run_on_farm(farm: str, request: Request, campaign: Campaign, engine: EngineName) -> stored.Result:
     from cab import remote
     from cab.connection import Connection
 
     with closing(Connection(farm)) as connection:
         job = remote.send(connection, request.model_dump(), engine, campaign.to_bytes(), "campaign")
-        return Result.from_bytes(remote.collect(connection, job))
+        return remote.collect_own(connection, job, lambda: campaign)
 
 
 def _engine_name(engine: str) -> EngineName:

@@ -1,13 +1,19 @@
 """Running a job on a farm. Nothing here parses a spec, so a job can be on its way before that is imported."""
 
-from collections.abc import Callable, Mapping
-from typing import Any
+import json
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
 
 from cab.connection import Connection, UnreachableError
 from cab.terminal import tell
 from cab.terminal.progress import ProgressBar
 from cab_shared import limits, protocol
 from cab_shared.errors import FarmError
+
+if TYPE_CHECKING:
+    from cab_shared.campaign import Campaign
+    from cab_shared.result import Result
 
 
 def send(farm: Connection, request: Mapping[str, Any], engine: str, campaign: bytes, source: str) -> str:
@@ -25,19 +31,48 @@ def send(farm: Connection, request: Mapping[str, Any], engine: str, campaign: by
     return job
 
 
-def collect(farm: Connection, job: str, meanwhile: Callable[[], object] = lambda: None) -> bytes:
+def collect(farm: Connection, job: str) -> bytes:
     """Wait for a job to end. Returns its result's file, or raises its error."""
+    with _left_to_the_farm(job):
+        return _result_file(farm, job, _wait(farm, job, early=False)[0])
+
+
+def collect_own(farm: Connection, job: str, sent: Callable[[], "Campaign"]) -> "Result":
+    """The result of a job whose campaign is at hand, so that a large one need not come back."""
+    with _left_to_the_farm(job):
+        # Reading a campaign the first time loads much, so do it while the farm works.
+        from cab_shared.result import Result
+
+        campaign = sent()
+        status, answer = _wait(farm, job, early=True)
+        if answer:
+            return Result(**json.loads(answer), campaign=campaign)
+        return Result.from_bytes(_result_file(farm, job, status), "the farm's result")
+
+
+def _wait(farm: Connection, job: str, early: bool) -> tuple[protocol.Message, bytes]:
+    """The job's status at its end; or before, with its answer, if that may come `early`."""
+    with ProgressBar() as bar:
+        while True:
+            status, answer = farm.exchange("status", {"id": job, "wait": True, "early": early})
+            if answer or status["job"]["state"] not in protocol.UNFINISHED:
+                return status, answer
+            progress = status["job"]["progress"] or {"label": status["job"]["state"], "done": 0, "total": 1}
+            bar.show(progress["label"], progress["done"], progress["total"])
+
+
+def _result_file(farm: Connection, job: str, status: protocol.Message) -> bytes:
+    if status["job"]["state"] == "cancelled":
+        raise FarmError(f"job {job} was cancelled, so it has no result")
+    if status["job"]["error"]:
+        raise protocol.error_from_message(status["job"]["error"])
+    return farm.exchange("result", {"id": job}, expected_bytes=status["result_bytes"])[1]
+
+
+@contextmanager
+def _left_to_the_farm(job: str) -> Iterator[None]:
     try:
-        meanwhile()
-        with ProgressBar() as bar:
-            while (reply := farm.ask("status", id=job, wait=True))["job"]["state"] in protocol.UNFINISHED:
-                progress = reply["job"]["progress"] or {"label": reply["job"]["state"], "done": 0, "total": 1}
-                bar.show(progress["label"], progress["done"], progress["total"])
-        if reply["job"]["state"] == "cancelled":
-            raise FarmError(f"job {job} was cancelled, so it has no result")
-        if reply["job"]["error"]:
-            raise protocol.error_from_message(reply["job"]["error"])
-        return farm.exchange("result", {"id": job}, expected_bytes=reply["result_bytes"])[1]
+        yield
     except UnreachableError as error:
         raise FarmError(f"{error}. Once it is back, run `cab jobs result {job}`") from None
     except KeyboardInterrupt:

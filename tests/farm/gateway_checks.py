@@ -7,7 +7,7 @@ import signal
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 
 import pytest
@@ -218,9 +218,16 @@ def test_ctrl_c_leaves_the_job_to_the_farm(client, tmp_path):
         text=True,
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # a background job ignores it
     ) as laptop:
-        wait_until(lambda: client.ask("list", limit=1)["jobs"][0]["progress"])
-        laptop.send_signal(signal.SIGINT)
-        errors = laptop.communicate(timeout=PATIENCE)[1]
+        try:
+            wait_until(lambda: client.ask("list", limit=1)["jobs"][0]["progress"])
+            # Python drops an interrupt that lands in a finalizer, so it is repeated, as a user would.
+            for _ in range(3):
+                laptop.send_signal(signal.SIGINT)
+                with suppress(subprocess.TimeoutExpired):
+                    laptop.wait(timeout=10)
+        finally:
+            laptop.kill()
+        errors = laptop.stderr.read()
     (job,) = client.ask("list", limit=1)["jobs"]
     assert (laptop.returncode, job["state"]) == (130, "running")
     assert job["id"] in errors

@@ -131,7 +131,7 @@ def run_job(
 
         deliver(submit(job, campaign, **options))
         return
-    from cab.remote import collect, send
+    from cab.remote import collect_own, send
 
     content, engine = campaign if isinstance(campaign, bytes) else campaign.to_bytes(), options.pop("engine")
     with connected(farm) as connection:
@@ -139,9 +139,7 @@ def run_job(
         if detach:
             say(json.dumps({"id": job_id}) if deliver.as_json else job_id)
         else:
-            deliver_from_farm(
-                collect(connection, job_id, meanwhile=lambda: _get_ready_to_read(content)), deliver
-            )
+            deliver(collect_own(connection, job_id, lambda: _unpacked(content)))
 
 
 def deliver_from_farm(content: bytes, deliver: Delivery) -> None:
@@ -162,11 +160,10 @@ def _packed(source: Path, data: Path | None) -> bytes:
     return open_campaign(source, data).to_bytes()
 
 
-def _get_ready_to_read(campaign: bytes) -> None:
-    """A result holds its campaign. Reading one the first time loads much, so do it while the farm works."""
+def _unpacked(campaign: bytes) -> "Campaign":
     from cab_shared.campaign import Campaign
 
-    Campaign.from_bytes(campaign)
+    return Campaign.from_bytes(campaign)
 
 
 def _is_spec(source: Path) -> bool:

@@ -12,6 +12,7 @@ from cab_worker.families.life.laws.law import Term
 from cab_worker.families.life.laws.weibull_sum import term_hazards
 from cab_worker.families.life.likelihood import LifeLikelihood
 from cab_worker.numerics.autodiff import Jet
+from cab_worker.shards import in_threads, shards_of
 
 
 @dataclass(frozen=True)
@@ -61,7 +62,9 @@ class Ages:
 
 def attributed_failures(likelihood: LifeLikelihood, points: Floats) -> Floats:
     """(m, modes): the failures by each mode."""
-    return sum((np.vecdot(shares, weight).T for shares, weight in causes(likelihood, points)), np.zeros(1))
+    shards = shards_of([group for group in likelihood.groups if group.status != RIGHT])
+    parts = in_threads(lambda shard: np.vecdot(_causes(likelihood, points, shard), shard.weight).T, shards)
+    return sum(parts, np.zeros(1))
 
 
 def causes(likelihood: LifeLikelihood, points: Floats) -> list[tuple[Floats, Floats]]:
