@@ -229,7 +229,8 @@ def test_ctrl_c_leaves_the_job_to_the_farm(client, tmp_path):
             laptop.kill()
         errors = laptop.stderr.read()
     (job,) = client.ask("list", limit=1)["jobs"]
-    assert (laptop.returncode, job["state"]) == (130, "running")
+    # After an interrupt inside an import's `exec`, Python ends by the signal itself: 130 too, to a shell.
+    assert (laptop.returncode in (130, -signal.SIGINT), job["state"]) == (True, "running")
     assert job["id"] in errors
 
 

@@ -38,7 +38,7 @@ class Recorder(Watcher):
     def __init__(self, restored=None):
         self._restored, self.states = restored, []
 
-    def restore(self, stage):
+    def restore(self, stage, branch=()):
         return self._restored
 
     def advance(self, progress, state):
