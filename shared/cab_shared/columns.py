@@ -48,3 +48,9 @@ def count_rule(rows: Rows) -> Rule:
     counts = rows["count"]
     complaint = f"a count is a number of units, from 0 to {MAX_COUNT:,}"
     return Rule("count", (counts < 0) | (counts > MAX_COUNT), complaint)
+
+
+def one_of(column: str, rows: Rows, words: tuple[str, ...], source: str) -> Rule:
+    """The rule that a cell is empty, or one of the `words` that the spec lists under `source`."""
+    known = np.logical_or.reduce([rows[column] == word for word in (None, *words)])
+    return Rule(column, ~known, f"it is not in {source} ({', '.join(words)}); correct it, or add it there")

@@ -42,3 +42,8 @@ def plain_phrase(about: Row, units: Units) -> Phrase:
         return Phrase(f"Parameter {about['name']}")
     name = str(about.get("quantity", "quantile")).replace("_", " ").capitalize()
     return Phrase(name + in_brackets(about, units))
+
+
+def qualified(name: str, where: str) -> str:
+    """A name and its conditions, with one pair of brackets and not two in a row."""
+    return f"{name[:-1]}; {where[2:]}" if name.endswith(")") and where.startswith(" (") else name + where

@@ -7,16 +7,16 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 import numpy as np
 from pydantic import Field, StrictBool, field_validator, model_validator
 
-from cab_shared.columns import COUNT, Column, Rows, Rule, count_rule
+from cab_shared.columns import COUNT, Column, Rows, Rule, count_rule, one_of
 from cab_shared.errors import InputError, suggest
 from cab_shared.formula import Indicator, headed, leaves
-from cab_shared.phrase import Phrase, Units, amount, in_brackets, percent
-from cab_shared.results.evaluation import as_text
+from cab_shared.phrase import Phrase, Units, amount, in_brackets, percent, qualified
 from cab_shared.results.records import Row
 from cab_shared.spec.common import PlanSettings, Spec, require_known
 from cab_shared.spec.life_mechanism import MAX_MECHANISMS, FormulaText, Mechanism, parsed
-from cab_shared.spec.life_stress import LifePrediction, LifeRequirement, Profile, Stress
+from cab_shared.spec.life_stress import LifePrediction, LifeRequirement, Profile
 from cab_shared.spec.section import Few, Number, Positive, Whole
+from cab_shared.spec.stress import Stress, conditions_of, reference_conditions, require_conditions
 
 LAWS = {
     "exponential": ("rate",),
@@ -31,7 +31,6 @@ LAWS = {
 STATUSES = ("failed", "right", "left", "interval")
 _OBSERVED = ("time", "time_upper", "status", "count", "entry", "mode", "profile")
 _RESERVED = ("units", "profile", *LifePrediction.model_fields)
-_SPELLED_OUT = 3
 
 
 class LifePlan(PlanSettings):
@@ -113,27 +112,21 @@ class LifeSpec(Spec):
             Column("entry", "number", required=False, default=0),
             *([Column("mode", "text", required=False)] if self.modes != () else []),
             *([Column("profile", "text", required=False)] if self.profile else []),
-            *(
-                Column(f.column, "text" if f.law == "category" else "number", f.column not in stepped)
-                for f in self.factor
-            ),
+            *(factor.table_column(factor.column not in stepped) for factor in self.factor),
         )
 
     def row_rules(self, rows: Rows) -> Iterator[Rule]:
         yield count_rule(rows)
         yield from _time_rules(rows)
         if self.modes:
-            yield _one_of("mode", rows, self.modes, "`modes`")
+            yield one_of("mode", rows, self.modes, "`modes`")
         elif self.modes is None and self.mechanism_names:
             yield from self._mechanism_rules(rows)
         if self.profile:
-            yield _one_of("profile", rows, tuple(profile.name for profile in self.profile), "[[profile]]")
+            yield one_of("profile", rows, tuple(profile.name for profile in self.profile), "[[profile]]")
         for factor in self.factor:
             name, values = factor.column, rows[factor.column]
-            if factor.categories:
-                yield _one_of(name, rows, factor.categories, "the factor's `levels`")
-            elif factor.law != "category":
-                yield Rule(name, factor.illegal(values), f"{factor.requirement}; correct it")
+            yield from factor.row_rules(rows)
             if stepping := [profile.name for profile in self.profile if name in profile.columns]:
                 stepped = np.logical_or.reduce([rows["profile"] == profile for profile in stepping])
                 yield Rule(name, np.isnan(values) & ~stepped, "fill it in, or name a profile that sets it")
@@ -155,7 +148,7 @@ class LifeSpec(Spec):
             case "quantile":
                 share = percent(about["p"])
                 name = "Median life" if about["p"] == 0.5 else f"B{share[:-1]} life ({share} failed)"
-                return Phrase(_joined(name, where), unit, -1)
+                return Phrase(qualified(name, where), unit, -1)
             case "reliability":
                 return Phrase(f"Reliability at {time}{where}", side=-1, share=True)
             case "conditional_reliability":
@@ -170,7 +163,7 @@ class LifeSpec(Spec):
                 where = self._where(about, units, "time", "mode")
                 return Phrase(f"Share of {about['mode']} in the failures{by}{where}", share=True)
             case "eta":
-                return Phrase(_joined("Characteristic life (eta)", where), unit, -1)
+                return Phrase(qualified("Characteristic life (eta)", where), unit, -1)
             case "rate":
                 return Phrase(f"Failure rate{where}", unit and f"per {unit}", 1)
             case "beta":
@@ -178,16 +171,9 @@ class LifeSpec(Spec):
         return super().phrase(about, units)
 
     def _where(self, about: Row, units: Units, *others: str) -> str:
-        """The conditions of an answer. A few factors at their reference are spelled out too."""
-        named = {key.removeprefix("at.") for key in about}
-        left = {each.column: each.reference for each in self.factor if each.column not in named}
-        if not left or "profile" in about or "acceleration" in str(about.get("quantity")):
+        if "profile" in about or "acceleration" in str(about.get("quantity")):
             return in_brackets(about, units, *others)
-        if len(left) > _SPELLED_OUT or None in left.values():
-            said = in_brackets(about, units, *others)
-            return f"{said}{', otherwise' * (len(left) < len(self.factor))} at the reference conditions"
-        references: Row = {f"at.{name}": value for name, value in left.items() if value is not None}
-        return in_brackets(about | references, units, *others)
+        return conditions_of(self.factor, about, units, *others)
 
     def assumptions(self, law: str | None) -> Iterator[str]:
         lives = f"Lives follow the {law} law"
@@ -199,10 +185,7 @@ class LifeSpec(Spec):
             if factor.law != "formula" and factor.column in self._formula_names():
                 way = f"an acceleration formula or {way}" if self.mechanism else "an acceleration formula"
             yield f"{factor.column} acts on life by {way}, and leaves the law's shape alone."
-        references = [
-            f"{each.column} = {as_text(each.reference)}" for each in self.factor if each.reference is not None
-        ]
-        yield from [f"The reference conditions are {', '.join(references)}."] if references else ()
+        yield from reference_conditions(self.factor)
         yield "Units were not taken off test because they were about to fail."
         yield from super().assumptions(law)
 
@@ -214,7 +197,7 @@ class LifeSpec(Spec):
             )
             yield Rule("mode", labelled, reason)
         names = self.mechanism_names[: max(self.mechanism_counts, default=None)]
-        yield _one_of("mode", rows, names, "[[mechanism]]")
+        yield one_of("mode", rows, names, "[[mechanism]]")
 
     def _mechanisms(self) -> list[Mechanism]:
         return [*map(self.mechanism_named, self.mechanism_names)] or [self.mechanism_named()]
@@ -304,12 +287,12 @@ class LifeSpec(Spec):
             raise ValueError("two [[profile]] tables have the same name; rename one")
         numeric = {name: factor for name, factor in factors.items() if factor.law != "category"}
         for step in (step for profile in self.profile for step in profile.steps):
-            _require_conditions("profile.steps", {k: v for k, v in step.items() if k != "until"}, numeric)
+            require_conditions("profile.steps", {k: v for k, v in step.items() if k != "until"}, numeric)
         for test in self.plan.given:
-            _require_conditions("plan.given", {k: v for k, v in test.items() if k != "units"}, factors)
+            require_conditions("plan.given", {k: v for k, v in test.items() if k != "units"}, factors)
         for prediction in (*self.predict, *self.requirement):
             table = "requirement" if isinstance(prediction, LifeRequirement) else "predict"
-            _require_conditions(table, prediction.conditions, factors)
+            require_conditions(table, prediction.conditions, factors)
             if prediction.profile is not None:
                 require_known(f"{table}.profile", [prediction.profile], list(profiles))
                 if (
@@ -346,17 +329,6 @@ def _require_defined(mechanism: Mechanism, laws: Sequence[str], factors: Mapping
             )
 
 
-def _require_conditions(table: str, conditions: Mapping[str, Any], factors: Mapping[str, Stress]) -> None:
-    require_known(table, conditions, list(factors))
-    for name, value in conditions.items():
-        factors[name].require_value(value, table)
-
-
-def _one_of(column: str, rows: Rows, words: tuple[str, ...], source: str) -> Rule:
-    known = np.logical_or.reduce([rows[column] == word for word in (None, *words)])
-    return Rule(column, ~known, f"it is not in {source} ({', '.join(words)}); correct it, or add it there")
-
-
 def _time_rules(rows: Rows) -> Iterator[Rule]:
     time, upper, entry, status = (rows[name] for name in ("time", "time_upper", "entry", "status"))
     yield Rule("time", time < 0, "a time cannot be negative; check for swapped dates")
@@ -382,8 +354,3 @@ def _time_rules(rows: Rows) -> Iterator[Rule]:
         'a failure at time zero has no likelihood; enter it as "left" at the first inspection, or remove it',
     )
     yield Rule("time", instant, "a unit must fail after its entry age to be observed; correct one of the two")
-
-
-def _joined(name: str, where: str) -> str:
-    """With one pair of brackets, not two in a row."""
-    return f"{name[:-1]}; {where[2:]}" if name.endswith(")") and where.startswith(" (") else name + where

@@ -7,8 +7,8 @@ from typing import Annotated
 from pydantic import AfterValidator, Field
 
 from cab_shared.formula import names_in, parse_formula
-from cab_shared.spec.life_stress import Stress
 from cab_shared.spec.section import Few, Section
+from cab_shared.spec.stress import Stress
 
 MAX_MECHANISMS = 20
 

@@ -6,7 +6,8 @@ from functools import partial
 import numpy as np
 
 from cab_shared.results.figures import Figure, Layer, Ruler
-from cab_shared.spec.life_stress import LifePrediction, Stress
+from cab_shared.spec.life_stress import LifePrediction
+from cab_shared.spec.stress import Stress
 from cab_worker.arrays import Floats
 from cab_worker.families.life.censoring import FAILED, INTERVAL, NONE, RIGHT, last_seen
 from cab_worker.families.life.model import Life

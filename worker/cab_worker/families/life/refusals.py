@@ -1,16 +1,16 @@
 """Life data that admit no estimate, and why."""
 
-from collections.abc import Sequence
 from itertools import compress
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from cab_shared.errors import NoAnswerError
-from cab_worker.arrays import Floats, Mask
+from cab_worker.arrays import Mask
 from cab_worker.families.life.censoring import FAILED, LEFT, NONE, RIGHT
 from cab_worker.families.life.extrapolation import lived
 from cab_worker.families.life.laws.location_scale import LocationScale
+from cab_worker.stats.factors import confounded
 from cab_worker.stats.observations import Tests, counted, take_rows
 
 if TYPE_CHECKING:
@@ -19,7 +19,6 @@ if TYPE_CHECKING:
 _ROWS_LISTED = 8
 _SAMPLE = 2000  # rows: if the factors vary apart in these, the rest need not be read
 _FAILURES_A_PARAMETER = 3
-_COLLINEAR = 1e-12
 
 
 def require_estimable(model: "LifeAnalysis", tests: Tests) -> None:
@@ -50,8 +49,8 @@ def require_estimable(model: "LifeAnalysis", tests: Tests) -> None:
         anchored = not parameters.free[own[0]]
         varied = names[effects][free].tolist()
         rows = list(compress(mechanism.rows, free))
-        doubt = _confounded(lived(stresses, take_rows(units, slice(_SAMPLE)))[rows], varied, anchored)
-        if doubt and (refusal := _confounded(lived(stresses, units)[rows], varied, anchored)):
+        doubt = confounded(lived(stresses, take_rows(units, slice(_SAMPLE)))[rows], varied, anchored)
+        if doubt and (refusal := confounded(lived(stresses, units)[rows], varied, anchored)):
             raise refusal
     if unknown.any() and lifetime.modes > 1:
         _require_enough_failures(model, tests["count"] @ failed)
@@ -104,25 +103,3 @@ def listed(rows: Mask) -> str:
     numbers = np.flatnonzero(rows) + 1
     rest = f" and {len(numbers) - _ROWS_LISTED:,} more" if len(numbers) > _ROWS_LISTED else ""
     return f"data row{'s' if len(numbers) > 1 else ''} {', '.join(map(str, numbers[:_ROWS_LISTED]))}{rest}"
-
-
-def _confounded(covariates: Floats, names: Sequence[str], anchored: bool) -> NoAnswerError | None:
-    """Refuse factors that cannot be told apart. With the reference life `anchored`, one condition does."""
-    if not len(covariates):
-        return None
-    varied = covariates if anchored else covariates - covariates[:, :1]
-    sizes = np.linalg.norm(varied, axis=1)
-    if name := next(compress(names, sizes == 0), None):
-        return NoAnswerError(
-            f"{name} cannot be estimated: its factor never varies (it is the same in every row); "
-            f'test at another value, remove the factor, or give "{name}" under [fixed]',
-            "constant_factor",
-        )
-    values, vectors = np.linalg.eigh(varied @ varied.T / np.outer(sizes, sizes))
-    if values[0] > _COLLINEAR:
-        return None
-    return NoAnswerError(
-        f"{' and '.join(np.array(names)[np.abs(vectors[:, 0]) > 1e-4])} cannot be told apart: their factors "
-        "vary together in every row; test them separately, remove one, or give one under [fixed]",
-        "collinear_factors",
-    )

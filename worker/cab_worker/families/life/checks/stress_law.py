@@ -12,7 +12,7 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from cab_shared.notice import Notice
-from cab_shared.spec.life_stress import category_name
+from cab_shared.spec.stress import category_name
 from cab_worker.arrays import Floats, Ints, Mask
 from cab_worker.families.life.analysis import LifeAnalysis
 from cab_worker.families.life.censoring import NONE, RIGHT, Group, grouped

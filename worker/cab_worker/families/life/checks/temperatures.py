@@ -6,7 +6,7 @@ import numpy as np
 
 from cab_shared.notice import Notice
 from cab_shared.spec.life import LifeSpec
-from cab_shared.spec.life_stress import Stress
+from cab_shared.spec.stress import Stress
 from cab_worker.arrays import Floats
 from cab_worker.stats.observations import Tests
 
