@@ -56,6 +56,7 @@ BENCHMARKS = {
     "coverage": [script("coverage")],
     "answers": [script("answers")],
     "false-alarms": [script("false_alarms")],
+    "groups": [script("groups")],
     "hard-problems": [script("hard_problems")],
 }
 

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
@@ -15,9 +16,12 @@ from cab_shared import result as stored
 from cab_shared.campaign import Campaign
 from cab_shared.durable import PathLike
 from cab_shared.errors import InputError, NoAnswerError, suggest
+from cab_shared.groups import groups_of
 from cab_shared.request import Request
 from cab_shared.results.estimate import Entry, Estimate
+from cab_shared.results.keys import key_of
 from cab_shared.results.records import Row
+from cab_shared.spec.stress import category_name
 
 if TYPE_CHECKING:
     import matplotlib.figure
@@ -56,12 +60,23 @@ class Result(stored.Result):
 
     @property
     def params(self) -> dict[str, float]:
-        """The estimate of each parameter."""
-        return {name: _number(entry.estimate) for name, entry in self._estimate().parameters.items()}
+        """The estimate of each parameter. A group's is named as in `eta[A]`."""
+        return {name: _number(entry.estimate) for name, entry in self._parameters().items()}
+
+    @cached_property
+    def groups(self) -> dict[str, Self]:
+        """Under `by`, the result that each group has alone, by its name."""
+        if not (documents := self.answer.groups):
+            return {}
+        details = self.details["groups"]
+        return {
+            name: type(self)(documents[name].to_json(), details[name], Campaign(*group.alone()))
+            for name, group in groups_of(self.campaign).items()
+        }
 
     def conf_int(self, kind: str | None = None) -> dict[str, tuple[float, float]]:
         """Each parameter's interval of that `kind`; by default, the most trustworthy one that it has."""
-        entries = self._estimate().parameters
+        entries = self._parameters()
         kinds = dict.fromkeys(each for entry in entries.values() for each in entry.intervals)
         if kind is not None and kind not in kinds:
             raise InputError(f"this result has no {kind!r:.80} interval; {suggest(str(kind), kinds)}")
@@ -71,6 +86,12 @@ class Result(stored.Result):
     def vcov(self) -> NDArray[np.float64]:
         """The covariance matrix of the parameters, in the order of `params`."""
         size = len(self.params)
+        if self.answer.groups:  # They are independent.
+            matrix, end = np.zeros((size, size)), 0
+            for block in (group.vcov for group in self.groups.values()):
+                start, end = end, end + len(block)
+                matrix[start:end, start:end] = block
+            return matrix
         return np.array(
             self.details.get("covariance", {}).get("matrix", np.full((size, size), np.nan)), dtype=float
         )
@@ -87,6 +108,8 @@ class Result(stored.Result):
     @speaks_python
     def predict(self, **question: Any) -> Predicted:
         """Answer one more question, given by the keys of a prediction in the spec, with no new search."""
+        if self.answer.by in question:
+            return self._group(question.pop(str(self.answer.by))).predict(**question)
         self._estimate()
         asking = Campaign(
             {**self.campaign.given_spec, "quantiles": [], "predict": [question]},
@@ -116,14 +139,16 @@ class Result(stored.Result):
     def to_pandas(self, table: str | None = None) -> Any:
         """A DataFrame of the `parameters`, `quantiles`, `predictions`, `next_tests` or `evaluation`.
 
-        By default it is the job's main table: the parameters of a fit, the next tests of a plan.
+        Groups add `comparison` and `contrasts`. By default it is the job's main table: the parameters of a
+        fit, the next tests of a plan.
         """
         try:
             pandas = import_module("pandas")
         except ImportError:
             raise ImportError("to_pandas needs pandas: pip install pandas, or use to_dict()") from None
         frame = pandas.DataFrame(self.flat_rows(table))
-        return frame.set_index("parameter") if "basis" in frame else frame
+        group = [key_of(self.answer.by, frame)] if self.answer.by else []
+        return frame.set_index([*group, "parameter"]) if "basis" in frame else frame
 
     @speaks_python
     def plot(self, name: str | None = None) -> "matplotlib.figure.Figure":
@@ -151,8 +176,30 @@ class Result(stored.Result):
     def of(cls, result: stored.Result) -> Self:
         return cls(result.document, result.details, result.campaign)
 
+    def _parameters(self) -> dict[str, Entry]:
+        if not (groups := self.answer.groups):
+            return self._estimate().parameters
+        estimates = {name: group.estimate or Estimate() for name, group in groups.items()}
+        return {
+            f"{key}[{name}]": entry
+            for name, own in estimates.items()
+            for key, entry in own.parameters.items()
+        }
+
+    def _group(self, name: str | float) -> Self:
+        if (group := self.groups.get(category_name(name))) is None:
+            raise InputError(
+                f"no test has {self.answer.by} = {name!r:.80}; {suggest(str(name), self.groups)}"
+            )
+        return group
+
     def _estimate(self) -> Estimate:
         """That of the real tests; failing that, the planning method's own, which the warnings then say."""
+        if groups := self.answer.groups:
+            raise InputError(
+                f"each {self.answer.by} has its own estimate; name one, with the keyword "
+                f"{self.answer.by!r:.80} or through result.groups[{next(iter(groups))!r:.80}]"
+            )
         if estimate := self.answer.estimate or self.answer.with_prior:
             return estimate
         raise NoAnswerError(f"this {self.answer.job} has no estimate; its warnings say why, if it had tests")

@@ -16,6 +16,7 @@ from cab_shared.durable import PathLike, explained, read_file, write_file
 from cab_shared.errors import InputError, suggest
 from cab_shared.results.document import Document
 from cab_shared.results.figures import Figure
+from cab_shared.results.keys import merged
 
 _MAIN_TABLES = {"fit": "parameters", "plan": "next_tests", "evaluate": "evaluation"}
 
@@ -75,14 +76,14 @@ class Result:
 
     def flat_rows(self, table: str | None = None) -> list[dict[str, Any]]:
         """One of the document's tables with a scalar in each cell; by default, the job's main one."""
-        document, basis = self.document, "estimate" if self.document.get("estimate") else "with_prior"
-        estimate = document.get(basis) or {}
-        named = estimate.get("parameters", {}).items()
-        tables = {
-            "parameters": [{"parameter": name, **entry, "basis": basis} for name, entry in named],
-            **{key: estimate.get(key, []) for key in ("quantiles", "predictions")},
-            **{key: document.get(key, []) for key in ("next_tests", "evaluation")},
-        }
+        document = self.document
+        tables = _estimate_tables(document)
+        for name, group in (self.answer.groups or {}).items():
+            for key, records in _estimate_tables(group.to_json()).items():
+                tables[key] += [merged({document["by"]: name}, record) for record in records]
+        tables |= {key: document.get(key, []) for key in ("next_tests", "evaluation")}
+        if tests := document.get("comparison"):
+            tables |= _comparison_tables(tests)
         table = table or _MAIN_TABLES[document["job"]]
         if table not in tables:
             raise InputError(f"a result has no table {table!r:.80}; {suggest(str(table), tables)}")
@@ -108,6 +109,24 @@ def require_room_for_result(path: PathLike) -> None:
         raise InputError(
             f"{path} exists and is not an earlier result, so it is left alone; choose another name"
         ) from None
+
+
+def _estimate_tables(document: Mapping[str, Any]) -> dict[str, list[dict[str, Any]]]:
+    basis = "estimate" if document.get("estimate") else "with_prior"
+    estimate = document.get(basis) or {}
+    named = estimate.get("parameters", {}).items()
+    return {
+        "parameters": [{"parameter": name, **entry, "basis": basis} for name, entry in named],
+        **{key: list(estimate.get(key, [])) for key in ("quantiles", "predictions")},
+    }
+
+
+def _comparison_tables(tests: Mapping[str, Any]) -> dict[str, list[dict[str, Any]]]:
+    figures = ("likelihood_ratio", "degrees_of_freedom", "p_value", "method", "verdict")
+    return {
+        "comparison": [{"test": name, **{key: test[key] for key in figures}} for name, test in tests.items()],
+        "contrasts": [{"test": name, **each} for name, test in tests.items() for each in test["contrasts"]],
+    }
 
 
 def _flat(record: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:

@@ -77,7 +77,7 @@ def checked_rows(spec: Spec, table: pa.Table, origin: Origin) -> Rows:
     if places is not None:
         table, origin = table.take(from_floats(places.astype(np.float64), pa.int64())), origin.taking(places)
     rows = {}
-    for column in spec.model_columns():
+    for column in spec.row_columns():
         rows[column.name] = values = column_values(column, table, origin)
         values.flags.writeable = False
         if not _is_plainly_sound(column, table):

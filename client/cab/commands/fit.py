@@ -24,6 +24,7 @@ _WRITTEN = "# Written by `cab fit`. `cab template` shows what else a spec may ho
     epilog=examples(
         "cab fit shots.xlsx --report report.html",
         "cab fit lives.csv --use temperature=40 --save-spec spec.toml",
+        "cab fit lives.csv --by lot",
         "cab fit shots.csv --set 'requirement=[{level=3, at_least=0.999}]'",
     )
 )
@@ -39,6 +40,9 @@ def fit(
         typer.Option(metavar="M", help="one-shot, life, growth or curve; by default, from the headings."),
     ] = None,
     law: Annotated[str | None, typer.Option(metavar="L", help="Such as lognormal.")] = None,
+    by: Annotated[
+        str | None, typer.Option(metavar="COLUMN", help="Fit each of its values apart, and compare them.")
+    ] = None,
     use: Annotated[
         list[str] | None,
         typer.Option(metavar="STRESS=VALUE", help="A column of stresses, and its value in use."),
@@ -74,7 +78,7 @@ def fit(
     if save_spec:
         _require_room_for_spec(save_spec)
     given: dict[str, Any] = {
-        key: value for key, value in (("model", model), ("law", law)) if value is not None
+        key: value for key, value in (("model", model), ("law", law), ("by", by)) if value is not None
     }
     for setting in settings or ():
         given = merged(given, parse_setting(setting))

@@ -102,7 +102,7 @@ def _run(
     def run(kind: "JobKind") -> "Result":
         return submit(kind, campaign, plots=True, **options)
 
-    if job or not campaign.spec.calls_for_a_plan:
+    if job or campaign.spec.by or not campaign.spec.calls_for_a_plan:
         return [run(job or "fit")], []
     if not campaign.table.num_rows:
         return [run("plan")], []

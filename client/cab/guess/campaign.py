@@ -9,6 +9,7 @@ import numpy as np
 
 from cab.campaign import Campaign
 from cab.guess.dialogue import ask, choose
+from cab.guess.groups import with_group_column, without_groups
 from cab.guess.model import find_model
 from cab.guess.settings import Settings, as_options, merged
 from cab.guess.stresses import with_stresses
@@ -33,13 +34,14 @@ class Guess(NamedTuple):
 
 def guess(table: Path, given: Settings, in_use: Mapping[str, float]) -> Guess:
     """`given` is as much of a spec as the options hold."""
-    model, assumed = given.get("model") or find_model(table, given), []
+    model, assumed = given.get("model") or find_model(table, without_groups(given)), []
     if "model" not in given:
         assumed.append(f"the {model} model, from the headings (--model)")
     settings = merged({"model": model, **_DEFAULTS.get(str(model), {})}, given)
     if model == "curve" and "formula" not in settings:
         question = "What is the formula of the response? Write it with the table's headings, as in a + b*x."
         settings["formula"] = ask(question, "--set formula='a + b*x'")
+    settings = with_group_column(table, settings)
     parse_spec(settings, "options")
     campaign = _read(table, settings)
     settings = campaign.given_spec

@@ -3,9 +3,10 @@
 from collections.abc import Iterable
 from html import escape
 
-from cab.render.answer import calls_for_action, short_blocks
+from cab.render.answer import calls_for_action
 from cab.render.blocks import Block
 from cab.render.campaign import numbered_rows, size
+from cab.render.groups import short_form
 from cab.render.result import provenance
 from cab_shared.campaign import Campaign
 from cab_shared.result import Result
@@ -19,7 +20,7 @@ def result_html(result: Result) -> str:
         Block("", notes=[*result.answer.answer, *warnings]),
         Block("", notes=[provenance(result.answer)]),
     )
-    return _html([opening, *short_blocks(result), closing])
+    return _html([opening, *short_form(result), closing])
 
 
 def campaign_html(campaign: Campaign) -> str:

@@ -94,7 +94,7 @@ def footer(document: Document) -> list[str]:
 
 def convention(document: Document) -> str:
     """What the intervals mean, if there are any."""
-    if not (document.estimate or document.with_prior or document.evaluation):
+    if not (document.estimate or document.groups or document.with_prior or document.evaluation):
         return ""
     if document.sided == "one":
         return f"Each end of an interval is a one-sided {_level(document)} bound."
@@ -102,7 +102,7 @@ def convention(document: Document) -> str:
 
 
 def provenance(document: Document) -> str:
-    named = {"model": document.model, "law": document.law, "method": document.method}
+    named = {"model": document.model, "law": document.law, "method": document.method, "by": document.by}
     basis = "Simulated campaigns" if document.evaluation else counted(document.tests, "test")
     return f"{basis}; {in_line({**named})}; seed {document.seed}."
 

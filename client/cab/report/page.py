@@ -7,10 +7,11 @@ from itertools import chain
 from pathlib import Path
 from typing import get_args
 
-from cab.render.answer import calls_for_action, short_blocks
+from cab.render.answer import calls_for_action
 from cab.render.blocks import Block, Role
 from cab.render.campaign import numbered_rows, size
-from cab.render.result import convention, provenance, result_blocks
+from cab.render.groups import long_form, short_form
+from cab.render.result import convention, provenance
 from cab.render.text import counted, printable
 from cab.report.drawing import to_svg
 from cab.spec_file import spec_to_toml
@@ -39,9 +40,9 @@ def page(
     jobs = " and ".join(_JOBS[result.answer.job] for result in results)
     title = title or f"{first.answer.model.capitalize()} {jobs}"
     last, figures = results[-1], _figures(results)
-    short = _distinct(block for result in results for block in short_blocks(result))
+    short = _distinct(block for result in results for block in short_form(result))
     answer = [block for block in short if block.role is Role.ANSWER] or short[:1]
-    details = [block for block in _distinct(chain(*map(result_blocks, results))) if block not in answer]
+    details = [block for block in _distinct(chain(*map(long_form, results))) if block not in answer]
     verdicts, statement = _opening(results)
     urgent = warnings_of(results, remarks)
     others = dict.fromkeys(each.message for result in results for each in result.answer.warnings)

@@ -3,9 +3,10 @@
 from collections.abc import Iterator
 from itertools import chain
 
-from cab.render.answer import calls_for_action, has_short_form, short_blocks
+from cab.render.answer import calls_for_action, has_short_form
 from cab.render.blocks import Block
-from cab.render.result import footer, provenance, result_blocks
+from cab.render.groups import long_form, short_form
+from cab.render.result import footer, provenance
 from cab.render.text import printable
 from cab.terminal import say, tell, warn_once
 from cab.terminal.grid import INDENT, grid
@@ -61,9 +62,9 @@ def print_running_answer(answer: Result | NoAnswerError) -> None:
 
 def _blocks(result: Result, details: bool) -> Iterator[Block]:
     if not details:
-        return short_blocks(result)
+        return short_form(result)
     assumed = [Block("Assumptions", notes=result.answer.assumptions)] if result.answer.assumptions else []
-    return chain(result_blocks(result), assumed)
+    return chain(long_form(result), assumed)
 
 
 def _footer(result: Result, details: bool) -> list[str]:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, Self
 
 from cab_shared.notice import Notice
+from cab_shared.results.comparison import Comparison
 from cab_shared.results.design import DesignSummary, OptimumEntry, ProgrammeSummary
 from cab_shared.results.estimate import BriefEntry, Entry, Estimate
 from cab_shared.results.evaluation import Evaluation, Trace
@@ -13,6 +14,12 @@ from cab_shared.results.requirement import Judgement
 
 # A test of the model: its `verdict`, its figures, and perhaps a table of the tests at fault.
 Check = dict[str, Scalar | list[Row]]
+
+_OF_ALL_GROUPS = ("job", "model", "law", "seed", "confidence", "sided")
+_OF_A_GROUP = (
+    *("tests", "method", "answer", "requirements", "assumptions", "with_prior", "virtual_tests"),
+    *("optima", "ranking", "history", "adequacy", "warnings"),
+)
 
 
 @dataclass(kw_only=True)
@@ -42,6 +49,10 @@ class Document(JsonRecord):
     stop: bool | None = None  # of a plan: whether no further test is needed
     assumptions: list[str] = field(default_factory=list)
     estimate: Estimate | None = None  # from the real tests alone
+    # Under `by` there is no `estimate`: each group has the document that it would have alone.
+    by: str | None = field(default=None, metadata=OPTIONAL)
+    groups: "dict[str, Document] | None" = field(default=None, metadata=OPTIONAL)
+    comparison: Comparison | None = field(default=None, metadata=OPTIONAL)
     with_prior: Estimate | None = None  # the planning method's own
     virtual_tests: list[Row] = field(default_factory=list)
     next_tests: list[Row] = field(default_factory=list)
@@ -57,13 +68,35 @@ class Document(JsonRecord):
     search: Search | None = None
     warnings: list[Notice] = field(default_factory=list)
 
+    def to_json(self) -> dict[str, Any]:
+        content = super().to_json()
+        if self.groups:
+            content["groups"] = {name: _as_group(each) for name, each in content["groups"].items()}
+        return content
+
     @classmethod
     def from_json(cls, content: Json) -> Self:
         own = cls.split(content, "unknown")
         for key, read in _READERS.items():
             if (value := own.get(key)) is not None:
                 own[key] = [*map(read, value)] if isinstance(value, list) else read(value)
+        if groups := own.get("groups"):
+            own["groups"] = {name: cls.from_json(_alone(each, content)) for name, each in groups.items()}
         return cls(**own)
+
+
+def _as_group(document: Json) -> dict[str, Any]:
+    """A group's JSON is its estimate, with the keys of its document that are its own."""
+    return {
+        **document["estimate"],
+        **{key: document[key] for key in _OF_A_GROUP if document.get(key) is not None},
+    }
+
+
+def _alone(group: Json, whole: Json) -> dict[str, Any]:
+    own = {key: value for key, value in group.items() if key in _OF_A_GROUP}
+    estimate = {key: value for key, value in group.items() if key not in own}
+    return {key: whole[key] for key in _OF_ALL_GROUPS} | own | {"estimate": estimate}
 
 
 def _design(content: Json) -> DesignSummary | ProgrammeSummary:
@@ -75,6 +108,7 @@ _READERS: dict[str, Callable[[Json], object]] = {
     "estimate": Estimate.from_json,
     "with_prior": Estimate.from_json,
     "requirements": Judgement.from_json,
+    "comparison": Comparison.from_json,
     "design": _design,
     "optima": OptimumEntry.from_json,
     "history": lambda content: (Entry if "se" in content else BriefEntry).from_json(content),

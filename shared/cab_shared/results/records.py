@@ -32,6 +32,11 @@ class JsonRecord:
         return content
 
     @classmethod
+    def known(cls, content: Json) -> dict[str, Any]:
+        """The keys of that JSON that name a field: a later release may have added others."""
+        return {each.name: content[each.name] for each in fields(cls) if each.name in content}
+
+    @classmethod
     def split(cls, content: Json, rest: str) -> dict[str, Any]:
         """The arguments for that JSON: each key that names a field, and the others under the field `rest`."""
         names = {each.name for each in fields(cls) if each.metadata != INLINE}

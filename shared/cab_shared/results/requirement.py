@@ -21,6 +21,7 @@ class Judgement(JsonRecord):
     margin: float | None = None  # from the limit to `bound`; negative on the wrong side
     more_tests: int | None = None  # None: no number of such tests can be named
     extrapolated: bool = field(default=False, metadata=OPTIONAL)
+    deciding_group: str | None = field(default=None, metadata=OPTIONAL)  # under `by`: whose figures these are
 
     @classmethod
     def from_json(cls, content: Json) -> Self:

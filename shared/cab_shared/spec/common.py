@@ -7,7 +7,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, StrictBool, model_validator
 
-from cab_shared.columns import VALID, Column, Rows, Rule
+from cab_shared.columns import COUNT, VALID, Column, Rows, Rule
 from cab_shared.errors import suggest
 from cab_shared.phrase import Phrase, Units, plain_phrase
 from cab_shared.results.records import Row
@@ -112,6 +112,7 @@ class Spec(Section):
     replicates: Whole = Field(default=1000, ge=50, le=1_000_000)
     quantiles: Few[Probability] = ()
     requirement: Few[Requirement] = ()
+    by: Annotated[str, Field(min_length=1)] | None = None  # the column whose values are fitted apart
     units: dict[str, Annotated[str, Field(max_length=40)]] = Field(default_factory=dict)  # by column
     factor: Few[Factor] = ()
     constraint: Few[Constraint] = ()
@@ -168,9 +169,44 @@ class Spec(Section):
     def model_columns(self) -> tuple[Column, ...]:
         """The columns that the model reads."""
 
-    def table_columns(self) -> tuple[Column, ...]:
-        """The model's columns, and `valid` unless a factor has that name. Others are kept and ignored."""
+    def row_columns(self) -> tuple[Column, ...]:
+        """The model's columns, and that of the groups."""
         columns = self.model_columns()
+        if self.by is None or any(column.name == self.by for column in columns):
+            return columns
+        return (*columns, Column(self.by, "text"))
+
+    def naming_columns(self) -> list[str]:
+        """Those of the model's columns that only name what was tested, such as a system."""
+        texts = [column.name for column in self.model_columns() if column.kind == "text" and column.required]
+        return [name for name in texts if all(name != factor.column for factor in self.factor)]
+
+    def require_groupable(self) -> None:
+        """Refuse a `by` that the model reads for something else."""
+        if (by := self.by) is None or by in self.naming_columns():
+            return
+        own, table = [column.name for column in self.model_columns()], self.table
+        headings = {self.columns[name].casefold(): name for name in own if name in self.columns}
+        laid_out = filter(None, (table.trials, table.responses, table.start, table.end))
+        name = headings.get(by.casefold(), by.casefold() if by.casefold() in own else by)
+        if name in self.naming_columns():
+            raise ValueError(f"by = {by!r:.80} is the model's column '{name}'; write by = \"{name}\"")
+        if any(name == factor.column for factor in self.factor):
+            raise ValueError(
+                f"by = {by!r:.80} is also a [[factor]], which could not vary within a group; remove `by` for "
+                "one fit across its values, or name a column that is no factor, such as the lot"
+            )
+        if name in (*own, COUNT.name, VALID.name) or by.casefold() in map(str.casefold, laid_out):
+            raise ValueError(
+                f"by = {by!r:.80} is a column that the model reads, as an outcome or a condition of the "
+                "tests; name one that says which group each part came from, such as its lot"
+            )
+        if by.casefold() in map(str.casefold, table.ignore):
+            raise ValueError(f"by = {by!r:.80} is also under `ignore` in [table]; remove it there")
+
+    def table_columns(self) -> tuple[Column, ...]:
+        """The rows' columns, and `valid` unless a factor has that name. Others are kept and ignored."""
+        columns = self.row_columns()
         return columns if any(column.name == VALID.name for column in columns) else (*columns, VALID)
 
     @abstractmethod
@@ -200,6 +236,13 @@ class Spec(Section):
             raise ValueError('method = "demonstrate" aims at a [[requirement]]; add one')
         if self.demonstrates and self.plan.given:
             raise ValueError('method = "demonstrate" chooses the tests; remove [[plan.given]]')
+        return self
+
+    @model_validator(mode="after")
+    def _groups_are_apart(self) -> Self:
+        self.require_groupable()
+        if self.evaluate and self.evaluate.groups and not self.by:
+            raise ValueError('[evaluate.groups] needs the name of their column; add, say, by = "lot"')
         return self
 
     @model_validator(mode="after")

@@ -13,6 +13,8 @@ MAX_TRACES = 1_000
 
 class Evaluate(Section):
     truth: dict[str, Number] = Field(default_factory=dict)
+    # For `cab simulate` under `by`: each group's departures from that truth.
+    groups: dict[Annotated[str, Field(min_length=1)], dict[str, Number]] = Field(default_factory=dict)
     # The truth's own law or formula, where it is not the one fitted.
     law: str | None = None
     formula: str | None = None

@@ -177,6 +177,12 @@ class GrowthSpec(Spec):
             complaint = "count the cycle in which it failed"
             yield Rule("cycles", of_mode["cycle"] & (rows["cycles"] == 0), complaint)
         before = _row_before(rows["system"])
+        if self.by:  # In a second group, its earlier ages would pass for a time with no failure.
+            complaint = (
+                f"its system's row before has another {self.by}; a system's whole history belongs to one"
+            )
+            remedy = "so correct it, or give different systems different names"
+            yield Rule(self.by, rows[self.by] != rows[self.by][before], f"{complaint} group, {remedy}")
         yield _never_down("time", rows, before, "give cumulative ages, each system's in order")
         yield _never_down("version", rows, before, "a design does not go back, so give it a new number")
         if "cycle" in modes:

@@ -1,20 +1,19 @@
 """The three jobs: a campaign in, a result out."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from cab_shared.campaign import Campaign
 from cab_shared.request import Request
 from cab_shared.result import Result
-from cab_shared.results.document import Document
+from cab_shared.results.figures import Figure
 from cab_shared.results.records import strict
 from cab_worker.engine import Engine, InlineEngine
-from cab_worker.jobs.answer import add_answer, add_verdicts
-from cab_worker.jobs.job import Job
-from cab_worker.model.family import build_model, family_of
+from cab_worker.jobs.answer import conclude
+from cab_worker.jobs.job import Job, new_job, work_of
 from cab_worker.model.interface import Model
 from cab_worker.run import Run
-
-_JOBS = {kind: f"cab_worker.jobs.{kind}:{kind}_job" for kind in ("fit", "plan", "evaluate")}
 
 
 def run_job(request: Request, campaign: Campaign, engine: Engine) -> Result:
@@ -24,42 +23,40 @@ def run_job(request: Request, campaign: Campaign, engine: Engine) -> Result:
 def rerun_job(request: Request, campaign: Campaign, earlier: Result) -> Result:
     """Run a job in this process from an earlier one's law and maxima, so that no fit is searched again."""
     job = _job(request, campaign, InlineEngine())
-    if maxima := earlier.details.get("maxima"):
-        job.model = next(model for model in (job.model, *job.rivals) if model.name == maxima["of"])
-        job.rivals, job.known = (), np.array(maxima["points"], dtype=float)
+    job.resume(earlier.details)
     job.checked = request.plots
     return _result(job, request)
 
 
 def _job(request: Request, campaign: Campaign, engine: Engine) -> Job[Model]:
-    spec, rows = campaign.spec, campaign.rows
-    model = build_model(spec, rows)
-    document = Document(
-        job=request.job, model=spec.model, seed=request.seed, confidence=spec.confidence, sided=spec.sided
-    )
-    run = Run(request, spec.search, engine)
-    return Job(campaign, model, model.tests(rows), run, document, model.rivals(rows))
+    return new_job(campaign, Run(request, campaign.spec.search, engine), request.job, request.seed)
 
 
 def _result(job: Job[Model], request: Request) -> Result:
-    family, document = family_of(job.campaign.spec), job.document
+    parts: Mapping[str, Job[Model]] = {}
     # Overflow and 0/0 are met on the way to any optimum; what matters is checked where it is used.
     with np.errstate(all="ignore"):
-        family.load({**_JOBS, **family.jobs}[request.job])(job)
-        if request.job != "evaluate":
-            add_verdicts(job)
-        document.warnings = job.warnings()
-    document.law, document.tests = job.model.law, int(job.tests["count"].sum()) + job.model.controls
-    document.search = job.run.tally()
-    if request.job == "plan":
-        document.stop = not document.next_tests
-    add_answer(job)
+        if job.campaign.spec.by:
+            from cab_worker.jobs.groups import fit_groups
+
+            parts = fit_groups(job)
+        else:
+            work_of(job)(job)
+            conclude(job)
+    job.document.search = job.run.tally()
     # An evaluation is long and its figures cost nothing, so it always has them.
     if request.plots or request.job == "evaluate":
-        from cab_worker.plots.context import PlotContext, figures
+        job.details["figures"] = _figures(job, parts)
+    return Result(job.document.to_json(), strict(job.details), job.campaign)
 
-        context = PlotContext(
-            job.campaign, job.model, job.tests, document, job.series, job.fit, job.plan, job.fits
-        )
-        job.details["figures"] = figures(context)
-    return Result(document.to_json(), strict(job.details), job.campaign)
+
+def _figures(job: Job[Model], parts: Mapping[str, Job[Model]]) -> list[Figure]:
+    from cab_worker.plots.context import PlotContext, figures
+    from cab_worker.plots.groups import overlay
+
+    def context(of: Job[Model]) -> PlotContext[Model]:
+        return PlotContext(of.campaign, of.model, of.tests, of.document, of.series, of.fit, of.plan, of.fits)
+
+    if not parts:
+        return figures(context(job))
+    return overlay(str(job.document.by), {name: context(part) for name, part in parts.items()}, job.tests)

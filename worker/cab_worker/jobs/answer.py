@@ -16,7 +16,18 @@ def add_verdicts(job: Job[ModelType]) -> None:
             judgement.verdict, judgement.more_tests = "undecided", None
 
 
-def add_answer(job: Job[ModelType]) -> None:
-    """Once all else is in the document."""
+def conclude(job: Job[ModelType]) -> None:
+    """Once the job's own work is done."""
+    document = job.document
+    if document.job != "evaluate":
+        add_verdicts(job)
+    document.warnings = job.warnings()
+    document.law, document.tests = job.model.law, int(job.tests["count"].sum()) + job.model.controls
+    if document.job == "plan":
+        document.stop = not document.next_tests
+    _add_answer(job)
+
+
+def _add_answer(job: Job[ModelType]) -> None:
     wording = Wording(job.document, job.campaign, job.document.estimate or job.bounds)
     job.document.answer, job.document.assumptions = list(wording.answer()), list(wording.assumptions())

@@ -9,7 +9,7 @@ from cab_worker.inference.checks.adequacy import Adequacy
 from cab_worker.inference.checks.omitted_covariates import omitted_covariates
 from cab_worker.inference.estimate import answer_cautions
 from cab_worker.inference.maximum_likelihood import Fit, Fits, ModelType, extended_fit
-from cab_worker.inference.ranking import rank_fits
+from cab_worker.inference.ranking import Score, rank_fits
 from cab_worker.inference.summary import bounds_alone, summarize
 from cab_worker.jobs.job import Job
 from cab_worker.model.family import family_of
@@ -115,6 +115,10 @@ def _best_law(job: Job[ModelType]) -> Fit[ModelType]:
     job.document.ranking = ranking.rows
     job.notices += ranking.notices
     return job.ranked[0]
+
+
+def score(job: Job[ModelType], model: ModelType) -> Score[ModelType]:
+    return rank_fits([model], job.tests, job.run).scores[0]
 
 
 def _covariance(found: Fit[ModelType]) -> Floats:

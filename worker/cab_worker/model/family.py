@@ -25,6 +25,9 @@ class Family:
     # (request for one quantity, its limit) -> how many times the information would decide a requirement
     information_needed: str = "cab_worker.inference.requirements:information_needed"
     checks_without_estimate: str | None = None  # (model, tests, row numbers) -> Adequacy
+    roles: str = "cab_worker.model.roles:no_roles"  # model -> Roles, by which groups are compared
+    group_plot: str | None = None  # the plot whose first figure is drawn for all the groups together
+    score: str = "cab_worker.jobs.fit:score"  # (job, model) -> the Score of that law on the job's tests
     # The spec and the columns of a plan that a farm runs as it starts, if users wait for such plans.
     warm_up: tuple[dict[str, Any], dict[str, Any]] | None = None
     # By name, those that it adds to the common ones or does in its own way.

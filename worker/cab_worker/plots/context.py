@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import islice
 from typing import Any, Generic
 
 import numpy as np
@@ -33,6 +34,9 @@ class PlotContext(Generic[AnyModel]):
     fit: Fit[AnyModel] | None
     plan: Plan | None
     fits: Fits[AnyModel] | None = None  # what recommended intervals rest on
+    # Of a group: the tests of all the groups; and, if it has no estimate, another's, to lay out its tests.
+    whole: Tests | None = None
+    borrowed: Floats | None = None
 
     @cached_property
     def point(self) -> Floats | None:
@@ -43,7 +47,7 @@ class PlotContext(Generic[AnyModel]):
             values = {name: e.estimate for name, e in estimate.parameters.items() if e.estimate is not None}
             if len(values) == len(estimate.parameters):
                 return self.model.parameters.point(values, "estimate")
-        return None
+        return self.borrowed
 
     @property
     def basis(self) -> str:
@@ -105,12 +109,16 @@ def figures(context: PlotContext[Model]) -> list[Figure]:
 
 def _figures(context: PlotContext[Model], family: Family) -> Iterator[Figure]:
     for name in ("cab_worker.plots.evaluation:errors",) if context.document.evaluation else family.plots:
-        plot: Callable[[PlotContext[Model]], Iterable[Figure]] = family.load(name)
-        try:
-            with np.errstate(all="ignore"):
-                made = list(plot(context))
-        except Exception as error:  # Whatever went wrong, the job's answer stands.
-            short = name.partition(":")[2]
-            caption = f"This plot could not be made ({type(error).__name__}: {error})."
-            made = [{"name": short, "title": short.replace("_", " ").capitalize(), "caption": caption}]
-        yield from made
+        yield from attempted(name, context)
+
+
+def attempted(name: str, context: PlotContext[Model], most: int | None = None) -> list[Figure]:
+    """The figures of that plot; or one that says why there are none."""
+    plot: Callable[[PlotContext[Model]], Iterable[Figure]] = family_of(context.model.spec).load(name)
+    try:
+        with np.errstate(all="ignore"):
+            return list(islice(plot(context), most))
+    except Exception as error:  # Whatever went wrong, the job's answer stands.
+        short = name.partition(":")[2]
+        caption = f"This plot could not be made ({type(error).__name__}: {error})."
+        return [{"name": short, "title": short.replace("_", " ").capitalize(), "caption": caption}]

@@ -7,6 +7,8 @@ FAMILY = Family(
     model="model:Curve",
     checks="checks:assess",
     plots=("plots:surface", "plots:sections", "plots:residuals", CRITERION_PLOTS),
+    roles="groups:roles",
+    group_plot="plots:sections",
     main_figures=("fit.",),
     intervals={"recommended": "recommended:recommended"},
 )

@@ -35,6 +35,7 @@ class Fitted:
     conditions: Floats  # (n, k), of the tests
     means: Floats
     residuals: Floats
+    centre: Floats  # a tested value of each variable, so that a category's is a category
 
     @classmethod
     def of(cls, context: PlotContext[Curve]) -> Self | None:
@@ -43,12 +44,8 @@ class Fitted:
             return None
         conditions = model.conditions(context.tests)
         means = model.surface(point, conditions)
-        return cls(model, point, conditions, means, context.tests["response"] - means)
-
-    @property
-    def centre(self) -> Floats:
-        """A tested value of each variable, so that a category's is a category."""
-        return np.quantile(self.conditions, 0.5, axis=0, method="lower")
+        centre = np.quantile(model.conditions(context.whole or context.tests), 0.5, axis=0, method="lower")
+        return cls(model, point, conditions, means, context.tests["response"] - means, centre)
 
     def along(self, j: int, size: int) -> Floats:
         axis = self.model.axes[j]

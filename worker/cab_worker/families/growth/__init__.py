@@ -7,6 +7,9 @@ FAMILY = Family(
     model="model:Growth",
     checks="checks:assess",
     plots=("plots:failures", "plots:history", "plots:mission"),
+    roles="groups:roles",
+    group_plot="plots:failures",
+    score="jobs.fit:score",
     main_figures=("history", "cumulative_failures"),
     intervals={"recommended": "recommended:recommended"},
     # Its unit of planning is a whole programme, and one of its laws has no likelihood.

@@ -13,6 +13,8 @@ FAMILY = Family(
         "plots:residuals",
         CRITERION_PLOTS,
     ),
+    roles="groups:roles",
+    group_plot="probability_plot:probability",
     main_figures=("probability",),
     methods={"demonstrate": "demonstration:demonstration"},
     intervals={"recommended": "recommended:recommended"},

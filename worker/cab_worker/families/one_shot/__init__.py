@@ -24,6 +24,8 @@ FAMILY = Family(
         "demonstrate": "methods.demonstration:demonstration",
         "3pod": "methods.three_pod:ThreePod",
     },
+    roles="groups:roles",
+    group_plot="plots:response_curve",
     main_figures=("response_curve", "sequence"),
     intervals={
         "recommended": "recommended:recommended",

@@ -4,6 +4,7 @@ The column is added to a generalized linear model whose offset is the fit, and j
 (McCullagh and Nelder, Generalized Linear Models). The fit's shape is held, which makes the test conservative.
 """
 
+import json
 import re
 from collections.abc import Iterator
 from dataclasses import replace
@@ -51,9 +52,16 @@ def omitted_covariates(campaign: Campaign, outcomes: Outcomes) -> Iterator[Notic
                 "unused_column",
                 f"{name!r:.80} is ignored, but the outcomes depend on it (p = {p_value:.1g}), so the answers "
                 "are for a mixture of its values, and their intervals may be too narrow. Add it to the "
-                "model, or fit each of its values apart. If it only follows from the outcomes, list it "
-                "under `ignore` in [table].",
+                f"model, or fit each of its values apart{_by(name, campaign, places)}. If it only follows "
+                "from the outcomes, list it under `ignore` in [table].",
             )
+
+
+def _by(name: str, campaign: Campaign, places: Ints) -> str:
+    """The key that does so, where it can."""
+    if campaign.spec.by or len(np.unique(_texts(campaign.table[name], places))) > _MOST_GROUPS:
+        return ""
+    return f" and compare them, with by = {json.dumps(name, ensure_ascii=False)}"
 
 
 def _sample(outcomes: Outcomes) -> Outcomes:

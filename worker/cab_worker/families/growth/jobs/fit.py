@@ -21,7 +21,7 @@ from cab_worker.jobs.job import Job
 def fit_job(job: Job[Growth]) -> None:
     if job.rivals:
         models = job.model, *job.rivals
-        ranking = rank(models, partial(_score, job), "aic", lambda model: model.variant._asdict())
+        ranking = rank(models, partial(score, job), "aic", lambda model: model.variant._asdict())
         job.model, job.rivals, job.document.ranking = ranking.scores[0].model, (), ranking.rows
         job.notices += ranking.notices
     model = job.model
@@ -46,7 +46,7 @@ def fit_job(job: Job[Growth]) -> None:
     add_adequacy(job, found)
 
 
-def _score(job: Job[Growth], model: Growth) -> Score[Growth]:
+def score(job: Job[Growth], model: Growth) -> Score[Growth]:
     """A law's AIC, and its answer to the first question."""
     if model.variant.has_likelihood:
         found = fit(model, job.tests, job.run)
