@@ -9,7 +9,7 @@ from cab_shared.next_tests import assignments_of, next_conditions
 from cab_shared.phrase import Phrase, Units, amount, percent
 from cab_shared.results.design import ProgrammeSummary
 from cab_shared.results.document import Document
-from cab_shared.results.estimate import Entry, Estimate
+from cab_shared.results.estimate import Entry, Estimate, Interval
 from cab_shared.results.requirement import Judgement
 from cab_shared.spec.common import Spec
 from cab_shared.statement import bound, figure, limits
@@ -95,6 +95,8 @@ class Wording:
         ]
 
     def statement(self, phrase: Phrase, entry: Entry) -> str:
+        if entry.prediction:
+            return self._forecast(phrase, entry, entry.prediction)
         interval = entry.intervals.get("recommended")
         estimate = (
             "" if not _exists(entry.estimate) else figure(entry.estimate or 0, phrase, 0, interval or ())
@@ -123,6 +125,13 @@ class Wording:
                 ]
             )
         return f"{phrase.name}: {said}." + (f" The estimate is {estimate}." if estimate else "")
+
+    def _forecast(self, phrase: Phrase, entry: Entry, counts: Interval) -> str:
+        said = f"at most {counts.upper:,}"
+        if counts.lower and self.spec.sided == "two":
+            said = f"from {counts.lower:,} to {counts.upper:,}"
+        expected = f" On average, {figure(entry.estimate, phrase)}." if entry.estimate else ""
+        return f"{phrase.name}: {said}, with {percent(self.spec.confidence)} confidence.{expected}"
 
     def verdict(self, judgement: Judgement) -> str:
         phrase, side = self.spec.phrase(judgement.about, self.units), 1 if judgement.at_least is None else -1
@@ -171,7 +180,7 @@ class Wording:
     def _reservations(self, stated: list[tuple[Phrase, Entry]]) -> Iterator[str]:
         document = self.document
         for warning in document.warnings:
-            if warning.code == "no_trusted_bound":
+            if warning.code in ("no_trusted_bound", "never_reached"):
                 yield warning.message
         for reason in dict.fromkeys(
             DISPUTED[each.code] for each in document.warnings if each.code in DISPUTED

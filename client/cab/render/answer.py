@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 
-from cab.render.blocks import Block, Role, flags, table
+from cab.render.blocks import Block, Role, flags, in_line, table
 from cab.render.evaluation import evaluation_blocks
 from cab.render.plan import plan_blocks
 from cab.render.result import result_blocks
@@ -10,14 +10,22 @@ from cab_shared.answer import Wording
 from cab_shared.notice import Notice
 from cab_shared.phrase import Phrase, percent
 from cab_shared.result import Result
-from cab_shared.results.estimate import Entry
+from cab_shared.results.estimate import Entry, Interval
 from cab_shared.statement import figure, limits
 
 _MAX_ROWS = 60
+_UNBIASED = "median_unbiased_"
 # What the answer says itself, and what concerns figures that only the details show.
 NO_ACTION = frozenset(
     {
-        *("extrapolation", "no_trusted_bound", "unbounded_interval", "non_regular", "spike_set_aside"),
+        *(
+            "extrapolation",
+            "no_trusted_bound",
+            "never_reached",
+            "unbounded_interval",
+            "non_regular",
+            "spike_set_aside",
+        ),
         *(
             "few_tests",
             "few_failures",
@@ -62,6 +70,7 @@ def short_blocks(result: Result) -> Iterator[Block]:
         one_law = result.answer.law and not (result.answer.adequacy or {}).get("mechanisms")
         law = f", under the {result.answer.law} law" if one_law else ""
         yield Block(f"Estimates and recommended bounds{law}", rows[: _MAX_ROWS + 1], more, Role.ANSWER)
+    yield from cross_check_blocks(result)
     if ranking := result.answer.ranking:
         yield table("Ranking, of which the first gave these figures", ranking, Role.ANSWER)
 
@@ -75,19 +84,40 @@ def bounds_table(result: Result) -> list[list[str]]:
     return [["", "estimate", f"lower ({level})", "upper", "method", ""], *_rows(named)] if named else []
 
 
+def cross_check_blocks(result: Result) -> Iterator[Block]:
+    """What other methods give, beside the estimates to quote."""
+    if not (estimate := result.answer.estimate):
+        return
+    rows = [
+        [phrase.name, *_figures(phrase, own.estimate, own.interval), own.estimator.title()]
+        for phrase, entry in Wording(result.answer, result.campaign, estimate).asked()[:_MAX_ROWS]
+        if (own := entry.nonparametric)
+    ]
+    unbiased = {
+        name.removeprefix(_UNBIASED): x
+        for name, x in estimate.statistics.items()
+        if name.startswith(_UNBIASED)
+    }
+    others = {"By rank regression (X on Y)": estimate.rank_regression, "Less its small-sample bias": unbiased}
+    notes = [f"{method}: {in_line(values)}" for method, values in others.items() if values]
+    if rows or notes:
+        headings = ["with no law assumed", "estimate", "lower", "upper", "method"]
+        yield Block("Cross-checks, not to quote", [headings, *rows] if rows else (), notes, Role.ANSWER)
+
+
 def _rows(named: Iterable[tuple[Phrase, Entry]]) -> Iterator[list[str]]:
     for phrase, entry in named:
-        interval = entry.intervals.get("recommended")
-        near = (entry.estimate, *(interval or ()))
-        ends = [
-            figure(end or 0, phrase, side, near) if limits(end, phrase, side) else "none"
-            for side, end in zip((-1, 1), interval or (), strict=False)
-        ]
-        estimate = "-" if entry.estimate is None else figure(entry.estimate, phrase, 0, near)
-        yield [
-            phrase.name,
-            estimate,
-            *(ends or "--"),
-            entry.methods.get("recommended_method") or "-",
-            flags(entry),
-        ]
+        figures = _figures(phrase, entry.estimate, entry.intervals.get("recommended"))
+        method = entry.methods.get("recommended_method") or "-"
+        if entry.prediction:  # The bounds on its mean would pass for those on the count.
+            figures[1:], method = [f"{count:,}" for count in entry.prediction], "prediction interval"
+        yield [phrase.name, *figures, method, flags(entry)]
+
+
+def _figures(phrase: Phrase, estimate: float | None, interval: Interval | None) -> list[str]:
+    near = (estimate, *(interval or ()))
+    ends = [
+        figure(end or 0, phrase, side, near) if limits(end, phrase, side) else "none"
+        for side, end in zip((-1, 1), interval or (), strict=False)
+    ]
+    return ["-" if estimate is None else figure(estimate, phrase, 0, near), *(ends or "--")]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from enum import Enum, auto
 
 from cab_shared.digits import exact_or_rounded, rounded
-from cab_shared.results.estimate import Entry
+from cab_shared.results.estimate import Entry, Interval
 from cab_shared.results.keys import merged
 from cab_shared.results.records import Row, Scalar
 
@@ -48,6 +48,12 @@ def entry_table(title: str, entries: Sequence[Entry], role: Role = Role.DETAIL) 
 def _figures(entry: Entry) -> Row:
     se = None if entry.se is None else rounded(entry.se, _DIGITS - 1)
     intervals = {kind: interval_text(entry, kind) for kind in entry.intervals}
+    if entry.prediction:
+        intervals["prediction"] = str([*entry.prediction])
+    if own := entry.nonparametric:
+        intervals["nonparametric"] = (
+            f"{_uncertain(own.estimate, entry, own.interval)} {_ends_text(entry, own.interval)}"
+        )
     # A space tells this heading from that of the parameters' names.
     rest: Row = {**entry.methods, "remaining": entry.remaining, " ": flags(entry)}
     return {"estimate": estimate_text(entry), "se": se, **intervals, **rest}
@@ -70,11 +76,12 @@ def estimate_text(entry: Entry) -> str:
 
 
 def interval_text(entry: Entry, kind: str) -> str | None:
-    if not (interval := entry.intervals.get(kind)):
-        return None
-    return (
-        f"[{', '.join('unbounded' if end is None else _uncertain(end, entry, interval) for end in interval)}]"
-    )
+    return _ends_text(entry, interval) if (interval := entry.intervals.get(kind)) else None
+
+
+def _ends_text(entry: Entry, interval: Interval) -> str:
+    ends = ("unbounded" if end is None else _uncertain(end, entry, interval) for end in interval)
+    return f"[{', '.join(ends)}]"
 
 
 def _uncertain(value: float, entry: Entry, interval: Sequence[float | None]) -> str:

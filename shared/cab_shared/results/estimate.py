@@ -18,6 +18,21 @@ class Interval(NamedTuple):
 
 
 @dataclass(kw_only=True)
+class Nonparametric(JsonRecord):
+    """The same quantity, with no law assumed."""
+
+    estimator: str
+    estimate: float
+    se: float | None
+    interval: Interval
+
+    @classmethod
+    def from_json(cls, content: Json) -> Self:
+        figures = {key: content[key] for key in ("estimator", "estimate", "se")}
+        return cls(**figures, interval=Interval(*content["interval"]))
+
+
+@dataclass(kw_only=True)
 class Entry(JsonRecord):
     """One estimated quantity."""
 
@@ -27,6 +42,8 @@ class Entry(JsonRecord):
     intervals: dict[str, Interval | None] = field(default_factory=dict, metadata=INLINE)  # by kind
     # How an interval was made, under `KIND_method`, for a kind that has several ways.
     methods: dict[str, str | None] = field(default_factory=dict, metadata=INLINE)
+    prediction: Interval | None = field(default=None, metadata=OPTIONAL)  # for a count itself, not its mean
+    nonparametric: Nonparametric | None = field(default=None, metadata=OPTIONAL)
     remaining: float | None = field(default=None, metadata=OPTIONAL)  # of a test time
     fixed: bool = field(default=False, metadata=OPTIONAL)
     on_bound: bool = field(default=False, metadata=OPTIONAL)
@@ -47,7 +64,11 @@ class Entry(JsonRecord):
     def from_json(cls, content: Json) -> Self:
         entry = cls(estimate=content.get("estimate"), se=content.get("se"))
         for key, value in content.items():
-            if isinstance(value, list):
+            if key == "nonparametric" and isinstance(value, dict):
+                entry.nonparametric = Nonparametric.from_json(value)
+            elif key == "prediction" and isinstance(value, list):
+                entry.prediction = Interval(*value)
+            elif isinstance(value, list):
                 entry.intervals[key] = Interval(*value)
             elif key in INTERVAL_KINDS and value is None:
                 entry.intervals[key] = None
@@ -79,6 +100,7 @@ class Estimate(JsonRecord):
     quantiles: list[Entry] = field(default_factory=list)
     predictions: list[Entry] = field(default_factory=list)
     statistics: Row = field(default_factory=dict)
+    rank_regression: Row | None = field(default=None, metadata=OPTIONAL)  # the parameters, by that method
     assumptions: Row = field(default_factory=dict, metadata=INLINE)  # such as the kind of repair
 
     @classmethod

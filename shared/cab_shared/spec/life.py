@@ -9,11 +9,13 @@ from pydantic import Field, StrictBool, field_validator, model_validator
 
 from cab_shared.columns import COUNT, Column, Rows, Rule, count_rule, one_of
 from cab_shared.errors import InputError, suggest
+from cab_shared.forecast import forecast_name
 from cab_shared.formula import Indicator, headed, leaves
 from cab_shared.phrase import Phrase, Units, amount, in_brackets, percent, qualified
 from cab_shared.results.records import Row
 from cab_shared.spec.common import PlanSettings, Spec, require_known
 from cab_shared.spec.life_mechanism import MAX_MECHANISMS, FormulaText, Mechanism, parsed
+from cab_shared.spec.life_rows import CUTOFF, cutoff_rules, time_rules
 from cab_shared.spec.life_stress import LifePrediction, LifeRequirement, Profile
 from cab_shared.spec.section import Few, Number, Positive, Whole
 from cab_shared.spec.stress import Stress, conditions_of, reference_conditions, require_conditions
@@ -23,11 +25,16 @@ LAWS = {
     "weibull": ("eta", "beta"),
     "lognormal": ("mu", "sigma"),
     "loglogistic": ("mu", "sigma"),
+    "normal": ("mu", "sigma"),
+    "gamma": ("scale", "shape"),
     "weibull3": ("eta", "beta", "gamma"),
     "bi-weibull": ("eta1", "beta1", "eta2", "beta2"),
     "bertholon": ("eta0", "eta1", "beta", "t0"),
     "bathtub": ("eta1", "beta1", "eta0", "t1", "eta2", "beta2", "t2"),
 }
+# The sums of terms and the laws with a threshold: in a mixture, any of their terms could close on a failure.
+_UNMIXED = ("weibull3", "bi-weibull", "bertholon", "bathtub")
+_MAX_POPULATIONS = 6
 STATUSES = ("failed", "right", "left", "interval")
 _OBSERVED = ("time", "time_upper", "status", "count", "entry", "mode", "profile")
 _RESERVED = ("units", "profile", *LifePrediction.model_fields)
@@ -49,6 +56,11 @@ class LifeSpec(Spec):
     mechanism: Annotated[tuple[Mechanism, ...], Field(max_length=MAX_MECHANISMS)] = ()
     # Models to rank, each of the first so many mechanisms.
     mechanism_counts: Few[Annotated[Whole, Field(ge=1, le=MAX_MECHANISMS)]] = ()
+    defective: StrictBool = False  # only a share of the units can fail
+    mixture: Annotated[
+        tuple[Annotated[str, Field(min_length=1)], ...], Field(max_length=_MAX_POPULATIONS)
+    ] = ()
+    dead_on_arrival: StrictBool = False
     profile: Few[Profile] = ()
     # None: those of the table's `mode` column. Empty: that column is ignored.
     modes: Few[str] | None = None
@@ -67,6 +79,16 @@ class LifeSpec(Spec):
         """Those declared; or else m1, m2 and so on, as many as are to be ranked."""
         numbered = (f"m{number + 1}" for number in range(max(self.mechanism_counts, default=0)))
         return tuple(mechanism.name for mechanism in self.mechanism) or tuple(numbered)
+
+    def law_parameters(self, law: str) -> tuple[str, ...]:
+        """That law's names under the spec's subpopulations. The last population has the share that is left."""
+        prefixes = [f"{population}." for population in self.mixture]
+        return (
+            *(prefix + name for prefix in prefixes or [""] for name in LAWS.get(law, ())),
+            *(f"{prefix}share" for prefix in prefixes[:-1]),
+            *(["fraction"] if self.defective else []),
+            *(["dead_fraction"] if self.dead_on_arrival else []),
+        )
 
     def mechanism_named(self, name: str = "the law") -> Mechanism:
         """What accelerates that mechanism. A name that has no table stands for the spec's own law."""
@@ -93,7 +115,7 @@ class LifeSpec(Spec):
         category's.
         """
         laws = [*self.law, *(each.law for each in self.mechanism if each.law)]
-        own = [name for law in laws for name in LAWS.get(law, ())]
+        own = [name for law in laws for name in (*LAWS.get(law, ()), *self.law_parameters(law))]
         own += [name for name in self._formula_names() if all(name != f.column for f in self.factor)]
         own += [name for f in self.factor if f.law != "formula" for name in f.parameter_names(f.categories)]
         patterns = [*map(re.escape, own)]
@@ -101,6 +123,11 @@ class LifeSpec(Spec):
         possible = re.compile(rf"(.+\.)?({'|'.join(patterns)})")
         used = [*self.fixed, *self.bounds, *(self.prior or ())]
         return tuple(dict.fromkeys([*own, *filter(possible.fullmatch, used)]))
+
+    @property
+    def reads_cutoffs(self) -> bool:
+        """Unless a factor has the column's name."""
+        return all(factor.column != CUTOFF.name for factor in self.factor)
 
     def model_columns(self) -> tuple[Column, ...]:
         stepped = {name for profile in self.profile for name in profile.columns}
@@ -110,6 +137,7 @@ class LifeSpec(Spec):
             Column("time_upper", "number", required=False),
             COUNT,
             Column("entry", "number", required=False, default=0),
+            *([CUTOFF] if self.reads_cutoffs else []),
             *([Column("mode", "text", required=False)] if self.modes != () else []),
             *([Column("profile", "text", required=False)] if self.profile else []),
             *(factor.table_column(factor.column not in stepped) for factor in self.factor),
@@ -117,7 +145,9 @@ class LifeSpec(Spec):
 
     def row_rules(self, rows: Rows) -> Iterator[Rule]:
         yield count_rule(rows)
-        yield from _time_rules(rows)
+        yield from time_rules(rows, self.dead_on_arrival)
+        if self.reads_cutoffs:
+            yield from cutoff_rules(rows)
         if self.modes:
             yield one_of("mode", rows, self.modes, "`modes`")
         elif self.modes is None and self.mechanism_names:
@@ -133,7 +163,8 @@ class LifeSpec(Spec):
                 yield Rule(name, ~np.isnan(values) & stepped, "the row's profile sets it; leave it empty")
 
     def outcome_question(self, test: Mapping[str, Any]) -> dict[str, Any] | None:
-        if test["entry"] or test.get("profile") or not test["time"]:
+        truncated = test["entry"] or (self.reads_cutoffs and (test.get(CUTOFF.name) or 0) > 0)
+        if truncated or test.get("profile") or not test["time"]:
             return None
         return {"time": test["time"], **{factor.column: test[factor.column] for factor in self.factor}}
 
@@ -168,6 +199,14 @@ class LifeSpec(Spec):
                 return Phrase(f"Failure rate{where}", unit and f"per {unit}", 1)
             case "beta":
                 return Phrase("Shape (beta)")
+            case "fraction":
+                return Phrase("Share that can fail (fraction)", side=1, share=True)
+            case "dead_fraction":
+                return Phrase("Share dead on arrival", side=1, share=True)
+            case "failures":
+                return Phrase(forecast_name(about, unit), side=1)
+            case str(name) if name.removesuffix(".share") in self.mixture:
+                return Phrase(f"Share of the population {name.removesuffix('.share')}", share=True)
         return super().phrase(about, units)
 
     def _where(self, about: Row, units: Units, *others: str) -> str:
@@ -179,7 +218,18 @@ class LifeSpec(Spec):
         lives = f"Lives follow the {law} law"
         if self.mechanism_names:
             lives = "Mechanisms strike independently, each by its own law"
+        if self.mixture:
+            lives = f"Each unit is of one population ({', '.join(self.mixture)}), with its own {law} law"
         yield f"{lives}, and no other way to fail appears beyond the ages tested."
+        if self.defective:
+            yield "Only a share of the units can fail in this way. The others never do, however old they get."
+        if self.dead_on_arrival:
+            yield "Every unit that was dead on arrival is in the table with a time of 0."
+        if any(asked.kind == "failures" for asked in (*self.predict, *self.requirement)):
+            yield (
+                "Every survivor in the table is still in service, and ages by the whole time of the forecast "
+                "under its present conditions. Replacements and new units are not counted."
+            )
         for factor in self.factor:
             way = "an acceleration formula" if factor.law == "formula" else f"the {factor.law} law"
             if factor.law != "formula" and factor.column in self._formula_names():
@@ -274,6 +324,24 @@ class LifeSpec(Spec):
         return self
 
     @model_validator(mode="after")
+    def _subpopulations_are_defined(self) -> Self:
+        if len(set(self.mixture)) != len(self.mixture) or len(self.mixture) == 1:
+            raise ValueError('`mixture` names two or more different populations, as in ["weak", "main"]')
+        if self.mixture and (law := min(set(self.law) & set(_UNMIXED), default=None)) is not None:
+            simple = ", ".join(name for name in LAWS if name not in _UNMIXED)
+            raise ValueError(
+                f"no table can tell apart the populations of a {law} mixture; use one of {simple}"
+            )
+        for key in ("mixture", "dead_on_arrival"):
+            if getattr(self, key) and self.mechanism_names:
+                raise ValueError(f"`{key}` is for a single way to fail; remove it, or the mechanisms")
+        if self.dead_on_arrival and self.link == "cox":
+            raise ValueError(
+                'no stress acts before arrival, so `dead_on_arrival` needs link = "acceleration"'
+            )
+        return self
+
+    @model_validator(mode="after")
     def _suits_life_data(self) -> Self:
         factors = {factor.column: factor for factor in self.factor}
         self._require_free_names()
@@ -327,30 +395,3 @@ def _require_defined(mechanism: Mechanism, laws: Sequence[str], factors: Mapping
                 f'in the acceleration of {name}, a category is a [[factor]] with law = "category", and is '
                 f"written ({variable} == 'word'), which is 1 or 0; correct '{variable}'"
             )
-
-
-def _time_rules(rows: Rows) -> Iterator[Rule]:
-    time, upper, entry, status = (rows[name] for name in ("time", "time_upper", "entry", "status"))
-    yield Rule("time", time < 0, "a time cannot be negative; check for swapped dates")
-    yield Rule("entry", entry < 0, "an age cannot be negative; correct it")
-    interval = status == "interval"
-    yield Rule("time_upper", interval & np.isnan(upper), "an interval needs its upper end; fill it in")
-    yield Rule(
-        "time_upper",
-        interval & (upper <= time),
-        'the interval is reversed or empty; swap its ends, or give an exact time the status "failed"',
-    )
-    yield Rule(
-        "time_upper",
-        ~interval & ~np.isnan(upper) & (upper != time),
-        'only the status "interval" has an upper end; correct the status, or leave this empty',
-    )
-    yield Rule("time", time < entry, "it is before the row's entry age; both count from new, so correct one")
-    instant = (time == entry) & ~interval
-    instant[instant] = status[instant] != "right"
-    yield Rule(
-        "time",
-        instant & (time == 0),
-        'a failure at time zero has no likelihood; enter it as "left" at the first inspection, or remove it',
-    )
-    yield Rule("time", instant, "a unit must fail after its entry age to be observed; correct one of the two")

@@ -16,6 +16,7 @@ Kind = Literal[
     "mean_life",
     "acceleration_factor",
     "share",
+    "failures",
 ]
 _NEEDS: dict[Kind, set[str]] = {
     "mean_life": set(),
@@ -25,7 +26,9 @@ _NEEDS: dict[Kind, set[str]] = {
     "hazard": {"time"},
     "acceleration_factor": set(),
     "share": set(),  # and perhaps a time
+    "failures": {"time"},
 }
+_MAX_PERIODS = 120
 
 
 class Profile(Section):
@@ -68,7 +71,18 @@ class LifePrediction(Section):
 
     @property
     def conditions(self) -> dict[str, float | str]:
-        return self.__pydantic_extra__
+        return {} if self.quantity == "failures" else self.__pydantic_extra__
+
+    # The next two keys are a forecast's alone. They are not fields, so that a factor may bear their names.
+    @property
+    def after(self) -> float:
+        """How long from now the forecast's time begins."""
+        return float(self.__pydantic_extra__.get("after", 0))
+
+    @property
+    def periods(self) -> int:
+        """How many spans of that `time` follow each other."""
+        return int(self.__pydantic_extra__.get("periods", 1))
 
     @property
     def kind(self) -> Kind:
@@ -87,6 +101,23 @@ class LifePrediction(Section):
             raise ValueError("an acceleration factor is that of constant conditions; remove `profile`")
         return self
 
+    @model_validator(mode="after")
+    def _forecasts_the_fleet(self) -> Self:
+        if self.kind != "failures":
+            return self
+        own = self.__pydantic_extra__
+        if (
+            key := min({*own, *["profile"] * bool(self.profile)} - {"after", "periods"}, default=None)
+        ) is not None:
+            raise ValueError(
+                f"a forecast takes time, after, periods and mode, and each unit at its own conditions; remove '{key}'"
+            )
+        if isinstance(own.get("after"), str) or self.after < 0:
+            raise ValueError("`after` is a time from now, 0 or more; correct it")
+        if own.get("periods", 1) not in range(1, _MAX_PERIODS + 1):
+            raise ValueError(f"`periods` is a whole number from 1 to {_MAX_PERIODS}; correct it")
+        return self
+
 
 class LifeRequirement(LifePrediction, Requirement):
     model_config = ConfigDict(extra="allow")
@@ -97,7 +128,9 @@ class LifeRequirement(LifePrediction, Requirement):
 
     @model_validator(mode="after")
     def _limit_is_positive(self) -> Self:
-        if self.limit <= 0:
+        if self.kind == "failures" and self.periods > 1:
+            raise ValueError("a requirement is on one span of time; remove `periods`")
+        if self.limit < 0 or (self.limit == 0 and self.kind != "failures"):
             raise ValueError(f"the limit {self.limit:g} must be above 0; correct it")
         if self.kind == "share" and self.mode is None:
             raise ValueError("a requirement on a share names its mechanism; add `mode`")

@@ -1,5 +1,6 @@
 """Builds a result's `estimate`, whatever gave the numbers: a fit, a bound, a line, a posterior."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
@@ -51,16 +52,18 @@ def estimate_of(model: Model, tests: Tests, point: Floats, entries: list[Entry],
 
 
 def is_extrapolated(model: Model, tests: Tests, point: Floats, quantity: Quantity, entry: Entry) -> bool:
-    judged = _finite_end(entry, quantity.scale) if entry.estimate is None else entry.estimate
+    judged = entry.estimate
+    if judged is None or (math.isinf(judged) and entry.is_bounded):
+        judged = _finite_end(entry, quantity.scale)
     return judged is not None and (not length(tests) or model.extrapolates(tests, point, quantity, judged))
 
 
-def answer_cautions(model: Model, estimate: Estimate) -> Iterator[Notice]:
-    """Warn of the quantiles and predictions that have no value, or are extrapolated."""
+def answer_cautions(model: Model, estimate: Estimate, given: Sequence[Notice] = ()) -> Iterator[Notice]:
+    """Warn of the quantiles and predictions that are extrapolated, or have no value for no reason `given`."""
     answers = [*estimate.quantiles, *estimate.predictions]
     quantities = model.quantities()[len(model.parameters) :]
     infinite = [entry.estimate is not None and not np.isfinite(entry.estimate) for entry in answers]
-    if names := names_of(quantities, infinite):
+    if (names := names_of(quantities, infinite)) and not any(each.code == "never_reached" for each in given):
         message = f"At this estimate there is no finite value for {names}: check what the spec asks for."
         yield Notice("no_value", message)
     if names := names_of(quantities, [entry.extrapolated for entry in answers]):

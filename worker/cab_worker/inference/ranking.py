@@ -50,11 +50,11 @@ def rank(
             scores.append(score(model))
         except NoAnswerError as refusal:
             refusals[model] = refusal
-    if not scores:
+    if all(each.model.for_comparison for each in scores):
         raise refusals[models[0]]
     basis = next((each.basis for each in scores if each.basis is not None), ())
     ranked = [each for each in scores if each.basis == basis]
-    ranked.sort(key=lambda each: (each.demoted, each.criterion, each.row["aic"]))
+    ranked.sort(key=lambda each: (each.model.for_comparison, each.demoted, each.criterion, each.row["aic"]))
     others = [each for each in scores if each.basis != basis]
     gaps = [each.criterion - ranked[0].criterion for each in ranked]
     rows = [label(s.model) | s.row | {f"delta_{criterion}": gap} for s, gap in zip(ranked, gaps, strict=True)]
@@ -62,7 +62,15 @@ def rank(
         remark = f"not ranked: {'no likelihood' if each.basis is None else 'another clock'}"
         rows.append(label(each.model) | each.row | {f"delta_{criterion}": None, "remark": remark})
     notices = []
-    if close := [s.model.name for s, gap in zip(ranked[1:], gaps[1:], strict=True) if gap < _INDISTINCT]:
+    rivals = [*zip(ranked, gaps, strict=True)][1:]
+    if simpler := [s for s, gap in rivals if s.model.for_comparison and gap < 0 and not s.demoted]:
+        message = (
+            f"The tests do not support {ranked[0].model.name}: {simpler[0].model.name} fits about as well with "
+            "fewer parameters. The subpopulations may describe this sample only: unless you know that they "
+            "exist, use the simpler model."
+        )
+        notices.append(Notice("unsupported_subpopulation", message))
+    if close := [s.model.name for s, gap in rivals if gap < _INDISTINCT and not s.model.for_comparison]:
         message = (
             f"The tests hardly favour {ranked[0].model.name} over {', '.join(close)}, which may extrapolate "
             "very differently. The intervals do not allow for the choice of law: fit each alone, and quote "
@@ -71,7 +79,8 @@ def rank(
         notices.append(Notice("close_laws", message))
     for model, cause in refusals.items():
         rows.append(dict.fromkeys(rows[0]) | label(model) | {"remark": "no estimate"})
-        notices.append(Notice("law_not_fitted", f"No estimate under {model.name}: {cause}."))
+        if not model.for_comparison:
+            notices.append(Notice("law_not_fitted", f"No estimate under {model.name}: {cause}."))
     return Ranking([*ranked, *others], rows, notices)
 
 
@@ -108,5 +117,5 @@ def _fitted_score(tests: Tests, run: Run, model: ModelType) -> Score[ModelType]:
     limited = found.maxima[0].status == Status.LIMIT
     criteria = {"aicc": aicc, "bic": deviance + size * math.log(units)}
     row = aic_row(model, found.log_likelihood) | criteria
-    row["remark"] = "no interior maximum" if limited else None
+    row["remark"] = "no interior maximum" if limited else "for comparison" if model.for_comparison else None
     return Score(model, row, criteria[model.criterion], found, demoted=limited)

@@ -1,19 +1,22 @@
 """The verdict on each requirement, from one-sided recommended bounds, and the tests that would decide it."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from cab_shared.results.estimate import Entry
+from cab_shared.results.estimate import Entry, Interval
 from cab_shared.results.requirement import Judgement, Verdict
 from cab_shared.spec.requirement import Requirement
 from cab_worker.arrays import Floats, Ints
 from cab_worker.inference.estimate import is_extrapolated
 from cab_worker.inference.intervals.interface import IntervalRequest
 from cab_worker.inference.maximum_likelihood import Fits
+from cab_worker.inference.prediction import forecasts_in, prediction_ends
 from cab_worker.inference.summary import add_recommended
 from cab_worker.model.family import family_of
+from cab_worker.model.forecast import Forecast
 from cab_worker.model.interface import Model
 from cab_worker.model.quantity import natural_values, within_limits
 from cab_worker.numerics.roots import rising_zeros
@@ -33,8 +36,19 @@ def one_sided(fits: Fits[Model], run: Run) -> IntervalRequest[Model]:
 
 def verdicts(request: IntervalRequest[Model]) -> Ints:
     """(m, requirements). A campaign's own verdict is the least in its row."""
-    quantities, asked = request.quantities, request.fits.model.spec.requirement
+    return _verdicts(_ends(request), request.fits.model.spec.requirement)
+
+
+def _ends(request: IntervalRequest[Model]) -> Floats:
+    """(m, requirements, 2). A limit on a forecast is one on the count itself, not on its mean."""
+    quantities = request.quantities
     ends = natural_values(quantities, within_limits(quantities, request.intervals("recommended").ends))
+    if (counts := forecasts_in(request)).any():
+        ends[:, counts] = prediction_ends(request.only(counts))
+    return ends
+
+
+def _verdicts(ends: Floats, asked: Sequence[Requirement]) -> Ints:
     margins = (ends - np.array([[each.limit] for each in asked])) * [[each.sense] for each in asked]
     safe, opposite = np.moveaxis(
         np.where([[each.sense > 0] for each in asked], margins, margins[..., ::-1]), -1, 0
@@ -48,18 +62,22 @@ def judge(fits: Fits[Model], run: Run) -> list[Judgement]:
     values = natural_values(request.quantities, request.values)[0].tolist()
     entries = [Entry(estimate=value if math.isfinite(value) else None) for value in values]
     add_recommended(entries, request)
-    family, judgements = family_of(model.spec), unjudged(model)
+    family, judgements, ends = family_of(model.spec), unjudged(model), _ends(request)
     for j, (asked, judgement, entry) in enumerate(
         zip(model.spec.requirement, judgements, entries, strict=True)
     ):
-        quantity, verdict = request.quantities[j], int(verdicts(request)[0, j])
+        quantity, verdict = request.quantities[j], int(_verdicts(ends, model.spec.requirement)[0, j])
         judgement.verdict, judgement.estimate = _VERDICTS[verdict], entry.estimate
         judgement.extrapolated = is_extrapolated(model, tests, fits.points[0], quantity, entry)
         if not (interval := entry.intervals["recommended"]):
             continue
+        if counts := isinstance(quantity, Forecast):
+            interval = Interval(*ends[0, j].tolist())
         judgement.bound, judgement.opposite_bound = interval[:: asked.sense]
         judgement.bound_method = entry.methods["recommended_method"]
         judgement.margin = asked.sense * ((judgement.bound or 0) - asked.limit)
+        if counts and not verdict:  # More tests would not take the chance out of the count.
+            continue
         limit = float(quantity.scale.working(np.array(asked.limit)))
         factor = 1 if verdict else family.load(family.information_needed)(request, j, limit)
         if factor < MOST_INFORMATION:

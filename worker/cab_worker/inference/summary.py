@@ -8,7 +8,7 @@ from itertools import compress
 import numpy as np
 
 from cab_shared.notice import Notice
-from cab_shared.results.estimate import Entry, Estimate
+from cab_shared.results.estimate import Entry, Estimate, Interval
 from cab_shared.spec.common import Spec
 from cab_worker.arrays import Floats
 from cab_worker.inference.estimate import answer_cautions, entry_of, estimate_of, interval_of
@@ -16,7 +16,9 @@ from cab_worker.inference.intervals.interface import IntervalRequest, Intervals
 from cab_worker.inference.intervals.monotone import Monotone
 from cab_worker.inference.maxima_cautions import maxima_cautions
 from cab_worker.inference.maximum_likelihood import Fit, Fits
+from cab_worker.inference.prediction import forecasts_in, prediction_ends
 from cab_worker.model.bounds import BoundedModel, Limit
+from cab_worker.model.family import family_of
 from cab_worker.model.interface import Model
 from cab_worker.model.quantity import Quantity, names_of
 from cab_worker.numerics.differences import Function
@@ -54,7 +56,10 @@ def summarize(fit: Fit[Model], run: Run, real: Tests | None = None) -> tuple[Est
             notices.append(Notice("on_bound", message))
     fit.model.amend(estimate, fit.tests, fit.point)
     cautions = [*fit.model.cautions(fit.tests, fit.point, fit.covariance), *maxima_cautions(fit)]
-    return estimate, [*cautions, *notices, *answer_cautions(model, estimate)]
+    family = family_of(model.spec)
+    if family.cross_checks and real is None:
+        family.load(family.cross_checks)(estimate, fit, run)
+    return estimate, [*cautions, *notices, *answer_cautions(model, estimate, cautions)]
 
 
 @np.errstate(over="ignore", invalid="ignore")
@@ -63,7 +68,8 @@ def bounds_alone(fits: Fits[Model], run: Run) -> Estimate | None:
     model, tests, quantities = fits.model, take_sets(fits.tests, 0), fits.model.quantities()
     entries = [entry_of(quantity, None) for quantity in quantities]
     if model.spec.recommends:
-        add_recommended(entries, IntervalRequest.of(fits, quantities, run))
+        add_recommended(entries, request := IntervalRequest.of(fits, quantities, run))
+        _add_predictions(entries, request)
     name = _add_exact_interval(entries, model, tests)
     if not any(entry.quoted_kind for entry in entries):
         return None
@@ -72,6 +78,14 @@ def bounds_alone(fits: Fits[Model], run: Run) -> Estimate | None:
 
 def add_recommended(entries: list[Entry], request: IntervalRequest[Model]) -> list[Notice]:
     return list(_add_intervals(entries, request.quantities, "recommended", request.intervals("recommended")))
+
+
+def _add_predictions(entries: list[Entry], request: IntervalRequest[Model]) -> None:
+    if (chosen := forecasts_in(request)).any():
+        for entry, ends in zip(
+            compress(entries, chosen), prediction_ends(request.only(chosen))[0], strict=True
+        ):
+            entry.prediction = None if np.isnan(ends).any() else Interval(*map(int, ends))
 
 
 def _add_exact_interval(entries: list[Entry], model: Model, tests: Tests) -> str | None:
@@ -104,6 +118,7 @@ def _entries(
             f"The Wald interval of {names} is far shorter than the profile's on one side: do not quote it."
         )
         notices.append(Notice("wald_misleads", message))
+    _add_predictions(entries, request)
     return entries, notices
 
 
@@ -124,7 +139,8 @@ def _entries_at_limit(
     for entry in bounded:
         entry.intervals = dict.fromkeys(kinds)
     if "recommended" in kinds:
-        add_recommended(bounded, IntervalRequest.of(fit.batch, others, run))
+        add_recommended(bounded, request := IntervalRequest.of(fit.batch, others, run))
+        _add_predictions(bounded, request)
     doubts = _add_intervals(bounded, others, "profile", monotone.profile(others, run))
     notices += [notice for notice in doubts if notice.code != "unbounded_interval"]  # The message says it.
     message = (

@@ -24,6 +24,7 @@ class Family:
     main_figures: tuple[str, ...] = ()  # the first whose name starts with one of these goes beside the answer
     # (request for one quantity, its limit) -> how many times the information would decide a requirement
     information_needed: str = "cab_worker.inference.requirements:information_needed"
+    cross_checks: str | None = None  # (estimate, fit, run): adds what other methods make of the same tests
     checks_without_estimate: str | None = None  # (model, tests, row numbers) -> Adequacy
     # The spec and the columns of a plan that a farm runs as it starts, if users wait for such plans.
     warm_up: tuple[dict[str, Any], dict[str, Any]] | None = None

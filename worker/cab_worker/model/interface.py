@@ -39,6 +39,7 @@ class Model(ABC):
     law: str | None
     controls: int = 0  # units that were tested but carry no information, and are not among the `tests`
     criterion: Literal["aicc", "bic"] = "aicc"  # by which it is ranked among its rivals
+    for_comparison: bool = False  # a simpler rival, which is ranked but never gives the answers
 
     @abstractmethod
     def tests(self, rows: Rows) -> Tests:

@@ -4,8 +4,10 @@ Derivatives are kept by variable, and only where they are not zero: a term pays 
 and a jet with no variable costs what its value does.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import reduce
+from operator import add
 from typing import Any, TypeVar
 
 import numpy as np
@@ -70,6 +72,11 @@ class Jet:
                     _add(second, (i, j), bent * other)
         return Jet(value, first, second)
 
+    def mapped(self, function: Callable[[Floats], tuple[Floats, Floats, Floats]]) -> "Jet":
+        """f(self), for a function that gives its first two derivatives with its value."""
+        value, slope, curvature = function(self.value)
+        return self.through(value, lambda: (slope, curvature))
+
     def chain(self, value: Floats, slope: Callable[[], Floats]) -> "Jet":
         """f(self) to first order. Where self is still, as k*t at t = 0, an infinite slope moves nothing."""
         if not self.first:
@@ -100,6 +107,20 @@ class Jet:
         """ln(1 + exp(x))."""
         value = np.maximum(self.value, 0) + np.log1p(np.exp(-np.minimum(np.abs(self.value), 700)))
         return self.through(value, lambda: (slope := -np.expm1(-value), slope * (1 - slope)))
+
+
+def log_sum_exp(logs: Sequence[Jet]) -> Jet:
+    top = np.maximum(reduce(np.maximum, (each.value for each in logs)), -1e300)
+    return reduce(add, ((each - top).exp() for each in logs)).log() + top
+
+
+def combined(
+    x: Jet, y: Jet, value: Floats, slopes: tuple[Floats, Floats], curvatures: tuple[Floats, Floats, Floats]
+) -> Jet:
+    """f(x, y), from its value, its derivatives in x and y, and those in xx, xy and yy."""
+    dx, dy = (Jet(np.zeros(1), each.first, each.second) for each in (x, y))
+    xx, xy, yy = curvatures
+    return dx * (dx * (xx / 2) + dy * xy + slopes[0]) + dy * (dy * (yy / 2) + slopes[1]) + value
 
 
 def _times(parts: dict[Key, Any], factor: Floats | float) -> dict[Key, Any]:

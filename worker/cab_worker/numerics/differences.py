@@ -17,6 +17,10 @@ class Derivatives(NamedTuple):
     gradient: Floats  # (m, p)
     hessian: Floats  # (m, p, p)
 
+    @classmethod
+    def zeros(cls, count: int, size: int) -> "Derivatives":
+        return cls(np.zeros(count), np.zeros((count, size)), np.zeros((count, size, size)))
+
 
 def gradient(function: Function, points: Floats, steps: Floats) -> Floats:
     """The gradient (m, p, ...) at `points` (m, p). A coordinate whose step is 0 is held, and gets 0."""

@@ -47,6 +47,9 @@ class Factors:
 
     def at(self, given: Mapping[str, float | str]) -> Floats:
         """(c, 1): the covariates of one set of conditions, a factor left out being at its reference."""
+        return self.covariates({name: np.array([value]) for name, value in self.coded(given).items()}, (1,))
+
+    def coded(self, given: Mapping[str, float | str]) -> dict[str, float]:
         coded = self.reference
         for axis in (axis for axis in self.axes if axis.name in given):
             value = category_name(given[axis.name]) if axis.categories else given[axis.name]
@@ -55,7 +58,7 @@ class Factors:
                     f"no test has {axis.name} = {value!r}; {suggest(str(value), axis.categories)}"
                 )
             coded[axis.name] = axis.coded(value)
-        return self.covariates({name: np.array([value]) for name, value in coded.items()}, (1,))
+        return coded
 
 
 def axes_of(factors: Sequence[Stress], rows: Rows) -> tuple[Axis, ...]:

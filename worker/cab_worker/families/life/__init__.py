@@ -6,8 +6,10 @@ FAMILY = Family(
     folder=__name__,
     model="model:Life",
     checks="checks.assessment:assess",
+    cross_checks="cross_checks:add_cross_checks",
     plots=(
         "probability_plot:probability",
+        "forecast_plot:forecast",
         "plots:life_stress",
         "plots:hazard",
         "plots:residuals",

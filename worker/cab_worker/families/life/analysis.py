@@ -8,18 +8,32 @@ import numpy as np
 from cab_shared.columns import Rows
 from cab_shared.errors import InputError, suggest
 from cab_shared.notice import Notice
+from cab_shared.results.estimate import Estimate
 from cab_shared.results.keys import ESTIMATE_KEYS, keyed
 from cab_shared.results.records import Row
 from cab_shared.spec.life import STATUSES, LifeSpec
 from cab_shared.spec.life_stress import LifePrediction
 from cab_worker.arrays import Floats
-from cab_worker.families.life import cautions, replicas
-from cab_worker.families.life.censoring import INTERVAL, LEFT, NONE, RIGHT, grouped
+from cab_worker.families.life import cautions, replicas, subpopulations
+from cab_worker.families.life.censoring import (
+    CUTOFF,
+    FAILED,
+    INTERVAL,
+    LEFT,
+    NONE,
+    RIGHT,
+    dead,
+    grouped,
+    last_seen,
+    truncated,
+)
 from cab_worker.families.life.checks.temperatures import temperature_cautions
 from cab_worker.families.life.extended_estimate import limit
 from cab_worker.families.life.extrapolation import Reach
 from cab_worker.families.life.footprint import require_room
+from cab_worker.families.life.forecast import FailuresToCome, by_period, fleet_of
 from cab_worker.families.life.formula_refusals import require_identified_formulas, require_sound_formulas
+from cab_worker.families.life.laws.subpopulations import Mixture
 from cab_worker.families.life.likelihood import LifeLikelihood
 from cab_worker.families.life.parameters import laws_of, life_parameters, lifetime_of, modes_of, own_values
 from cab_worker.families.life.quantities import LifeQuestion
@@ -34,7 +48,8 @@ from cab_worker.inference.stopping import excess_failures
 from cab_worker.model.bounds import BoundedModel, ExactInterval, Limit
 from cab_worker.model.interface import Outcomes
 from cab_worker.model.quantity import Quantity
-from cab_worker.stats.observations import Tests, as_sets, length, one_row_a_unit
+from cab_worker.stats.observations import Tests, as_sets, counted, length, one_row_a_unit, take_rows
+from cab_worker.stats.scales import LINEAR
 from cab_worker.stats.texts import places_among
 
 _SMALL_TABLE = 5000  # rows
@@ -56,21 +71,40 @@ class LifeAnalysis(BoundedModel):
         self.laws = laws_of(spec, self.law, self.modes)
         self.lifetime = lifetime_of(spec, self.laws, self.stresses, self.modes)
         self.parameters = life_parameters(spec, self.laws, self.lifetime, self.stresses.names, self.modes)
-        # A mechanism too many gains more than AIC allows for, since it may be placed anywhere.
-        self.criterion = "bic" if spec.mechanism_counts else "aicc"
+        # A mechanism or a population too many gains more than AIC allows for, since it may be placed anywhere.
+        self.criterion = "bic" if spec.mechanism_counts or spec.mixture else "aicc"
+        if any(asked.kind == "failures" for asked in (*spec.predict, *spec.requirement)):
+            self.fleet = fleet_of(self.stresses, self.tests(rows))
 
     @property
     def name(self) -> str:
+        law = f"{'defective ' * self.spec.defective}{self.label['law']}"
+        if self.spec.mixture:
+            return f"the {law} mixture of {len(self.spec.mixture)} populations"
         if not self.spec.mechanism_counts:
-            return super().name
-        return f"{len(self.modes)} {self.label['law']} mechanism{'s' if len(self.modes) > 1 else ''}"
+            return f"the {'defective ' * self.spec.defective}{self.law} law"
+        return f"{len(self.modes)} {law} mechanism{'s' if len(self.modes) > 1 else ''}"
 
     @property
     def label(self) -> Row:
         law = " + ".join(self.laws) if len(set(self.laws)) > 1 else self.laws[0]
-        return {"law": law, **({"mechanisms": len(self.modes)} if self.spec.mechanism_counts else {})}
+        label: Row = {"law": law, **({"mechanisms": len(self.modes)} if self.spec.mechanism_counts else {})}
+        if self.spec.defective or self.spec.mixture or self.for_comparison:
+            label |= {"populations": len(self.spec.mixture) or 1, "defective": self.spec.defective}
+        return label
 
     def rivals(self, rows: Rows) -> Sequence[Self]:
+        others = self._under_other_laws(rows)
+        simpler = [
+            type(self)(spec, rows, model.law, len(model.modes))
+            for model in (self, *others)
+            for spec in subpopulations.simpler_specs(self.spec)
+        ]
+        for model in simpler:
+            model.for_comparison, model.criterion = True, self.criterion
+        return [*others, *simpler]
+
+    def _under_other_laws(self, rows: Rows) -> list[Self]:
         if len(self.spec.law) == 1 and not self.spec.mechanism_counts:
             return []
         counts = sorted(set(self.spec.mechanism_counts), reverse=True) or [len(self.modes)]
@@ -87,10 +121,17 @@ class LifeAnalysis(BoundedModel):
         else:
             upper = np.where(status == INTERVAL, upper, np.nan)
             opened, entered = (status == INTERVAL) & (time == 0), (status == LEFT) & (entry > 0)
-            status = np.select([opened, entered], [LEFT, INTERVAL], status)
+            status = np.select(
+                [opened, entered, (status == LEFT) & (time == 0)], [LEFT, INTERVAL, FAILED], status
+            )
             new_upper = np.select([opened, entered], [np.nan, time], upper)
             time, upper = np.select([opened, entered], [upper, entry], time), new_upper
         tests = {"time": time, "status": status, "time_upper": upper, "count": rows["count"], "entry": entry}
+        cutoff = rows["cutoff"] if self.spec.reads_cutoffs else np.full(1, np.nan)
+        uncut = np.isnan(cutoff)
+        tests[CUTOFF] = (
+            np.broadcast_to(np.inf, time.shape) if uncut.all() else np.where(uncut, np.inf, cutoff)
+        )
         labels = self.modes if self.lifetime.modes > 1 and "mode" in rows else ()
         for name, words in (("mode", labels), ("profile", [each.name for each in self.spec.profile])):
             tests[name] = (
@@ -104,7 +145,8 @@ class LifeAnalysis(BoundedModel):
     def likelihood(self, tests: Tests) -> LifeLikelihood:
         tests = as_sets(tests)
         groups = grouped(tests, self.stresses, self.lifetime.modes)
-        return LifeLikelihood(self.lifetime, groups, len(tests["count"]))
+        lost = np.vecdot(tests["count"], dead(tests)) if self.spec.dead_on_arrival else None
+        return LifeLikelihood(self.lifetime, groups, len(tests["count"]), dead=lost)
 
     def solver(self, tests: Tests) -> LifeSolver:
         return LifeSolver(self.likelihood(tests), self.parameters.box)
@@ -137,7 +179,21 @@ class LifeAnalysis(BoundedModel):
         return [*map(self.prediction, self.spec.requirement)]
 
     def prediction(self, asked: LifePrediction) -> Quantity:
+        if asked.kind == "failures":
+            return FailuresToCome(
+                self.lifetime, self.stresses, self.fleet, asked, self._mode(asked)
+            ).quantity(_label(asked))
         return self._question(asked).quantity(_label(asked))
+
+    def parameter_quantities(self) -> list[Quantity]:
+        """The mean of a normal law is reported on the scale of time, as the law is."""
+        quantities = super().parameter_quantities()
+        if self.lifetime.normal:
+            limits = np.exp(quantities[0].limits)
+            quantities[0] = Quantity(
+                quantities[0].label, _first_exponentiated, LINEAR, (limits[0], limits[1])
+            )
+        return quantities
 
     @property
     def classical(self) -> bool:
@@ -147,13 +203,21 @@ class LifeAnalysis(BoundedModel):
 
     def outcomes(self, tests: Tests, point: Floats) -> Outcomes:
         """Failures are Poisson counts whose means are the Cox-Snell residuals."""
-        residuals = Residuals.of(self.lifetime, self.stresses, point, tests)
+        rows = np.flatnonzero(~dead(tests))
+        tests = take_rows(tests, rows) if self.spec.dead_on_arrival else tests
+        residuals = Residuals.of(
+            self.lifetime, self.stresses, subpopulations.none_dead(self.lifetime, point), tests
+        )
         failed = 1.0 * (tests["status"] != RIGHT)
         covariates = self.stresses.covariates(tests, (length(tests),))
         offset = np.log(residuals.exposure)
-        return Outcomes("poisson", np.arange(len(failed)), failed, offset, tests["count"], covariates.T)
+        return Outcomes("poisson", rows, failed, offset, tests["count"], covariates.T)
 
     def extrapolates(self, tests: Tests, point: Floats, quantity: Quantity, estimate: float) -> bool:
+        if isinstance(quantity.function, FailuresToCome):
+            return quantity.function.extrapolates(point, last_seen(counted(tests)).max())
+        if truncated(tests).all():
+            return True
         # A result asks many questions of the same tests.
         if self._reach is None or self._reach.tests is not tests:
             self._reach = Reach(self.stresses, tests)
@@ -164,17 +228,26 @@ class LifeAnalysis(BoundedModel):
         yield from temperature_cautions(self.spec, tests)
         yield from cautions.reference_caution(self.spec, self.stresses)
         yield from cautions.period_caution(self.spec, self.stresses, tests)
+        yield from cautions.truncation_caution(tests)
         if self.classical:
             yield from excess_failures(self.spec, tests["count"] @ (tests["status"] != RIGHT))
 
     def cautions(self, tests: Tests, point: Floats, covariance: Floats) -> Iterator[Notice]:
         yield from cautions.fit_cautions(self.lifetime, self.parameters, tests, point)
         yield from cautions.subpopulation_caution(self.lifetime, self.stresses, tests, point)
+        if not self.lifetime.proper:
+            answers = [*self.quantities()[len(self.parameters) :], *self.requirements()]
+            yield from cautions.improper_cautions(self.lifetime, self.stresses, point, answers)
         if self.lifetime.jumps and length(tests) < _SMALL_TABLE:
             yield from cautions.late_jump_caution(self.likelihood(tests), self.parameters, point)
         if self.has_mechanisms:
             yield from separation_caution(self.standings(tests, point))
             yield from order_caution(self.solver(tests), point, covariance, self.modes)
+
+    def amend(self, estimate: Estimate, tests: Tests, point: Floats) -> None:
+        if isinstance(law := self.lifetime.laws[0].core, Mixture):
+            left = law.shares(self.lifetime.parameters(point))[-1]
+            estimate.statistics[f"{self.spec.mixture[-1]}.share"] = float(left[0])
 
     @property
     def has_mechanisms(self) -> bool:
@@ -194,23 +267,32 @@ class LifeAnalysis(BoundedModel):
         return replicas.replicas(self.lifetime, self.stresses, point, one_row_a_unit(tests), sets, rng)
 
     def _spelled_out(self, asked: LifePrediction) -> list[LifePrediction]:
-        """A share that names no mode stands for that of each."""
+        """A share that names no mode stands for that of each, and a forecast for each of its periods."""
+        if asked.kind == "failures":
+            return by_period(asked)
         if asked.kind != "share" or (asked.mode and self.lifetime.modes > 1):
             return [asked]
         if self.lifetime.modes == 1 and not self.spec.mechanism_counts:
             raise InputError("predict: a share of the failures needs two modes or [[mechanism]] tables")
         return [asked.model_copy(update={"mode": mode}) for mode in self.modes if self.lifetime.modes > 1]
 
-    def _question(self, asked: LifePrediction) -> LifeQuestion:
+    def _mode(self, asked: LifePrediction) -> int | None:
         if asked.mode is not None and asked.mode not in self.modes:
             remedy = suggest(asked.mode, self.modes) if self.modes else "the tests have no competing modes"
             raise InputError(f"predict: mode = {asked.mode!r:.80} is unknown; {remedy}")
+        return self.modes.index(asked.mode) if asked.mode else None
+
+    def _question(self, asked: LifePrediction) -> LifeQuestion:
+        mode = self._mode(asked)
         if self.lifetime.modes > 1 and asked.mode is None and asked.kind == "acceleration_factor":
             raise InputError("predict: each failure mode has its own acceleration factor; add `mode`")
         profiles = dict(zip((each.name for each in self.spec.profile), self.stresses.profiles, strict=True))
         exposure = Exposure(self.stresses.at(asked.conditions), profiles.get(asked.profile or ""))
-        mode = self.modes.index(asked.mode) if asked.mode else None
         return LifeQuestion(self.lifetime, exposure, self.stresses.at({}), asked, mode)
+
+
+def _first_exponentiated(points: Floats) -> Floats:
+    return np.exp(points[..., 0])
 
 
 def _label(asked: LifePrediction) -> dict[str, Any]:

@@ -6,16 +6,27 @@ brings the log density's slope in time, the way that the time would move with th
 (Fraser, Reid and Wu 1999). Where failures stop the test, every time is of the second kind.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Self
 
 import numpy as np
+from scipy.special import logit
 
 from cab_worker.arrays import Floats, Ints, Mask
 from cab_worker.families.life.analysis import LifeAnalysis
-from cab_worker.families.life.censoring import FAILED, INTERVAL, LEFT, RIGHT, last_seen
-from cab_worker.families.life.replicas import exposures
+from cab_worker.families.life.censoring import (
+    CUTOFF,
+    FAILED,
+    INTERVAL,
+    LEFT,
+    RIGHT,
+    dead,
+    last_seen,
+    truncated,
+)
+from cab_worker.families.life.replicas import exposures, given_cutoff
+from cab_worker.families.life.subpopulations import none_dead
 from cab_worker.inference.maximum_likelihood import Fits
 from cab_worker.numerics.differences import gradient
 from cab_worker.stats.nonparametric import kaplan_meier
@@ -35,7 +46,18 @@ def stopped_by_failures(tests: Tests) -> Mask:
 
 def canonical_parameter(fits: Fits[LifeAnalysis]) -> "partial[Floats]":
     """For failures whose modes are known: each mode is a life of its own, which the others censor."""
-    return partial(_summed, [_Mode.of(fits, mode) for mode in range(fits.model.lifetime.modes)])
+    lifetime, tests = fits.model.lifetime, fits.tests
+    if not fits.model.spec.dead_on_arrival:
+        return partial(_summed, [_Mode.of(fits, mode) for mode in range(lifetime.modes)])
+    alive = {**tests, "count": tests["count"] * ~dead(tests), "time": np.where(dead(tests), 1, tests["time"])}
+    return partial(_with_dead, _Mode.of(replace(fits, tests=alive), 0))
+
+
+def _with_dead(working: "_Mode", sets: Ints, points: Floats) -> Floats:
+    """Arrival is a binomial trial of its own."""
+    canonical, j = _summed([working], sets, points), working.model.lifetime.own(0)[-1]
+    canonical[..., j] = logit(points[..., j])
+    return canonical
 
 
 def _summed(modes: list["_Mode"], sets: Ints, points: Floats) -> Floats:
@@ -65,7 +87,7 @@ class _Mode:
         timed = np.isin(status, (FAILED, INTERVAL)).any(axis=1, keepdims=True)  # or all inspected once
         moving = stopped_by_failures({**tests, "status": np.where(failed, status, RIGHT)})[:, None]
         ends = np.where(timed, [*map(_watched_until, seen, failed, tests["entry"], tests["count"])], seen)
-        ends = np.where(moving, np.inf, ends)
+        ends = np.where(moving | truncated(tests), np.inf, ends)
 
         def hazards(times: Floats, points: Floats) -> Floats:
             return _hazards(model, mode, tests, points, times)
@@ -101,6 +123,14 @@ class _Mode:
 
 def _hazards(model: LifeAnalysis, mode: int, tests: Tests, points: Floats, times: Floats) -> Floats:
     """One mode's cumulative hazard (m, s, n) from each row's entry to its time, at points (m, s, p)."""
+    hazards = _from_entry(model, mode, tests, none_dead(model.lifetime, points), times)
+    if truncated(tests).any():
+        at_cutoff = _from_entry(model, mode, tests, none_dead(model.lifetime, points), tests[CUTOFF])
+        return np.where(np.isinf(hazards), np.inf, given_cutoff(hazards, at_cutoff))
+    return hazards
+
+
+def _from_entry(model: LifeAnalysis, mode: int, tests: Tests, points: Floats, times: Floats) -> Floats:
     hazards = np.zeros((points.shape[1], *times.shape))
     for sign, ages in ((1, times), (-1, tests["entry"])):
         inside = (ages > 0) & np.isfinite(ages)

@@ -1,23 +1,26 @@
 """What the user of a life estimate or plan should be told."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from cab_shared.notice import Notice
 from cab_shared.spec.life import LifeSpec
 from cab_worker.arrays import Floats
-from cab_worker.families.life.censoring import FAILED, INTERVAL, RIGHT
+from cab_worker.families.life.censoring import FAILED, INTERVAL, failed_in_use, truncated
 from cab_worker.families.life.information import irregular
 from cab_worker.families.life.lifetime import Lifetime
 from cab_worker.families.life.likelihood import LifeLikelihood
 from cab_worker.families.life.solver.ages import Ages
 from cab_worker.families.life.stresses import Exposure, Stresses
-from cab_worker.stats.observations import Tests
+from cab_worker.model.quantity import Quantity, names_of
+from cab_worker.stats.observations import Tests, length
 from cab_worker.stats.parameters import Parameters
+from cab_worker.stats.scales import LOG
 
 _FAILURES_A_PARAMETER = 10
 _WHOLE_PERIODS = 3  # failures: fewer may end their period by chance
+_NEGATIVE_LIVES = 1e-3  # a share
 _ABSURDLY_LONG = 1e4  # a median life, over the longest time on test
 
 
@@ -29,7 +32,7 @@ def fit_cautions(lifetime: Lifetime, parameters: Parameters, tests: Tests, point
                 f"{name} = {value:.3g} eV is negative: heat would lengthen life. Check the temperatures, "
                 "and whether one failure mechanism acts at all of them.",
             )
-    failures = tests["count"] @ (tests["status"] != RIGHT)
+    failures = tests["count"] @ failed_in_use(tests)
     if irregular(lifetime, point, parameters.free):
         yield Notice(
             "non_regular",
@@ -90,7 +93,7 @@ def subpopulation_caution(
 ) -> Iterator[Notice]:
     """Failures that dry up early can only be fitted by a life that is absurdly long, even where they came."""
     failed = np.flatnonzero((tests["status"] == FAILED) | (tests["status"] == INTERVAL))[:1000]
-    if not len(failed) or stresses.profiles:
+    if not len(failed) or stresses.profiles or not lifetime.proper:
         return
     covariates = stresses.covariates({name: tests[name][failed] for name in stresses.reference}, failed.shape)
     median = np.exp(lifetime.log_time_at(point, Exposure(covariates), np.log([2.0])).min())
@@ -101,5 +104,39 @@ def subpopulation_caution(
             "defective_subpopulation",
             f"A few units failed early and the rest did not, so the fitted median life is {median:.2g}, far "
             "beyond any time on test. That suggests a defective subpopulation, which this law does not "
-            "describe: do not use the fit beyond the ages tested.",
+            "describe: add defective = true to the spec, and do not use this fit beyond the ages tested.",
+        )
+
+
+def truncation_caution(tests: Tests) -> Iterator[Notice]:
+    if length(tests) and truncated(tests).all():
+        yield Notice(
+            "right_truncated",
+            "Every unit is taken to be in the table only because it failed by its `cutoff`. How many others "
+            "lasted longer is then inferred from the shape of the law alone: add the units that are still "
+            "running if you can. If the column means something else, put it under `ignore` in [table].",
+        )
+
+
+@np.errstate(all="ignore")
+def improper_cautions(
+    lifetime: Lifetime, stresses: Stresses, point: Floats, answers: Sequence[Quantity]
+) -> Iterator[Notice]:
+    """Of the lives that are endless, 0 or negative under the law."""
+    first, last = (-np.expm1(-each[0]) for each in lifetime.hazard_limits(point, Exposure(stresses.at({}))))
+    values = np.array([each.function(point[None])[0] for each in answers])
+    lives = np.array(
+        [each.scale.name == LOG.name and "time" not in each.label for each in answers], dtype=bool
+    )
+    if names := names_of(answers, lives & (values == np.inf)):
+        share = (
+            f"Only about {100 * last:.3g}% of the units can fail" if last < 1 else "Some units never fail so"
+        )
+        yield Notice("never_reached", f"{share}, so there is no value for {names}: it is never reached.")
+    negative = first + np.expm1(-lifetime.at_arrival(point).value[0])
+    if negative > _NEGATIVE_LIVES:
+        yield Notice(
+            "negative_lives",
+            f"This normal law has {100 * negative:.2g}% of the units fail before the age of 0, so it cannot be "
+            "right about early failures. For those, use weibull or lognormal.",
         )

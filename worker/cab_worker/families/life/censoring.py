@@ -16,6 +16,8 @@ from cab_worker.stats.observations import Tests
 FAILED, RIGHT, LEFT, INTERVAL = range(4)
 # The code of the columns "mode" and "profile" where a row has none.
 NONE = -1
+# The key of the tests' cutoffs, infinite where there is none. A factor may be named "cutoff".
+CUTOFF = "<cutoff>"
 # Past this cumulative hazard at a unit's entry, what it met afterwards is lost in rounding.
 _DEEPEST_ENTRY = 1e7
 _MANY_POINTS = 4  # with more, one matrix product is worth a copy of the rows
@@ -27,7 +29,8 @@ class Group:
 
     Arrays are (sets, n). A row that is of another kind in some data set has no weight there.
 
-    Surviving to an entry age is a condition, so it counts as a survivor of negative weight.
+    Surviving to an entry age is a condition, so it counts as a survivor of negative weight. Failing by a
+    cutoff is one too, and counts as an inspected failure of negative weight.
     """
 
     status: int
@@ -54,6 +57,14 @@ class Group:
     @cached_property
     def is_entry(self) -> bool:
         return bool(self.status == RIGHT and self.weight.min() < 0)
+
+    @cached_property
+    def is_cutoff(self) -> bool:
+        return bool(self.status > RIGHT and self.weight.min() < 0)
+
+    @property
+    def holds_failures(self) -> bool:
+        return self.status != RIGHT and not self.is_cutoff
 
     @cached_property
     def extent(self) -> Floats:
@@ -137,18 +148,31 @@ def last_seen(tests: Tests) -> Floats:
     return np.fmax(tests["time"], tests["time_upper"])
 
 
+def truncated(tests: Tests) -> Mask:
+    """The units that are in the table only because they failed."""
+    return np.isfinite(tests[CUTOFF])
+
+
+def dead(tests: Tests) -> Mask:
+    """The units that were dead on arrival."""
+    return (tests["time"] == 0) & (tests["status"] == FAILED)
+
+
+def failed_in_use(tests: Tests) -> Mask:
+    return (tests["count"] > 0) & (tests["status"] != RIGHT) & ~dead(tests)
+
+
 def grouped(tests: Tests, stresses: Stresses, modes: int) -> tuple[Group, ...]:
-    """Sort `tests` (sets, n) into censoring groups."""
+    """Sort `tests` (sets, n) into censoring groups. The units that were dead on arrival are in none."""
     groups = []
     for profile, steps in [(NONE, None), *enumerate(stresses.profiles)]:
         present = tests["count"] > 0
         if stresses.profiles:
             present &= tests["profile"] == profile
-        for status, mode, chosen, column, sign in _kinds(tests, present, modes):
+        for status, mode, chosen, times, sign in _kinds(tests, present, modes):
             if not (rows := np.flatnonzero(chosen.any(axis=0) if len(chosen) > 1 else chosen)).size:
                 continue
-            columns = ["count", column, *(["time_upper"] if status == INTERVAL else [])]
-            arrays = by_shard(partial(_arrays, tests, stresses, chosen, columns, rows), len(rows))
+            arrays = by_shard(partial(_arrays, tests, stresses, chosen, ["count", *times], rows), len(rows))
             covariates, weight, *ends = arrays
             groups.append(
                 Group(status, mode, steps, weight if sign > 0 else -weight, ends[0], ends[-1], covariates)
@@ -169,10 +193,17 @@ def _arrays(
     return [stresses.covariates(conditions, weight.shape).swapaxes(0, 1), weight, *map(np.log, times)]
 
 
-def _kinds(tests: Tests, present: Mask, modes: int) -> Iterator[tuple[int, int, Mask, str, int]]:
+def _kinds(tests: Tests, present: Mask, modes: int) -> Iterator[tuple[int, int, Mask, list[str], int]]:
+    """The status, the mode, the rows, the columns of their times and the sign of their weight."""
+    aged, late = present & (tests["time"] > 0), present & (tests["entry"] > 0)
     for status in (FAILED, LEFT, INTERVAL):
-        failed = present & (tests["status"] == status)
+        times, rows = (["time", "time_upper"], present) if status == INTERVAL else (["time"], aged)
+        failed = rows & (tests["status"] == status)
         for mode in (NONE, *range(modes)) if modes > 1 else (NONE,):
-            yield status, mode, failed & (tests["mode"] == mode) if modes > 1 else failed, "time", 1
-    yield RIGHT, NONE, present & (tests["status"] == RIGHT) & (tests["time"] > 0), "time", 1
-    yield RIGHT, NONE, present & (tests["entry"] > 0), "entry", -1
+            yield status, mode, failed & (tests["mode"] == mode) if modes > 1 else failed, times, 1
+    yield RIGHT, NONE, aged & (tests["status"] == RIGHT), ["time"], 1
+    if (cut := truncated(tests)).any():
+        yield LEFT, NONE, present & cut & ~late, [CUTOFF], -1
+        yield INTERVAL, NONE, cut & late, ["entry", CUTOFF], -1
+        late &= ~cut
+    yield RIGHT, NONE, late, ["entry"], -1

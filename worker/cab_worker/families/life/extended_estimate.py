@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from cab_worker.arrays import Floats, Mask
-from cab_worker.families.life.censoring import NONE, RIGHT
+from cab_worker.families.life.censoring import NONE, failed_in_use
 from cab_worker.families.life.laws.law import FAR_LIFE, NO_THRESHOLD, THRESHOLD, Law
 from cab_worker.families.life.laws.location_scale import LocationScale
 from cab_worker.families.life.lifetime import Lifetime
@@ -40,7 +40,7 @@ class _Group:
 
 def limit(model: "LifeAnalysis", tests: Tests) -> Limit | None:
     """The limit where groups with no failure have no hazard; None if none does, or one has no bound."""
-    failed = (tests["count"] > 0) & (tests["status"] != RIGHT)
+    failed = failed_in_use(tests)
     if not failed.any() or not (model.modes or any(axis.categories for axis in model.axes)):
         return None
     groups = []
@@ -92,7 +92,7 @@ def _reference_may_move(model: "LifeAnalysis", mode: int, effects: Sequence[int]
     """Whether another reference level gives the same model: the law must keep its form, and its bounds."""
     lifetime, law, box = model.lifetime, model.lifetime.laws[mode], model.parameters.box
     weibull = law.terms or (isinstance(law, LocationScale) and isinstance(law.standard, SmallestExtreme))
-    if lifetime.cox and not weibull:
+    if lifetime.cox and not (weibull and law.proper):
         return False
     moved = _at_reference(law, lifetime.cox, np.zeros(len(law.roles)), np.ones(1)) != 0
     places = [*np.array(lifetime.own(mode))[moved], *effects]

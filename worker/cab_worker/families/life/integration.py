@@ -21,7 +21,11 @@ def life_nodes(
 ) -> tuple[Floats, Floats]:
     """Rising nodes in ln time, and their weights, (nodes, ..., n), over the life of n units up to `until`."""
     axes = max(points.ndim, exposure.covariates.ndim - 1, until.ndim)
-    ends = lifetime.log_time_at(points, exposure, _LEVELS.reshape(-1, *[1] * axes))
+    levels = _LEVELS.reshape(-1, *[1] * axes)
+    if not lifetime.proper:  # They are then those of the lives that are neither 0 nor endless.
+        least, most = lifetime.hazard_limits(points, exposure)
+        levels = least - np.log1p(np.expm1(-levels.clip(1e-9, 25)) * -np.expm1(least - most))
+    ends = lifetime.log_time_at(points, exposure, levels)
     corners = [] if exposure.steps is None else list(np.log(_changes(exposure.steps)))
     for mode in range(lifetime.modes):
         shift = 0 if lifetime.cox else lifetime.log_factor(points, exposure.covariates, mode)

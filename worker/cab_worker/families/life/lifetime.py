@@ -19,11 +19,14 @@ from cab_worker.arrays import Floats
 from cab_worker.families.life.acceleration_formula import AccelerationFormula
 from cab_worker.families.life.laws.law import Hazards, Law, summed
 from cab_worker.families.life.laws.location_scale import LocationScale
+from cab_worker.families.life.laws.normal import NormalLife
+from cab_worker.families.life.laws.subpopulations import DeadOnArrival
 from cab_worker.families.life.stresses import Exposure, Steps
 from cab_worker.numerics.autodiff import Jet
 from cab_worker.stats.distributions import SmallestExtreme
 
 _INVERSION_STEPS = 100
+_FAR = 250.0  # in ln time
 _YOUNGEST = 1e-120  # an AF
 
 
@@ -88,6 +91,15 @@ class Lifetime:
     def location_scale(self) -> LocationScale | None:
         """The law, if ln life is no more than a location, linear in the covariates, and a scale."""
         return law if self.plain and isinstance(law := self.laws[0], LocationScale) else None
+
+    @property
+    def normal(self) -> NormalLife | None:
+        """The law, if life itself is no more than normal, with a mean and a spread that the covariates scale."""
+        return law if self.plain and isinstance(law := self.laws[0], NormalLife) else None
+
+    @cached_property
+    def proper(self) -> bool:
+        return all(law.proper for law in self.laws)
 
     @property
     def jumps(self) -> list[int]:
@@ -173,6 +185,16 @@ class Lifetime:
     def hazards(self, points: Floats, exposure: Exposure, log_time: Floats) -> Hazards:
         return summed(self.by_mode(points, exposure, log_time))
 
+    def at_arrival(self, points: Floats, vary: bool = False) -> Jet:
+        """The cumulative hazard that the units dead on arrival stand for."""
+        if not isinstance(law := self.laws[0], DeadOnArrival):
+            return Jet(np.zeros(1))
+        return -_variables(points, self.own(0), vary)[-1].mapped(law.log_share)
+
+    def hazard_limits(self, points: Floats, exposure: Exposure) -> list[Floats]:
+        """The cumulative hazard just after the age of 0, and after an endless time."""
+        return [self.hazards(points, exposure, np.array([end])).cumulative.value for end in (-_FAR, _FAR)]
+
     def cumulative(self, points: Floats, exposure: Exposure, times: Floats) -> Floats:
         """The cumulative hazard, for any time from 0 to infinity."""
         inside = (times > 0) & np.isfinite(times)
@@ -180,7 +202,7 @@ class Lifetime:
         return np.where(inside, value, times)
 
     def log_time_at(self, points: Floats, exposure: Exposure, cumulative: Floats) -> Floats:
-        """Where the cumulative hazard reaches that value: by Newton's method, kept within a bracket."""
+        """Where the cumulative hazard reaches that value: minus infinity if at once, infinity if never."""
         guesses = []
         for mode, law in enumerate(self.laws):
             log_factor = self._usual_log_factor(points, exposure, mode)
@@ -190,9 +212,17 @@ class Lifetime:
             else:
                 guesses.append(law.log_age_near(cumulative, own) - log_factor)
         at: Floats = reduce(np.minimum, guesses)
-        closed_form = isinstance(law, LocationScale) or len(law.terms) == 1
-        if closed_form and self.modes == 1 and not exposure.steps:
+        if law.invertible and self.modes == 1 and not exposure.steps:
             return at
+        if self.proper:
+            return self._inverted(points, exposure, cumulative, at)
+        least, most = self.hazard_limits(points, exposure)
+        inside = np.where((least < cumulative) & (cumulative < most), cumulative, np.nan)
+        at = self._inverted(points, exposure, inside, np.where(np.isfinite(at), at, 0) + 0 * inside)
+        return np.select([cumulative <= least, cumulative >= most], [-np.inf, np.inf], at)
+
+    def _inverted(self, points: Floats, exposure: Exposure, cumulative: Floats, at: Floats) -> Floats:
+        """By Newton's method from the log times `at`, kept within a bracket."""
         under, over = np.array(-np.inf), np.array(np.inf)
         for step in range(_INVERSION_STEPS):
             reached, log_slope = self.hazards(points, exposure, at)

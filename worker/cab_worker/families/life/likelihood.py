@@ -33,6 +33,7 @@ class LifeLikelihood(Likelihood):
     sets: int
     bandwidth: float = 0
     thinning: float = 1  # the rows of the table that each of these stands for
+    dead: Floats | None = None  # (sets,): the units that were dead on arrival, if the law has such a share
     _last: dict[bytes, Derivatives] = field(default_factory=dict, init=False)
 
     @cached_property
@@ -42,7 +43,8 @@ class LifeLikelihood(Likelihood):
     def select(self, sets: Ints) -> Self:
         if self.sets == 1:
             return self
-        return replace(self, groups=tuple(group.take(sets) for group in self.groups), sets=len(sets))
+        groups, dead = tuple(group.take(sets) for group in self.groups), self.dead
+        return replace(self, groups=groups, sets=len(sets), dead=None if dead is None else dead[sets])
 
     def thinned(self, rows: int, point: Floats | None = None) -> Self:
         """About so many rows, spread through the table, or through the ages that `point` (1, p) gives them.
@@ -69,7 +71,11 @@ class LifeLikelihood(Likelihood):
     @cached_property
     def masked(self) -> bool:
         """Whether several modes compete, and some failures' cause is unknown."""
-        return self.lifetime.modes > 1 and any(g.status != RIGHT and g.mode == NONE for g in self.groups)
+        return self.lifetime.modes > 1 and any(g.holds_failures and g.mode == NONE for g in self.groups)
+
+    @property
+    def truncated(self) -> bool:
+        return any(group.is_cutoff for group in self.groups)
 
     @cached_property
     def labelled(self) -> set[int]:
@@ -86,6 +92,11 @@ class LifeLikelihood(Likelihood):
         """The derivatives. The last ones are kept: a maximum is examined several times over."""
         if (found := self._last.get(key := points.tobytes())) is None:
             found = Derivatives(*self._summed(LifeLikelihood._derivatives_on, points, _BLOCK))
+            if self.dead is not None:
+                j, (value, slope, curvature) = self.lifetime.own(0)[-1], self._of_the_dead(points)
+                found.value[:] += value
+                found.gradient[:, j] += slope
+                found.hessian[:, j, j] += curvature
             if any(group.is_entry for group in self.groups):
                 found.value[:] = self._value(points)
             self._last.clear()
@@ -98,7 +109,17 @@ class LifeLikelihood(Likelihood):
 
     def _value(self, points: Floats) -> Floats:
         (value,) = self._summed(LifeLikelihood._value_on, points, _VALUE_BLOCK)
-        return np.where(np.isnan(value), -np.inf, value)
+        if self.dead is not None:
+            value = value + self._of_the_dead(points)[0]
+        # A condition that has no chance at all would raise it without limit.
+        return np.where(value < np.inf, value, -np.inf)
+
+    @np.errstate(all="ignore")
+    def _of_the_dead(self, points: Floats) -> list[Floats]:
+        """Their term, and its two derivatives in the dead fraction."""
+        assert self.dead is not None
+        share = points[:, self.lifetime.own(0)[-1]]
+        return [np.where(self.dead, self.dead * each, 0) for each in (np.log(share), 1 / share, -(share**-2))]
 
     def _summed(self, terms: Callable[..., Sequence[Floats]], points: Floats, area: int) -> Sequence[Floats]:
         if self._sharded:
@@ -123,8 +144,7 @@ class LifeLikelihood(Likelihood):
 
     @np.errstate(all="ignore")
     def _derivatives_on(self, points: Floats, blocks: Iterable[Group]) -> Derivatives:
-        count, size = points.shape
-        sums = Derivatives(np.zeros(count), np.zeros((count, size)), np.zeros((count, size, size)))
+        sums = Derivatives.zeros(*points.shape)
         for block in blocks:
             if fast := self._fast_path(points, block):
                 fast.add_derivatives(sums)
@@ -145,7 +165,10 @@ class LifeLikelihood(Likelihood):
         if group.status == FAILED:
             cause = hazards if group.mode == NONE else modes[group.mode]
             return cause.log_slope() - group.log_time - hazards.cumulative
-        if group.status == LEFT:
+        if group.status == LEFT and self.dead is not None and not group.is_cutoff:
+            at_arrival = self.lifetime.at_arrival(points, vary)
+            term = (hazards.cumulative - at_arrival).log1mexp() - at_arrival
+        elif group.status == LEFT:
             term = hazards.cumulative.log1mexp()
         else:
             later = self.lifetime.by_mode(points, group.exposure, group.log_upper, vary, self.bandwidth)

@@ -8,14 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cab_shared.columns import Rows
-from cab_shared.errors import NoAnswerError
+from cab_shared.errors import InputError, NoAnswerError
 from cab_shared.notice import Notice
 from cab_shared.results.records import Row
 from cab_shared.spec.life import STATUSES, LifeSpec
 from cab_worker.arrays import Floats
 from cab_worker.families.life import replicas
 from cab_worker.families.life.analysis import LifeAnalysis
-from cab_worker.families.life.censoring import NONE, RIGHT, last_seen
+from cab_worker.families.life.censoring import CUTOFF, NONE, RIGHT, last_seen, truncated
 from cab_worker.families.life.information import information_root, irregular
 from cab_worker.families.life.stresses import Exposure
 from cab_worker.families.life.virtual_tests import VirtualResiduals, virtual_residuals
@@ -50,7 +50,7 @@ class Life(LifeAnalysis, VirtuallyTestable):
         failures = replicas.lives(self.lifetime, self.stresses, point, units, rng.exponential(size=size))
         if self.modes and self.spec.modes != ():
             failures = replicas.with_modes(self.lifetime, self.stresses, point, failures, rng.random(size))
-        columns = self._columns(replicas.censored(failures, self._duration))
+        columns = self._columns(self._censored(failures))
         for code, profile in enumerate(profiles):
             for name in profile.columns:
                 columns[name] = np.where(units["profile"] == code, np.nan, columns[name])
@@ -66,7 +66,8 @@ class Life(LifeAnalysis, VirtuallyTestable):
         """A survivor was on test for its own time, and a unit brings nothing from before its entry."""
         if not length(tests):
             return super().information(points, tests)
-        conditions, counts = self.conditions(tests), tests["count"]
+        # A truncated failure tells far less than one that was followed from new: it is left out.
+        conditions, counts = self.conditions(tests), tests["count"] * ~truncated(tests)
         until = np.where(tests["status"] == RIGHT, tests["time"], self._duration)
         if not tests["entry"].any():
             return total_information(self._root(points, conditions, until), counts)
@@ -76,7 +77,7 @@ class Life(LifeAnalysis, VirtuallyTestable):
         return whole - unseen
 
     def sample(self, points: Floats, conditions: Floats, uniforms: Floats) -> Tests:
-        return replicas.censored(self._failures(points, conditions, -np.log1p(-uniforms)), self._duration)
+        return self._censored(self._failures(points, conditions, -np.log1p(-uniforms)))
 
     def virtual_family(self, optimal_conditions: Callable[[int], Floats]) -> VirtualFamily:
         size = int(self.planned.sum()) + 2
@@ -173,6 +174,12 @@ class Life(LifeAnalysis, VirtuallyTestable):
                 "[[profile]] with its tests, any second [[mechanism]] and any `acceleration` formula",
                 "no_information",
             )
+        if self.spec.defective or self.spec.mixture or self.spec.dead_on_arrival:
+            raise NoAnswerError(
+                "plans are for one population; remove `defective`, `mixture` and `dead_on_arrival`, and allow "
+                "for the units that will not fail by testing more",
+                "no_information",
+            )
         undefined = irregular(self.lifetime, points, self.parameters.free)
         if undefined.size and undefined.all():
             raise NoAnswerError(
@@ -187,9 +194,15 @@ class Life(LifeAnalysis, VirtuallyTestable):
         covariates = self.stresses.covariates(self.by_axis(conditions), conditions.shape[:-1])
         return Exposure(np.moveaxis(covariates, 0, -2))
 
+    def _censored(self, failures: Tests) -> Tests:
+        if self.spec.defective and not self.spec.plan.duration:
+            raise InputError("under defective = true some units never fail; give the `duration` under [plan]")
+        return replicas.censored(failures, self._duration)
+
     def _units(self, conditions: Floats) -> Tests:
         ones = np.ones(conditions.shape[:-1])
-        return {**self.by_axis(conditions), "count": ones, "entry": 0 * ones, "profile": NONE * ones}
+        watched = {"count": ones, "entry": 0 * ones, CUTOFF: np.inf * ones}
+        return {**self.by_axis(conditions), **watched, "profile": NONE * ones}
 
     def _failures(self, points: Floats, conditions: Floats, hazards: Floats) -> Tests:
         return replicas.lives(self.lifetime, self.stresses, points, self._units(conditions), hazards)

@@ -14,8 +14,9 @@ from cab_shared.spec.life import LifeSpec
 from cab_shared.spec.life_mechanism import MAX_MECHANISMS, parsed
 from cab_worker.families.life.acceleration_formula import AccelerationFormula
 from cab_worker.families.life.laws.catalogue import LAWS
-from cab_worker.families.life.laws.law import MAX_SHAPE, THRESHOLD
+from cab_worker.families.life.laws.law import MAX_SHAPE, SHAPE, THRESHOLD, Law
 from cab_worker.families.life.laws.location_scale import LocationScale
+from cab_worker.families.life.laws.subpopulations import DEAD_FRACTION, Mixture, with_subpopulations
 from cab_worker.families.life.lifetime import Lifetime, Mechanism
 from cab_worker.families.life.stresses import Stresses
 from cab_worker.stats.parameters import Parameter, Parameters
@@ -40,6 +41,11 @@ def modes_of(spec: LifeSpec, rows: Rows) -> tuple[str, ...]:
             f"the column 'mode' names {len(modes):,} failure modes, and at most {MAX_MECHANISMS} can be "
             "fitted; group them, or ignore the column with modes = []"
         )
+    if len(modes) > 1 and (spec.mixture or spec.dead_on_arrival):
+        raise InputError(
+            f"`{'mixture' if spec.mixture else 'dead_on_arrival'}` is for a single way to fail, and the column "
+            f"'mode' names {len(modes)}; ignore that column with modes = []"
+        )
     return modes if len(modes) > 1 else ()
 
 
@@ -54,7 +60,8 @@ def lifetime_of(spec: LifeSpec, laws: Sequence[str], stresses: Stresses, modes: 
     for law, own in zip(laws, [*map(spec.mechanism_named, modes)] or [spec.mechanism_named()], strict=True):
         rows = tuple(row for row, column in enumerate(columns) if column in (own.factors or ()))
         formula = _formula(own.acceleration, stresses) if own.acceleration else None
-        mechanisms.append(Mechanism(LAWS[law], rows, formula))
+        whole = with_subpopulations(LAWS[law], len(spec.mixture), spec.defective, spec.dead_on_arrival)
+        mechanisms.append(Mechanism(whole, rows, formula))
     return Lifetime(tuple(mechanisms), len(columns), spec.link == "cox")
 
 
@@ -65,7 +72,8 @@ def life_parameters(
     declared = []
     prefixes = [f"{mode}." for mode in modes] or [""]
     for prefix, law, mechanism in zip(prefixes, laws, lifetime.mechanisms, strict=True):
-        own = _of_law(law, capped=bool(spec.mechanism_names) and len(modes) > 1)
+        capped = bool(spec.mixture) or (bool(spec.mechanism_names) and len(modes) > 1)
+        own = _of_law(spec.law_parameters(law), mechanism.law, capped)
         own += map(Parameter, [*mechanism.coefficients, *(effects[row] for row in mechanism.rows)])
         declared += [replace(each, name=prefix + each.name) for each in own]
     names = [parameter.name for parameter in declared]
@@ -73,21 +81,27 @@ def life_parameters(
     bounds = own_values(spec, spec.bounds, names, modes, "bounds")
     for parameter in declared:
         name, lowest = parameter.name, parameter.scale.lowest
-        zero_allowed = parameter.scale == THRESHOLD.scale and fixed.get(name) == 0
+        zero_allowed = parameter.scale in (THRESHOLD.scale, DEAD_FRACTION.scale) and fixed.get(name) == 0
         if min(fixed.get(name, np.inf), bounds.get(name, (0, np.inf))[1]) <= lowest and not zero_allowed:
             raise InputError(f"{name} must be above {lowest:g}; correct it under [fixed] or [bounds]")
+        most = max(fixed.get(name, 0), bounds.get(name, (0, 0))[1])
+        if most > 1 and (parameter.scale.highest == 1 or (spec.defective and name.endswith("fraction"))):
+            raise InputError(
+                f"{name} is a share, of at most 1: 5% is 0.05; correct it under [fixed] or [bounds]"
+            )
     return Parameters(declared, fixed, bounds)
 
 
 def own_values(
     spec: LifeSpec, values: Mapping[str, Value], names: Sequence[str], modes: Sequence[str], table: str
 ) -> dict[str, Value]:
-    """The values for this model, not for the others listed. A name with no mode serves every mode."""
+    """The values for this model, not for the others listed. A name with no mode, or no population, serves all."""
     others = {name for law in spec.law for name in NAMES[law]}
+    owners = [*modes, *spec.mixture]
     absent = tuple(f"{name}." for name in spec.mechanism_names[len(modes) :])
     own: dict[str, Value] = {}
     for key in sorted(values, key=lambda key: key in names):
-        matches = [key] if key in names else [f"{mode}.{key}" for mode in modes if f"{mode}.{key}" in names]
+        matches = [key] if key in names else [name for each in owners if (name := f"{each}.{key}") in names]
         of_another_law = key in others or (len(spec.law) > 1 and key.rpartition(".")[2] in others)
         of_another_mechanism = absent and (key.startswith(absent) or not key.startswith(tuple(modes)))
         if not (matches or of_another_law or of_another_mechanism):
@@ -96,20 +110,17 @@ def own_values(
     return own
 
 
-def _of_law(name: str, capped: bool) -> list[Parameter]:
+def _of_law(names: Sequence[str], law: Law, capped: bool) -> list[Parameter]:
     """A law's parameters. Among others, it could close on one failure unless its shape is `capped`."""
-    law = LAWS[name]
-    own = [
-        Parameter(name, role.scale, role.lower, role.upper)
-        for name, role in zip(NAMES[name], law.roles, strict=True)
-    ]
+    own = [Parameter(name, r.scale, r.lower, r.upper) for name, r in zip(names, law.roles, strict=True)]
     if isinstance(law, LocationScale):
         own[0] = replace(own[0], scale=replace(own[0].scale, max_step=_LONG_STEP))
-        if capped and len(own) > 1:
-            steepest = MAX_SHAPE**law.shape_sign
-            own[1] = (
-                replace(own[1], upper=steepest) if law.shape_sign > 0 else replace(own[1], lower=steepest)
-            )
+    simple, count = (law.core.component, law.core.count) if isinstance(law.core, Mixture) else (law.core, 1)
+    if capped and not simple.terms and SHAPE in simple.roles:
+        j, size = simple.roles.index(SHAPE), len(simple.roles)
+        steepest = float(np.exp(simple.like_weibull(np.zeros(1), np.log([MAX_SHAPE]))[j][0]).round(9))
+        for k in range(j, count * size, size):
+            own[k] = replace(own[k], upper=steepest) if steepest > 1 else replace(own[k], lower=steepest)
     return own
 
 

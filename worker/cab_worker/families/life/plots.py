@@ -9,7 +9,7 @@ from cab_shared.results.figures import Figure, Layer, Ruler
 from cab_shared.spec.life_stress import LifePrediction
 from cab_shared.spec.stress import Stress
 from cab_worker.arrays import Floats
-from cab_worker.families.life.censoring import FAILED, INTERVAL, NONE, RIGHT, last_seen
+from cab_worker.families.life.censoring import FAILED, INTERVAL, NONE, RIGHT, failed_in_use, last_seen
 from cab_worker.families.life.model import Life
 from cab_worker.families.life.replicas import cumulative_hazards
 from cab_worker.families.life.stresses import Exposure
@@ -87,6 +87,12 @@ def hazard(context: PlotContext[Life]) -> Iterator[Figure]:
     ages = cumulative_hazards(lifetime, model.stresses, point, tests, last_seen(tests))
     oldest = np.clip(ages.max() if len(ages) else np.inf, 1e-9, 7)
     youngest = np.clip(ages[tests["status"] != RIGHT].min(initial=np.inf), 1e-12, oldest / 100)
+    if not lifetime.proper:
+        least, most = (each[0] for each in lifetime.hazard_limits(point, exposure))
+        oldest = min(oldest, most - 1e-6 * min(most, 1))
+        youngest = least + (ages[failed_in_use(tests)] - least).min(initial=np.inf).clip(
+            1e-9, (oldest - least) / 100
+        )
     first, last = lifetime.log_time_at(point, exposure, np.array([youngest, oldest]))
     log_times = np.linspace(first, last, 2 * SMOOTH)
     times = np.exp(log_times)

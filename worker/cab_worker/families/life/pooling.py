@@ -8,20 +8,21 @@ from collections.abc import Sequence
 import numpy as np
 
 from cab_worker.arrays import Floats, Ints
-from cab_worker.families.life.censoring import NONE
+from cab_worker.families.life.censoring import CUTOFF, NONE, truncated
 from cab_worker.stats.observations import Tests, length, take_rows
 
 MANY_ROWS = 20_000  # a smaller table is left as it is
 _TIME_CELLS = 4096
 
 
-def pooled_tests(tests: Tests, level: Ints) -> tuple[Tests, Ints]:
+def pooled_tests(tests: Tests, level: Ints, most: int = MANY_ROWS) -> tuple[Tests, Ints]:
     """Merge a large table's rows. With each row's level. The rows of a level must share their conditions."""
-    if length(tests) <= MANY_ROWS:
+    if length(tests) <= most:
         return tests, level
     times = [name for name in ("time", "time_upper", "entry") if (tests[name] > 0).any()]
+    times += [CUTOFF] if truncated(tests).any() else []
     kinds = [level, tests["status"].astype(np.intp), tests["mode"].astype(np.intp) - NONE]
-    group = groups([*kinds, *(_time_cells(tests[name]) for name in times)])
+    group = groups([*kinds, *(_time_cells(tests[name], min(most, _TIME_CELLS)) for name in times)])
     rows = np.empty(group.max() + 1, dtype=np.intp)
     rows[group] = np.arange(len(group))
     means = {name: group_means(tests[name], group, tests["count"]) for name in times}
@@ -49,10 +50,10 @@ def group_means(values: Floats, group: Ints, units: Floats) -> Floats:
     return group_sums(values * units, group) / group_sums(units, group)
 
 
-def _time_cells(times: Floats) -> Ints:
+def _time_cells(times: Floats, count: int) -> Ints:
     """Even in ln time; 0 for a time that is 0 or absent."""
-    given = times > 0
+    given = (times > 0) & (times < np.inf)
     logs = np.log(times[given])
     cells = np.zeros(len(times), dtype=np.intp)
-    cells[given] = 1.5 + (logs - logs.min()) * (_TIME_CELLS / (np.ptp(logs) or 1))
+    cells[given] = 1.5 + (logs - logs.min()) * (count / (np.ptp(logs) or 1))
     return cells

@@ -6,12 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit, logit
 
-from cab_shared.results.figures import Figure
+from cab_shared.results.figures import Figure, Layer
+from cab_shared.spec.life_stress import LifePrediction
 from cab_worker.arrays import Floats
-from cab_worker.families.life.censoring import INTERVAL, LEFT, NONE, RIGHT
+from cab_worker.families.life.censoring import CUTOFF, NONE, RIGHT, dead, last_seen, truncated
 from cab_worker.families.life.model import Life
 from cab_worker.families.life.plots import reference
 from cab_worker.families.life.replicas import cumulative_hazards, exposures, levels
+from cab_worker.families.life.spans import lives_of
 from cab_worker.families.life.stresses import Exposure
 from cab_worker.plots.context import PlotContext
 from cab_worker.plots.figure import (
@@ -28,7 +30,11 @@ from cab_worker.plots.figure import (
 from cab_worker.stats.nonparametric import kaplan_meier, turnbull
 from cab_worker.stats.observations import Tests, counted, length, take_rows
 
-_PROBABILITY_SCALES: dict[str, ScaleName] = {"lognormal": "normal", "loglogistic": "logistic"}
+_PROBABILITY_SCALES: dict[str, ScaleName] = {
+    "lognormal": "normal",
+    "normal": "normal",
+    "loglogistic": "logistic",
+}
 _MAX_LEVELS = 7
 _TURNBULL_ROWS = 5_000
 
@@ -48,7 +54,7 @@ def probability(context: PlotContext[Life]) -> Iterator[Figure]:
     model, tests = context.model, counted(context.tests)
     if not (tests["status"] != RIGHT).any():
         return
-    inspected, size = bool((tests["status"] > RIGHT).any()), length(tests)
+    inspected, size = not lives_of(tests).product_limit, length(tests)
     if inspected and size > _TURNBULL_ROWS:
         tests = _sample(tests)
     groups = _groups(model, tests)
@@ -61,33 +67,72 @@ def probability(context: PlotContext[Life]) -> Iterator[Figure]:
     least, most = min(0.01, shares.min(initial=1) / 2, *asked), min(0.99, 10 * shares.max(initial=0.001))
     grid = expit(np.linspace(logit(least), logit(max(most, shares.max(initial=0), *asked)), SMOOTH))
 
-    def log_lives(points: Floats, exposure: Exposure | None = None) -> Floats:
-        return model.lifetime.log_time_at(points, exposure or reference(model), -np.log1p(-grid))
+    # A curve that levels off is drawn, and bounded, at each age rather than at each share.
+    if by_age := bool(model.spec.defective or model.spec.mixture or model.spec.dead_on_arrival):
+        ages = _ages(model, point, tests, seen)
 
-    name = f"{model.law} law" + (" at the reference" if model.axes else "")
+    def fitted(label: str, style: int, exposure: Exposure) -> Layer:
+        if by_age:
+            return layer(
+                "line", label, style, x=ages, y=-np.expm1(-model.lifetime.cumulative(point, exposure, ages))
+            )
+        return layer(
+            "line",
+            label,
+            style,
+            x=np.exp(model.lifetime.log_time_at(point, exposure, -np.log1p(-grid))),
+            y=grid,
+        )
+
+    name = (model.name.removeprefix("the ") if by_age else f"{model.law} law") + (
+        " at the reference" if model.axes else ""
+    )
     banded = np.union1d(grid[spread(len(grid), context.band_size)], asked)
-    layers = [*context.band("band", [*map(model.quantile, banded.tolist())], y=banded)]
-    layers.append(layer("line", name, x=np.exp(log_lives(point)), y=grid))
+    band = (
+        _band_at(context, ages)
+        if by_age
+        else context.band("band", [*map(model.quantile, banded.tolist())], y=banded)
+    )
+    layers = [*band, fitted(name, 0, reference(model))]
     for style, each in enumerate(seen, 1):
         if groups and model.axes:
-            layers.append(layer("line", each.label, style, x=np.exp(log_lives(point, each.exposure)), y=grid))
+            layers.append(fitted(each.label, style, each.exposure))
         layers.append(layer("points", each.label, style, x=each.times, y=each.probabilities))
     scale_name, drawn = _PROBABILITY_SCALES.get(model.law, "weibull"), length(tests)
     moved = "The conditions are too varied to group: the fitted model moves each unit to the reference ones."
     yield figure(
         "probability",
         "Probability plot" + (" by stress" if len(groups) > 1 else ""),
-        ruler(context.heading("time"), "log"),
+        ruler(context.heading("time"), "linear" if model.law == "normal" else "log"),
         ruler(f"share failed ({scale_name.replace('weibull', 'Weibull')} paper)", scale_name),
         layers,
         f"Points assume no law ({'Turnbull' if inspected else 'Kaplan-Meier, at the middle of each step'}), "
         "and should follow their line.",
         "" if groups else moved,
         "Failures before the first entry are those that the law expects." if tests["entry"].min() else "",
+        "The share that fails by the last cutoff is that which the law expects."
+        if truncated(tests).all()
+        else "",
         context.basis,
         f"They come from a sample of {drawn:,} of the {size:,} rows." if drawn < size else "",
         thinning(len(shares), sum(each.steps for each in seen), "points"),
     )
+
+
+def _ages(model: Life, point: Floats, tests: Tests, seen: list[Positions]) -> Floats:
+    """From before the first failure to the last age, both as tested and as at the reference conditions."""
+    oldest = [last_seen(tests).max()]
+    for rows, exposure in exposures(model.stresses, tests):
+        oldest.append(np.exp(model.lifetime.log_age(point, exposure, np.log(last_seen(tests)[rows])).max()))
+    first = min(each.times.min(initial=min(oldest)) for each in seen)
+    return np.geomspace(first / 1.5, 1.2 * max(oldest), SMOOTH)
+
+
+def _band_at(context: PlotContext[Life], ages: Floats) -> Iterator[Layer]:
+    banded = ages[spread(len(ages), 2 * context.band_size - 1)]
+    asked = [context.model.prediction(LifePrediction(time=age)) for age in banded.tolist()]
+    for band in context.band("band", asked, x=banded):
+        yield band | {"low": 1 - band["high"], "high": 1 - band["low"]}
 
 
 def _groups(model: Life, tests: Tests) -> list[Tests]:
@@ -102,38 +147,46 @@ def _groups(model: Life, tests: Tests) -> list[Tests]:
 def _at_level(model: Life, point: Floats, tests: Tests, inspected: bool) -> Positions:
     first = take_rows(tests, slice(1))
     exposure = exposures(model.stresses, first)[0][1]
-    entered = model.lifetime.cumulative(point, exposure, tests["entry"].min(keepdims=True))[0]
+    watched = model.lifetime.cumulative(
+        point, exposure, np.array([tests["entry"].min(), tests[CUTOFF].max()])
+    )
     profile = None if first["profile"][0] == NONE else model.spec.profile[int(first["profile"][0])]
     named = model.named(model.conditions(first))[0]
     if profile:
         named = {"profile": profile.name} | {k: v for k, v in named.items() if k not in profile.columns}
-    found = _positions(_spans(tests), tests["count"], entered, inspected)
+    found = _positions(_spans(tests), tests, watched, inspected)
     return Positions(listed(named) or "failures", exposure, *found)
 
 
 def _at_reference(model: Life, point: Floats, tests: Tests, inspected: bool) -> Positions:
     spans = cumulative_hazards(model.lifetime, model.stresses, point, tests, _spans(tests))
-    hazards, shares, steps = _positions(spans, tests["count"], spans[2].min(), inspected)
+    hazards, shares, steps = _positions(spans, tests, np.array([spans[2].min(), spans[3].max()]), inspected)
     times = np.exp(model.lifetime.log_time_at(point, reference(model), hazards))
     return Positions("failures, moved to the reference", reference(model), times, shares, steps)
 
 
 def _spans(tests: Tests) -> Floats:
-    """(3, n): the least and the most that each life can be, and its entry."""
-    status, time = tests["status"], tests["time"]
-    upper = np.select([status == RIGHT, status == INTERVAL], [np.inf, tests["time_upper"]], time)
-    return np.array([np.where(status == LEFT, 0, time), upper, tests["entry"]])
+    """(4, n): the least and the most that each life can be, its entry and its cutoff."""
+    lives = lives_of(tests)
+    return np.array([lives.lower, lives.upper, lives.entry, lives.cutoff])
 
 
-def _positions(spans: Floats, count: Floats, entered: float, inspected: bool) -> tuple[Floats, Floats, int]:
-    """The plotting positions, from `entered`: the fitted cumulative hazard at the first entry."""
-    values, shares = (turnbull if inspected else kaplan_meier)(spans[0], spans[1], spans[2], count)
+def _positions(spans: Floats, tests: Tests, watched: Floats, inspected: bool) -> tuple[Floats, Floats, int]:
+    """The plotting positions, between the fitted cumulative hazards at the first entry and at the last cutoff."""
+    (lower, upper, entry, cutoff), count = spans, tests["count"]
+    values, shares = (
+        turnbull(lower, upper, entry, count, cutoff)
+        if inspected
+        else kaplan_meier(lower, upper, entry, count)
+    )
     rises = np.diff(shares, prepend=0)
     if inspected:  # A cell that its iterations are emptying is no step, and a share of 1 is off the paper.
         kept = (rises > 1e-4 / count.sum()) & (shares < 1 - 1e-6)
     else:
         shares, kept = shares - rises / 2, rises > 0
-    values, shares = values[kept], 1 - (1 - shares[kept]) * np.exp(-entered)
+    kept[:1] &= ~dead(tests).any()  # The age of 0 is off the paper too.
+    first, last = -np.expm1(-watched)
+    values, shares = values[kept], first + (last - first) * shares[kept]
     shown = spread(len(shares))
     if len(shares) > MAX_POINTS:  # Evenly along the paper, which keeps every point of the tails.
         heights = logit(shares)

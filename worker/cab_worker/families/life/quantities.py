@@ -8,10 +8,11 @@ from scipy.special import logsumexp
 from cab_shared.spec.life_stress import LifePrediction
 from cab_worker.arrays import Floats
 from cab_worker.families.life.integration import failure_masses, life_nodes
+from cab_worker.families.life.laws.normal import NormalLife
 from cab_worker.families.life.lifetime import Lifetime
 from cab_worker.families.life.stresses import Exposure
 from cab_worker.model.quantity import Quantity
-from cab_worker.stats.scales import LOG, LOGIT, cumulative_hazard
+from cab_worker.stats.scales import LINEAR, LOG, LOGIT, cumulative_hazard
 
 _BLOCK = 256  # points, each with hundreds of nodes
 
@@ -30,8 +31,8 @@ class LifeQuestion:
         if self.asked.kind == "share":
             return Quantity(label, self, LOGIT)
         if self.asked.kind.endswith("reliability"):
-            return Quantity(label, self, LOGIT, contrast=self.contrast)
-        return Quantity(label, self, LOG)
+            return Quantity(label, self, LOGIT, contrast=self.contrast if self.lifetime.proper else None)
+        return Quantity(label, self, LINEAR if self.asked.kind == "quantile" and self._normal else LOG)
 
     @np.errstate(all="ignore")
     def __call__(self, points: Floats) -> Floats:
@@ -61,7 +62,11 @@ class LifeQuestion:
         return self.lifetime.hazards(points, self.exposure, log_time).log_slope().value - log_time
 
     def quantile(self, points: Floats) -> Floats:
-        return self.lifetime.log_time_at(points, self.exposure, -np.log1p([-(self.asked.p or 0)]))
+        lifetime, cumulative = self.lifetime, -np.log1p([-(self.asked.p or 0)])
+        if law := self._normal:  # It may be negative.
+            age = law.age_at(cumulative, lifetime.parameters(points))
+            return age * np.exp(-lifetime.log_factor(points, self.exposure.covariates))
+        return lifetime.log_time_at(points, self.exposure, cumulative)
 
     def acceleration_factor(self, points: Floats) -> Floats:
         here, there = (
@@ -83,11 +88,9 @@ class LifeQuestion:
 
     def mean_life(self, points: Floats) -> Floats:
         lifetime, exposure = self.lifetime, self.exposure
-        if (law := lifetime.location_scale) and not exposure.steps:
-            location, shape = law.location_and_shape(lifetime.parameters(points))
-            return (
-                location + law.standard.log_mean(1 / shape) - lifetime.log_factor(points, exposure.covariates)
-            )
+        closed = lifetime.plain and not exposure.steps
+        if closed and (mean := lifetime.laws[0].log_mean(lifetime.parameters(points))) is not None:
+            return mean - lifetime.log_factor(points, exposure.covariates)
         nodes, weights = life_nodes(lifetime, points, exposure, np.array(np.inf))
         log_mass = nodes - lifetime.hazards(points, exposure, nodes).cumulative.value
         # The integral of the reliability, which is 1 until the first node.
@@ -95,6 +98,11 @@ class LifeQuestion:
         # A tail that still carries weight at the last node may carry any amount.
         tail = np.take_along_axis(log_mass, nodes.argmax(axis=0)[None], axis=0)[0]
         return np.where(tail < mean - 12, mean, np.inf)
+
+    @property
+    def _normal(self) -> NormalLife | None:
+        asked_of = self.lifetime if self.mode is None else self.lifetime.alone(self.mode)
+        return None if self.exposure.steps else asked_of.normal
 
     def _log_odds(self, points: Floats) -> Floats:
         lifetime, exposure = self.lifetime, self.exposure

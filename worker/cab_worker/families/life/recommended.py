@@ -6,11 +6,15 @@ from scipy.special import betaincinv
 from cab_worker.arrays import Floats
 from cab_worker.families.life.analysis import LifeAnalysis
 from cab_worker.families.life.canonical import canonical_parameter, stopped_by_failures
-from cab_worker.families.life.censoring import FAILED, NONE, RIGHT
+from cab_worker.families.life.censoring import FAILED, NONE, RIGHT, failed_in_use, truncated
 from cab_worker.families.life.conditional import Pivots
 from cab_worker.families.life.exposure_bounds import exposure_bounds
+from cab_worker.families.life.laws.gamma import Gamma
+from cab_worker.families.life.laws.law import Law
 from cab_worker.families.life.laws.location_scale import LocationScale
+from cab_worker.families.life.laws.normal import NormalLife
 from cab_worker.families.life.pivotal import possible_truths, standard_fits
+from cab_worker.families.life.subpopulation_bounds import by_dead_count, by_reliability, from_edge
 from cab_worker.inference.intervals.interface import IntervalRequest, Intervals
 from cab_worker.inference.intervals.recommended import (
     by_limit,
@@ -35,8 +39,9 @@ _CONDITIONAL_ROWS = 200  # long before so many failures, the modified root gives
 
 def recommended(request: Request) -> Intervals:
     request = with_stopping(request)
+    exact = [by_dead_count, _by_count, _by_conditioning, _by_pivots]
     return first_of(
-        request, [by_limit, _by_count, _by_conditioning, _by_pivots, _by_wald, _by_modified_root, by_profile]
+        request, [by_limit, *exact, _by_wald, _by_modified_root, by_profile, from_edge, by_reliability]
     )
 
 
@@ -44,7 +49,7 @@ def _by_count(request: Request) -> Intervals | None:
     """With no failure; or with only the scale unknown, under a Weibull law or in a classical plan."""
     model, tests, law = request.fits.model, request.fits.tests, request.fits.model.lifetime.location_scale
     free, failures = model.parameters.free, np.vecdot(tests["count"], tests["status"] != RIGHT)
-    if not (law and free[0]):
+    if not (law and free[0]) or truncated(tests).any():
         return None
     counts_suffice = model.classical or (free.sum() == 1 and isinstance(law.standard, SmallestExtreme))
     if not (counts_suffice or (failures == 0).any()):
@@ -76,7 +81,8 @@ def _survivors_alike(model: LifeAnalysis, tests: Tests) -> Tests | None:
 
 
 def _by_conditioning(request: Request) -> Intervals | None:
-    fits, model, tests, law = request.fits, request.fits.model, request.fits.tests, _unrestricted_law(request)
+    fits, model, tests = request.fits, request.fits.model, request.fits.tests
+    law = (model.lifetime.location_scale or model.lifetime.normal) if _unrestricted(request) else None
     if not law or model.axes or length(tests) > _CONDITIONAL_ROWS:
         return None
     labels = [each.label for each in request.quantities]
@@ -93,9 +99,9 @@ def _by_conditioning(request: Request) -> Intervals | None:
     ):
         origin, slope = law.location_and_shape(model.lifetime.parameters(fits.points[row]))
         present = tests["count"][row] > 0
-        residuals = slope * (np.log(tests["time"][row, present]) - origin)
+        residuals = slope * (law.axis(tests["time"][row, present]) - origin)
         pivots = Pivots.of(law.standard, residuals, failed[row, present], tests["count"][row, present])
-        found = pivots.ends(slope * (np.log(times[exact]) - origin), z[exact], request.tail)
+        found = pivots.ends(slope * (law.axis(times[exact]) - origin), z[exact], request.tail)
         hazards = law.standard.cumulative(found[:, ::-1])[0]
         logits = -hazards - np.log(-np.expm1(-hazards))
         ends[row, exact] = np.where(np.isfinite(z[exact, None]), origin + found / slope, logits)
@@ -106,7 +112,8 @@ def _by_conditioning(request: Request) -> Intervals | None:
 
 
 def _by_pivots(request: Request) -> Intervals | None:
-    fits, model, law = request.fits, request.fits.model, _unrestricted_law(request)
+    fits, model = request.fits, request.fits.model
+    law = model.lifetime.location_scale if _unrestricted(request) else None
     tests, ends = fits.tests, np.full((*request.values.shape, 2), np.nan)
     small = (tests["status"] == FAILED).all(axis=1) & (tests["count"].sum(axis=1) <= _PIVOTAL_UNITS)
     if not (law and model.axes and (small & fits.regular).any()) or model.spec.profile:
@@ -127,24 +134,32 @@ def _by_pivots(request: Request) -> Intervals | None:
     return Intervals.by("exact, by simulated pivots", ends)
 
 
-def _unrestricted_law(request: Request) -> LocationScale | None:
-    """The law, if it has a location and a scale, and nothing restricts the parameters or the lives seen."""
-    model, law = request.fits.model, request.fits.model.lifetime.location_scale
-    free = np.isinf([model.parameters.box.lower, model.parameters.box.upper]).all()
-    return law if law and len(law.roles) == 2 and free and not request.fits.tests["entry"].any() else None
+def _unrestricted(request: Request) -> bool:
+    """Whether the law has two parameters, and nothing restricts them or the lives seen."""
+    model, tests = request.fits.model, request.fits.tests
+    free = bool(np.isinf([model.parameters.box.lower, model.parameters.box.upper]).all())
+    return len(model.lifetime.own(0)) == 2 and free and not (tests["entry"].any() or truncated(tests).any())
+
+
+def _is_simple(law: Law) -> bool:
+    return isinstance(law, LocationScale | NormalLife | Gamma)
 
 
 def _by_wald(request: Request) -> Intervals | None:
     """A law or a formula of several terms may owe one to a few failures: only a very large table will do."""
     lifetime = request.fits.model.lifetime
-    simple = lifetime.log_linear and all(isinstance(law, LocationScale) for law in lifetime.laws)
+    simple = (
+        lifetime.log_linear
+        and all(map(_is_simple, lifetime.laws))
+        and not truncated(request.fits.tests).any()
+    )
     return by_wald(request, _fewest_failures(request) / (1 if simple else _SEVERAL_TERMS))
 
 
 def _fewest_failures(request: Request) -> Floats:
     """Of any mode, at any level of a category."""
     model, tests = request.fits.model, request.fits.tests
-    failures = tests["count"] * (tests["status"] != RIGHT)
+    failures = tests["count"] * failed_in_use(tests)
     levels = [tests[axis.name] == code for axis in model.axes for code in range(len(axis.categories))]
     if (fit := request.fits.thorough) and model.has_mechanisms:
         # A failure of unknown cause tells less, so a mechanism counts for no more than its likelihood ratio.
@@ -160,8 +175,12 @@ def _fewest_failures(request: Request) -> Floats:
 def _by_modified_root(request: Request) -> Intervals | None:
     fits, tests, lifetime = request.fits, request.fits.tests, request.fits.model.lifetime
     masked = lifetime.modes > 1 and ((tests["status"] != RIGHT) & (tests["mode"] == NONE)).any()
-    simple = all(isinstance(law, LocationScale) for law in lifetime.laws)
-    if masked or not (simple and (request.errors > 0).any()):
+    simple = all(_is_simple(law.core) for law in lifetime.laws)
+    if (
+        masked
+        or (lifetime.modes > 1 and truncated(tests).any())
+        or not (simple and (request.errors > 0).any())
+    ):
         return None
     if not fits.solver.unimodal and fits.thorough and len(fits.thorough.maxima) > 1:
         return None  # Another ridge may reach further, and only the profile looks for it.

@@ -7,9 +7,10 @@ import numpy as np
 
 from cab_shared.errors import NoAnswerError
 from cab_worker.arrays import Mask
-from cab_worker.families.life.censoring import FAILED, LEFT, NONE, RIGHT
+from cab_worker.families.life.censoring import FAILED, LEFT, NONE, failed_in_use, truncated
 from cab_worker.families.life.extrapolation import lived
 from cab_worker.families.life.laws.location_scale import LocationScale
+from cab_worker.families.life.laws.subpopulations import FRACTION, place_of
 from cab_worker.stats.factors import confounded
 from cab_worker.stats.observations import Tests, counted, take_rows
 
@@ -24,7 +25,7 @@ _FAILURES_A_PARAMETER = 3
 def require_estimable(model: "LifeAnalysis", tests: Tests) -> None:
     lifetime, stresses, parameters, modes = model.lifetime, model.stresses, model.parameters, model.modes
     present = tests["count"] > 0
-    failed = present & (tests["status"] != RIGHT)
+    failed = failed_in_use(tests)
     if not present.any():
         raise NoAnswerError("there is no test yet; record some", "no_tests")
     if not failed.any():
@@ -53,7 +54,8 @@ def require_estimable(model: "LifeAnalysis", tests: Tests) -> None:
         if doubt and (refusal := confounded(lived(stresses, units)[rows], varied, anchored)):
             raise refusal
     if unknown.any() and lifetime.modes > 1:
-        _require_enough_failures(model, tests["count"] @ failed)
+        _require_enough_failures(model, float(tests["count"] @ failed))
+    _require_subpopulations_shown(model, units, float(tests["count"] @ failed))
     if lifetime.modes > 1:
         return
     prefix = "".join(f"{mode}." for mode in modes)
@@ -95,6 +97,24 @@ def _require_enough_failures(model: "LifeAnalysis", failures: float) -> None:
             f"their {size} parameters need {_FAILURES_A_PARAMETER * size} at the very least; declare fewer "
             "mechanisms, give each fewer `factors`, or put shapes under [fixed]",
             "too_many_mechanisms",
+        )
+
+
+def _require_subpopulations_shown(model: "LifeAnalysis", units: Tests, failures: float) -> None:
+    free = model.parameters.free
+    if model.spec.mixture and failures < _FAILURES_A_PARAMETER * free.sum():
+        raise NoAnswerError(
+            f"{failures:.0f} failures cannot support a mixture of {len(model.spec.mixture)} populations: its "
+            f"{free.sum()} parameters need {_FAILURES_A_PARAMETER * free.sum()} at the very least; name fewer "
+            "under `mixture`, or put shapes under [fixed]",
+            "unsupported_subpopulation",
+        )
+    place = place_of(model.lifetime.laws[0], FRACTION)
+    if place is not None and free[place] and truncated(units).all():
+        raise NoAnswerError(
+            "every row has a `cutoff`, so the table holds failures only, and cannot show what share of the units "
+            "can fail; add the survivors, or remove defective = true",
+            "unsupported_subpopulation",
         )
 
 

@@ -9,13 +9,23 @@ from typing import Any
 import numpy as np
 
 from cab_worker.arrays import Floats, Ints
-from cab_worker.families.life.censoring import FAILED, INTERVAL, LEFT, NONE, RIGHT, last_seen
+from cab_worker.families.life.censoring import (
+    CUTOFF,
+    FAILED,
+    INTERVAL,
+    LEFT,
+    NONE,
+    RIGHT,
+    last_seen,
+    truncated,
+)
 from cab_worker.families.life.lifetime import Lifetime
 from cab_worker.families.life.stresses import Exposure, Stresses
 from cab_worker.stats.observations import Tests, length, take_rows
 
 _UNITS_A_LEVEL = 4  # with fewer on average, conditions are field data rather than levels of a test
 _MAX_LEVELS = 200
+_AT_ONCE = 1e-300
 
 
 def exposures(stresses: Stresses, tests: Tests) -> list[tuple[Ints | slice, Exposure]]:
@@ -41,14 +51,31 @@ def cumulative_hazards(
     return hazards
 
 
+def given_cutoff(hazards: Floats, at_cutoff: Floats) -> Floats:
+    """Cumulative hazards, for a unit that is known to fail before its own reaches `at_cutoff`."""
+    return np.where(
+        np.isinf(at_cutoff),
+        hazards,
+        -np.log1p(-np.minimum(np.expm1(-hazards) / np.expm1(-at_cutoff), 1 - 1e-9)),
+    )
+
+
 def lives(lifetime: Lifetime, stresses: Stresses, points: Floats, units: Tests, hazards: Floats) -> Tests:
     """The units as exact failures, each when its cumulative hazard reaches `hazards`."""
     shape = np.broadcast_shapes(hazards.shape, units["count"].shape, (*points.shape[:-1], 1))
     hazards, times = np.broadcast_to(hazards, shape), np.empty(shape)
     for rows, exposure in exposures(stresses, units):
         times[..., rows] = np.exp(lifetime.log_time_at(points, exposure, hazards[..., rows]))
-    outcome = {"status": float(FAILED), "time_upper": np.nan, "mode": float(NONE)}
-    columns: dict[str, Any] = {**units, "time": np.maximum(times, 1e-300), **outcome}
+    outcome: dict[str, Any] = {
+        "time": np.maximum(times, _AT_ONCE),
+        "status": float(FAILED),
+        "time_upper": np.nan,
+    }
+    if not lifetime.proper:  # A normal life that is negative was over by the first instant.
+        lost = hazards < lifetime.at_arrival(points).value
+        outcome["time"] = np.where(lost, 0, outcome["time"])
+        outcome["status"] = np.where((times == 0) & ~lost, LEFT, float(FAILED))
+    columns: dict[str, Any] = {**units, **outcome, "mode": float(NONE)}
     return {name: np.broadcast_to(column, shape) for name, column in columns.items()}
 
 
@@ -93,7 +120,11 @@ def replicas(
     """Simulate the tests again. `units` has one row a unit."""
     shape = (sets, length(units))
     entered = cumulative_hazards(lifetime, stresses, point, units, units["entry"])
-    failures = lives(lifetime, stresses, point, units, entered + rng.exponential(size=shape))
+    hazards = rng.exponential(size=shape)
+    if truncated(units).any():
+        most = cumulative_hazards(lifetime, stresses, point, units, units[CUTOFF]) - entered
+        hazards = -np.log1p(np.expm1(-hazards) * -np.expm1(-most))
+    failures = lives(lifetime, stresses, point, units, entered + hazards)
     if lifetime.modes > 1:
         failures = with_modes(lifetime, stresses, point, failures, rng.random(shape))
         masked = np.mean(units["mode"][units["status"] != RIGHT] == NONE)
@@ -108,6 +139,8 @@ def replicas(
 def _watched(real: Tests, failures: Tests, rng: np.random.Generator) -> Tests:
     status, time, shape = real["status"], failures["time"], failures["time"].shape
     until, failed = _censoring_times(real, shape, rng), np.flatnonzero(status != RIGHT)
+    until = np.where(truncated(real), real[CUTOFF], until)
+    until = np.where(np.isinf(until) & np.isinf(time), last_seen(real).max(), until)  # No watch is endless.
     if (status <= RIGHT).all():
         return censored(failures, until)
     # A survivor that fails in the replica is watched as was some unit that did fail.
@@ -126,7 +159,7 @@ def _watched(real: Tests, failures: Tests, rng: np.random.Generator) -> Tests:
         upper = closes + np.ceil((time - closes) / period) * period
         lower = upper - period * (1 + 1e-9)
     exact = censored(failures, until)
-    inspected &= exact["status"] == FAILED
+    inspected &= (exact["status"] == FAILED) & (time > 0)
     lower, upper = np.maximum(lower, real["entry"]), np.minimum(upper, until)
     return {
         **exact,

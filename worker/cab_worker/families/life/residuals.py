@@ -10,9 +10,9 @@ from typing import Self
 import numpy as np
 
 from cab_worker.arrays import Floats, Mask
-from cab_worker.families.life.censoring import INTERVAL, LEFT, RIGHT
+from cab_worker.families.life.censoring import CUTOFF, INTERVAL, LEFT, RIGHT, truncated
 from cab_worker.families.life.lifetime import Lifetime
-from cab_worker.families.life.replicas import cumulative_hazards
+from cab_worker.families.life.replicas import cumulative_hazards, given_cutoff
 from cab_worker.families.life.stresses import Stresses
 from cab_worker.stats.nonparametric import kaplan_meier, turnbull
 from cab_worker.stats.observations import Tests
@@ -37,7 +37,12 @@ class Residuals:
         if (status == INTERVAL).any():
             upper = np.where(status == INTERVAL, at(tests["time_upper"]), upper)
         entry = at(tests["entry"]) if tests["entry"].any() else np.zeros(reached.shape)
-        return cls(np.where(status == LEFT, 0, reached), upper, entry, tests["count"])
+        lower = np.where(status == LEFT, 0, reached)
+        if (cut := truncated(tests)).any():
+            most = at(tests[CUTOFF]) - entry
+            lower, upper = (np.where(cut, given_cutoff(end - entry, most), end) for end in (lower, upper))
+            entry = np.where(cut, 0, entry)
+        return cls(lower, upper, entry, tests["count"])
 
     @property
     def failures(self) -> float:

@@ -5,7 +5,7 @@ Among competing modes, the count and the exposure are those of one mode.
 
 import numpy as np
 
-from cab_worker.families.life.censoring import FAILED, NONE, RIGHT
+from cab_worker.families.life.censoring import FAILED, NONE, RIGHT, truncated
 from cab_worker.families.life.laws.location_scale import LocationScale
 from cab_worker.families.life.lifetime import Lifetime
 from cab_worker.families.life.replicas import cumulative_hazards
@@ -23,7 +23,7 @@ def weibayes(
     lifetime: Lifetime, stresses: Stresses, parameters: Parameters, tests: Tests, tail: float
 ) -> ExactInterval | None:
     lives = [mode for mode in range(lifetime.modes) if parameters.free[lifetime.own(mode)[0]]]
-    if parameters.free.sum() != 1 or not lives or (tests["status"] > RIGHT).any():
+    if parameters.free.sum() != 1 or not lives or (tests["status"] > RIGHT).any() or truncated(tests).any():
         return None
     mode, law = lives[0], lifetime.laws[lives[0]]
     if not (isinstance(law, LocationScale) and isinstance(law.standard, SmallestExtreme)):

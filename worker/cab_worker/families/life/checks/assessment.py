@@ -8,7 +8,7 @@ from scipy.special import chdtrc
 from cab_shared.notice import Notice
 from cab_worker.arrays import Floats, Ints
 from cab_worker.families.life.analysis import LifeAnalysis
-from cab_worker.families.life.censoring import RIGHT, grouped
+from cab_worker.families.life.censoring import RIGHT, dead, grouped
 from cab_worker.families.life.checks.life_law import add_life_law
 from cab_worker.families.life.checks.pooled_residuals import pooled_residuals
 from cab_worker.families.life.checks.stress_law import add_stress_law
@@ -21,6 +21,7 @@ from cab_worker.families.life.residuals import Residuals
 from cab_worker.families.life.separation import separation_check
 from cab_worker.families.life.solver.solver import LifeSolver
 from cab_worker.families.life.stresses import Stresses
+from cab_worker.families.life.subpopulations import none_dead
 from cab_worker.inference.checks.adequacy import SIGNIFICANCE, Adequacy
 from cab_worker.inference.checks.bootstrap_test import add_goodness_of_fit
 from cab_worker.inference.maximum_likelihood import Fit
@@ -36,6 +37,7 @@ _MAX_LEVELS = 40
 
 def assess(fit: Fit[LifeAnalysis], run: Run, row_numbers: Ints) -> Adequacy:
     model, adequacy = fit.model, Adequacy()
+    fit = _of_working_units(fit) if model.spec.dead_on_arrival else fit
     tests = counted(fit.tests)
     level = levels(model.stresses, tests) if model.stresses.factors else np.zeros(length(tests), np.intp)
     if level.any() or not model.stresses.factors:
@@ -52,6 +54,14 @@ def assess(fit: Fit[LifeAnalysis], run: Run, row_numbers: Ints) -> Adequacy:
     if asked or (asked is None and "bootstrap" in (model.spec.intervals or ())):
         add_goodness_of_fit(adequacy, fit, "cramer_von_mises", cramer_von_mises, run)
     return adequacy
+
+
+def _of_working_units(fit: Fit[LifeAnalysis]) -> Fit[LifeAnalysis]:
+    """The share that was dead on arrival always fits, and tells nothing of the lives of the others."""
+    lifetime, held = fit.model.lifetime, fit.held.copy()
+    held[lifetime.own(0)[-1]] = True
+    maxima = tuple(replace(each, point=none_dead(lifetime, each.point)) for each in fit.maxima)
+    return replace(fit, tests=take_rows(fit.tests, ~dead(fit.tests)), maxima=maxima, held=held)
 
 
 def cramer_von_mises(model: LifeAnalysis, tests: Tests, points: Floats) -> Floats:

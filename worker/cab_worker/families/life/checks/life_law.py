@@ -9,7 +9,7 @@ import numpy as np
 from cab_shared.notice import Notice
 from cab_worker.arrays import Floats, Mask
 from cab_worker.families.life.analysis import LifeAnalysis
-from cab_worker.families.life.censoring import FAILED, INTERVAL, NONE, RIGHT
+from cab_worker.families.life.censoring import CUTOFF, FAILED, INTERVAL, NONE, RIGHT, truncated
 from cab_worker.families.life.checks.likelihood_ratio import judged
 from cab_worker.families.life.checks.pooled_residuals import pooled_residuals
 from cab_worker.families.life.checks.smooth_test import SmoothTest, least_likely, smooth_test
@@ -66,7 +66,7 @@ class _Cause:
         steady = self.residuals.lower[order][np.argmax(self.residuals.units[order].cumsum() >= _AT_RISK)]
         worst = (np.abs(observed - fitted) * np.where(steps <= steady, 1, 1 / _AT_RISK)).argmax()
         where = "on the residuals"
-        if not self.lifetime.covariates:
+        if not (self.lifetime.covariates or truncated(self.tests).any()):
             age = np.exp(self.lifetime.log_time_at(self.point, self.typical, steps[[worst]]))[0]
             where = f"by time {age:.4g}"
         estimator = "Turnbull's" if inspected else "the Kaplan-Meier"
@@ -100,9 +100,10 @@ def add_life_law(
         if model.stresses.factors:
             suspects += " or another law for a factor"
         message = (
-            f"The {model.law} law does not fit {context} (p = {outcome.p_value:.2g}): {cause.parting()}. "
+            f"The {'defective ' * model.spec.defective}{model.law} {'mixture' if model.spec.mixture else 'law'} does not "
+            f"fit {context} (p = {outcome.p_value:.2g}): {cause.parting()}. "
             f"Its answers and their intervals may be far off. Try {suspects}, and look for mixed lots, "
-            "several failure modes, or a defective share whose failures dry up."
+            "several failure modes, or a defective share whose failures dry up (`mixture`, `defective`)."
         )
         adequacy.notices.append(Notice("poor_fit", message))
 
@@ -125,7 +126,7 @@ def _causes(
 
 def _typical(likelihood: LifeLikelihood) -> Exposure:
     """The mean conditions, at which the scores are taken."""
-    groups = [group for group in likelihood.groups if not group.is_entry]
+    groups = [group for group in likelihood.groups if not (group.is_entry or group.is_cutoff)]
     total = np.sum([group.covariates[0] @ group.weight[0] for group in groups], axis=0)
     return Exposure(total[:, None] / sum(group.weight.sum() for group in groups))
 
@@ -146,6 +147,6 @@ def _roundings(tests: Tests) -> Iterator[Tests]:
     for before in _ROUNDINGS:
         # No failure is written at time 0, so the first step reaches back to it.
         opens = np.maximum(np.where(time < 1.5 * step, 0, time - before * step), tests["entry"])
-        closes = np.minimum(time + (1 - before) * step, end)
+        closes = np.minimum(time + (1 - before) * step, np.minimum(end, tests[CUTOFF]))
         spans = {"time": opens, "time_upper": np.where(exact, closes, tests["time_upper"])}
         yield {**tests, **spans, "status": np.where(exact, INTERVAL, tests["status"])}

@@ -1,5 +1,6 @@
 """The life laws. A new one is an entry here, and a line of its parameters' names in the spec's LAWS."""
 
+from cab_worker.families.life.laws.gamma import Gamma
 from cab_worker.families.life.laws.law import (
     CAPPED_SHAPE,
     EARLY_SHAPE,
@@ -13,6 +14,7 @@ from cab_worker.families.life.laws.law import (
     Term,
 )
 from cab_worker.families.life.laws.location_scale import LocationScale
+from cab_worker.families.life.laws.normal import NormalLife
 from cab_worker.families.life.laws.weibull_sum import WeibullSum
 from cab_worker.stats.distributions import Logistic, Normal, SmallestExtreme
 
@@ -23,6 +25,8 @@ LAWS: dict[str, Law] = {
     "weibull": WEIBULL,
     "lognormal": LocationScale(Normal(), (LOG_LIFE, SHAPE), shape_sign=-1),
     "loglogistic": LocationScale(Logistic(), (LOG_LIFE, SHAPE), shape_sign=-1),
+    "normal": NormalLife(),
+    "gamma": Gamma(),
     "weibull3": WeibullSum((LIFE, WEAR_SHAPE, THRESHOLD), (Term(0, 1, 2),)),
     "bi-weibull": WeibullSum((LIFE, CAPPED_SHAPE, LIFE, CAPPED_SHAPE), (Term(0, 1), Term(2, 3))),
     "bertholon": WeibullSum((LIFE, LIFE, WEAR_SHAPE, THRESHOLD), (Term(0), Term(1, 2, 3))),

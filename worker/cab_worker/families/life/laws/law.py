@@ -9,13 +9,13 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
 from operator import add
-from typing import NamedTuple, Protocol
+from typing import ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
 from cab_worker.arrays import Floats
 from cab_worker.families.life.censoring import Group
-from cab_worker.numerics.autodiff import Jet
+from cab_worker.numerics.autodiff import Jet, log_sum_exp
 from cab_worker.numerics.differences import Derivatives
 from cab_worker.stats.scales import LINEAR, LOG, Scale
 
@@ -77,6 +77,8 @@ class Law(ABC):
 
     roles: tuple[ParameterRole, ...]
     terms: tuple[Term, ...] = ()
+    # False where some lives are 0 or endless, so that the cumulative hazard does not span 0 to infinity.
+    proper: ClassVar[bool] = True
 
     def __init_subclass__(cls) -> None:
         # A fast path stands for the `hazards` beside it, and must not outlive them in a subclass.
@@ -91,6 +93,29 @@ class Law(ABC):
         """A shorter way for exact failures or survivors of one mode, under constant acceleration; or None."""
         return None
 
+    @property
+    def core(self) -> "Law":
+        """The law of the units that work at first and can fail. Its parameters come first."""
+        return self
+
+    @property
+    def invertible(self) -> bool:
+        """Whether `log_age_near` is exact."""
+        return len(self.terms) == 1
+
+    def log_mean(self, parameters: Sequence[Floats]) -> Floats | None:
+        """ln of the mean life, if it has a closed form."""
+        return None
+
+    def like_weibull(self, log_life: Floats, log_shape: Floats) -> list[Floats]:
+        """Parameters that give about the lives of that Weibull law, for a search to start from."""
+        return [role.age_power * log_life if role.age_power else log_shape for role in self.roles]
+
+    def log_steepness(self, parameters: Sequence[Floats]) -> Floats:
+        """The inverse of that: ln of the shape of a Weibull law with about the same spread."""
+        shapes = (value for role, value in zip(self.roles, parameters, strict=True) if not role.age_power)
+        return next(shapes, np.zeros_like(parameters[0]))
+
     def log_age_near(self, cumulative: Floats, parameters: Sequence[Floats]) -> Floats:
         """A guess of where the cumulative hazard reaches that value."""
         powers = [role.age_power for role in self.roles]
@@ -103,9 +128,5 @@ def summed(parts: Sequence[Hazards]) -> Hazards:
     if len(parts) == 1:
         return parts[0]
 
-    def log_slope() -> Jet:
-        logs = [part.log_slope() for part in parts]
-        top = np.maximum(reduce(np.maximum, (each.value for each in logs)), -1e300)
-        return reduce(add, ((each - top).exp() for each in logs)).log() + top
-
-    return Hazards(reduce(add, (part.cumulative for part in parts)), log_slope)
+    cumulative = reduce(add, (part.cumulative for part in parts))
+    return Hazards(cumulative, lambda: log_sum_exp([part.log_slope() for part in parts]))

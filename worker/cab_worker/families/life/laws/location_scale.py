@@ -26,17 +26,32 @@ class LocationScale(Law):
         log_shape = parameters[1] * self.shape_sign if len(parameters) > 1 else Jet(np.zeros(1))
         z = (log_age - parameters[0] * self.roles[0].age_power) * log_shape.exp()
 
-        def of_z(value: Floats, slope: Floats, curvature: Floats) -> Jet:
-            return z.through(value, lambda: (slope, curvature))
-
-        cumulative = of_z(*self.standard.cumulative(z.value))
-        return Hazards(cumulative, lambda: of_z(*self.standard.log_hazard(z.value)) + log_shape)
+        cumulative = z.mapped(self.standard.cumulative)
+        return Hazards(cumulative, lambda: z.mapped(self.standard.log_hazard) + log_shape)
 
     def location_and_shape(self, parameters: Sequence[Floats]) -> tuple[Floats, Floats]:
         location = self.roles[0].age_power * parameters[0]
         if len(self.roles) == 1:
             return location, np.ones_like(location)
         return location, np.exp(self.shape_sign * parameters[1])
+
+    @property
+    def invertible(self) -> bool:
+        return True
+
+    def axis(self, ages: Floats) -> Floats:
+        """What the location and the scale are of."""
+        return np.log(ages)
+
+    def log_mean(self, parameters: Sequence[Floats]) -> Floats:
+        location, shape = self.location_and_shape(parameters)
+        return location + self.standard.log_mean(1 / shape)
+
+    def like_weibull(self, log_life: Floats, log_shape: Floats) -> list[Floats]:
+        return super().like_weibull(log_life, self.shape_sign * log_shape)
+
+    def log_steepness(self, parameters: Sequence[Floats]) -> Floats:
+        return self.shape_sign * super().log_steepness(parameters)
 
     def log_age_near(self, cumulative: Floats, parameters: Sequence[Floats]) -> Floats:
         location, shape = self.location_and_shape(parameters)

@@ -8,7 +8,9 @@ import numpy as np
 from cab_worker.arrays import Floats, Mask
 from cab_worker.families.life.laws.law import MAX_SHAPE, NO_THRESHOLD
 from cab_worker.families.life.laws.location_scale import LocationScale
+from cab_worker.families.life.laws.subpopulations import Mixture
 from cab_worker.families.life.likelihood import LifeLikelihood
+from cab_worker.families.life.solver import populations
 from cab_worker.families.life.solver.ages import attributed_failures
 from cab_worker.families.life.solver.landmarks import landmarks
 from cab_worker.families.life.solver.starts import reach
@@ -33,8 +35,8 @@ def convergence(likelihood: LifeLikelihood, points: Floats, box: Box) -> Converg
     moving = ~held & ~features.stuck
     step = (inverse(-local.hessian, moving) @ np.where(moving, local.gradient, 0)[..., None])[..., 0]
     unidentified = ~(np.abs(step) < _RUNAWAY * _units(likelihood, points, local.hessian)) & moving
-    if likelihood.masked or any(law.terms for law in lifetime.laws):
-        # Two terms or mechanisms that have merged leave a ridge, flat but for rounding.
+    if likelihood.masked or any(law.terms or isinstance(law.core, Mixture) for law in lifetime.laws):
+        # Two terms, mechanisms or populations that have merged leave a ridge, flat but for rounding.
         own = np.isin(
             np.arange(lifetime.size), [j for mode in range(lifetime.modes) for j in lifetime.own(mode)]
         )
@@ -66,6 +68,8 @@ class Irregularities:
         on_limit, spike = np.zeros((2, len(points)), dtype=bool)
         if likelihood.masked:
             on_limit |= spurious_mechanisms(likelihood, points, box).any(axis=1)
+        if isinstance(lifetime.laws[0].core, Mixture):
+            on_limit, spike = populations.spurious(likelihood, points, box)
         for mode, law in enumerate(lifetime.laws):
             if not law.terms:
                 continue

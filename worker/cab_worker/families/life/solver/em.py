@@ -23,6 +23,7 @@ def refitted(likelihood: LifeLikelihood, points: Floats, mode: int, box: Box) ->
     """`points` with the lives and shapes of that mode's terms brought near their best."""
     own, terms = likelihood.lifetime.own(mode), likelihood.lifetime.laws[mode].terms
     ages, points = Ages.of(likelihood, points, mode), points.copy()
+    ages = ages.of_those_that_can_fail(likelihood.lifetime.laws[mode], points[:, own])
     age = np.exp(ages.log_age - ages.last[:, None])
     starts, log_shapes, lower, upper = np.zeros((4, len(terms), len(points)))
     for k, (_, shape, threshold) in enumerate(terms):

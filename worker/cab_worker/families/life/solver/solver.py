@@ -8,8 +8,16 @@ import numpy as np
 from cab_worker.arrays import Floats
 from cab_worker.families.life.censoring import FAILED, NONE, RIGHT
 from cab_worker.families.life.laws.location_scale import LocationScale
+from cab_worker.families.life.laws.normal import NormalLife
+from cab_worker.families.life.laws.subpopulations import DeadOnArrival, Mixture
 from cab_worker.families.life.likelihood import LifeLikelihood
-from cab_worker.families.life.solver import change_points, continuation, mechanisms, term_exchange
+from cab_worker.families.life.solver import (
+    change_points,
+    continuation,
+    mechanisms,
+    populations,
+    term_exchange,
+)
 from cab_worker.families.life.solver.convergence import convergence
 from cab_worker.families.life.solver.progressive import maximize_progressively
 from cab_worker.families.life.solver.starts import PilotFit, moments, regression_start
@@ -29,6 +37,8 @@ _MULTISTART_ROWS = 36_000
 _STARTS = (32, 256)
 # Where the islands breed them, a child is far likelier to reach the best maximum than a fresh start is.
 _JUMP_STARTS, _MECHANISM_STARTS = 64, 8
+_POPULATION_STARTS = 32  # for each population but one
+_SMOOTH_STARTS = 8  # for one population with no threshold, which seldom has a second maximum
 _ASCENT = 50  # iterations
 
 
@@ -48,17 +58,30 @@ class LifeSolver(MultistartSolver[LifeLikelihood]):
                 "the failures do not tell so many mechanisms apart: declare fewer, rank them with "
                 "`mechanism_counts`, or give each its own `factors`"
             )
+        if isinstance(self.likelihood.lifetime.laws[0].core, Mixture):
+            return (
+                "the failures do not tell so many populations apart: name fewer under `mixture`, or, if the last "
+                "one has hardly begun to fail, use defective = true in its place"
+            )
+        if self.likelihood.truncated:
+            return (
+                "failures that are all under a `cutoff` show the scale of life only once they thin out before "
+                "it: add the units that are still running, or give the scale under [fixed]"
+            )
         return super().remedy
 
     @cached_property
     def unimodal(self) -> bool:
         """Concave in (coefficients/scale, 1/scale), of which bounds on the parameters keep a convex set."""
         lifetime, groups = self.likelihood.lifetime, self.likelihood.groups
-        if not (self._location_scale and lifetime.log_linear) or (lifetime.cox and not lifetime.weibull):
+        # The share that is dead on arrival has a binomial likelihood of its own.
+        laws = [law.inner if isinstance(law, DeadOnArrival) else law for law in lifetime.laws]
+        concave = (LocationScale,) if lifetime.covariates else (LocationScale, NormalLife)
+        if not (all(isinstance(law, concave) for law in laws) and lifetime.log_linear):
             return False
-        truncated = any(len(law.roles) > 1 for law in lifetime.laws) and any(
-            g.weight.min() < 0 for g in groups
-        )
+        if (lifetime.cox and not lifetime.weibull) or self.likelihood.truncated:
+            return False
+        truncated = any(len(law.roles) > 1 for law in laws) and any(g.weight.min() < 0 for g in groups)
         masked = any(g.status != RIGHT and (g.status != FAILED or g.mode == NONE) for g in groups)
         return not (truncated or (masked and lifetime.modes > 1) or any(group.steps for group in groups))
 
@@ -104,6 +127,10 @@ class LifeSolver(MultistartSolver[LifeLikelihood]):
         elif likelihood.masked:
             count = _MECHANISM_STARTS if self._location_scale else count
             breeding = mechanisms.breeding(sample._pilot)
+        elif isinstance(law := likelihood.lifetime.laws[0].core, Mixture):
+            count = _POPULATION_STARTS * (law.count - 1)
+        elif not (self._location_scale or any(law.terms for law in likelihood.lifetime.laws)):
+            count = _SMOOTH_STARTS if likelihood.lifetime.log_linear else _STARTS[0]
         screen = self._screen if likelihood.rows >= SHARDED_ROWS else None
         return Multistart(sample, count, sample._pilot.guesses, breeding, screen)
 
@@ -114,7 +141,7 @@ class LifeSolver(MultistartSolver[LifeLikelihood]):
 
     def maximize(self, points: Floats, box: Box) -> Ascent:
         ascent = self._local_maxima(points, box)
-        return replace(ascent, points=mechanisms.in_order(self.likelihood, ascent.points, self.box))
+        return replace(ascent, points=self._in_order(ascent.points))
 
     def _local_maxima(self, points: Floats, box: Box) -> Ascent:
         if self.likelihood.jumps:
@@ -129,7 +156,10 @@ class LifeSolver(MultistartSolver[LifeLikelihood]):
         return change_points.scan(self._pilot, point, box, rng)
 
     def canonical(self, points: Floats) -> Floats:
-        points = continuation.ordered(self.likelihood, points, self.box)
+        return self._in_order(continuation.ordered(self.likelihood, points, self.box))
+
+    def _in_order(self, points: Floats) -> Floats:
+        points = populations.in_order(self.likelihood, points, self.box)
         return mechanisms.in_order(self.likelihood, points, self.box)
 
     def convergence(self, points: Floats, box: Box) -> Convergence:

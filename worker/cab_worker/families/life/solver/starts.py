@@ -4,14 +4,15 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
-from scipy.special import logsumexp
 
 from cab_worker.arrays import Floats
-from cab_worker.families.life.censoring import NONE, RIGHT
+from cab_worker.families.life.censoring import NONE
 from cab_worker.families.life.laws.catalogue import WEIBULL
 from cab_worker.families.life.laws.law import Law
 from cab_worker.families.life.laws.location_scale import LocationScale
+from cab_worker.families.life.laws.subpopulations import DEAD_FRACTION, FRACTION, SHARE, place_of
 from cab_worker.families.life.likelihood import LifeLikelihood
+from cab_worker.families.life.solver import populations
 from cab_worker.families.life.solver.ages import Ages
 from cab_worker.families.life.solver.formula_start import formula_start, scattered
 from cab_worker.model.solver import Region
@@ -21,6 +22,7 @@ from cab_worker.numerics.newton import maximize
 
 _SHAPES = np.log([0.1, 200])  # searched
 _LIKELY_SHAPES = np.log([0.4, 12])  # started from
+_RANGES = {FRACTION: (-20, 0), DEAD_FRACTION: (0, 1), SHARE: (-12, 12)}  # searched too
 _STEEP_SHARE = 0.2  # of the starts, whose shapes go up to the limit
 _ORDERED_SHARE = 0.6  # whose terms are made to start in the order that the law lists them
 _NEAR_SHARE = 0.5  # whose formula has coefficients near the pilot's
@@ -33,7 +35,7 @@ def moments(likelihood: LifeLikelihood, mode: int) -> Floats:
     size = len(lifetime.mechanisms[mode].rows) + 2
     sums = np.zeros((likelihood.sets, size, size))
     for group in likelihood.groups:
-        if group.status != RIGHT and group.mode in (NONE, mode):
+        if group.holds_failures and group.mode in (NONE, mode):
             log_time = (group.log_time + group.log_upper)[:, None] / 2
             covariates = lifetime.covariates_of(mode, group.covariates)
             columns = np.concatenate([np.ones_like(log_time), covariates, log_time], axis=1)
@@ -103,7 +105,9 @@ class PilotFit:
                 j, sign = lifetime.own(mode)[0], lifetime.laws[mode].roles[0].age_power
                 life = weibull.own(mode)[0]
                 lower[life], upper[life] = np.sort(sign * np.array([box.lower[j], box.upper[j]]))
-            pilot, limits = replace(likelihood, lifetime=weibull), Box(lower, upper, max_step)
+            pilot, limits = replace(likelihood, lifetime=weibull, dead=None), Box(lower, upper, max_step)
+            if any(place_of(law, FRACTION) for law in lifetime.laws):  # Most survivors may tell nothing.
+                pilot = replace(pilot, groups=tuple(group for group in pilot.groups if group.holds_failures))
             points = regression_start(pilot, limits)
             for mode in modes:
                 errors[:, lifetime.effects(mode)] = 2 / reach(likelihood, mode)
@@ -130,9 +134,18 @@ class PilotFit:
                 points[:, places] = np.where(uniforms[:, -1:] < _NEAR_SHARE, near, afresh)
                 points = box.clip(points)
             ages, own = Ages.of(self.likelihood, points, mode), lifetime.own(mode)
-            points[:, own] = _law_guesses(law, ages, uniforms[:, [*own, -1]], box.lower[own], box.upper[own])
             certain = ages.certain.sum(-1)
             failures = certain + parts[:, mode] * (ages.failures.sum(-1) - certain)
+            points[:, own] = populations.fraction_guesses(
+                law, ages, failures, self.likelihood.dead, uniforms[:, own]
+            )
+            ages = ages.of_those_that_can_fail(law, box.clip(points)[:, own])
+            whole, law = law, law.core
+            own = own[: len(law.roles)]
+            if not law.terms and not isinstance(whole, LocationScale):
+                points[:, own] = populations.guesses(law, ages, failures, uniforms[:, own])
+                continue
+            points[:, own] = _law_guesses(law, ages, uniforms[:, [*own, -1]], box.lower[own], box.upper[own])
             if isinstance(law, LocationScale) and (self.likelihood.masked or places):
                 shape = law.location_and_shape(lifetime.parameters(points, mode))[1]
                 points[:, own[0]] = _life_for(law, shape, ages, failures)
@@ -163,7 +176,7 @@ class PilotFit:
             for j, role in zip(lifetime.own(mode), law.roles, strict=True):
                 beyond = 0 if role.scale.name == "threshold" else 8
                 span = role.age_power * np.array([ages.first_failure[0] - 4, ages.last[0] + beyond])
-                lower[j], upper[j] = np.sort(span) if role.age_power else _SHAPES
+                lower[j], upper[j] = np.sort(span) if role.age_power else _RANGES.get(role, _SHAPES)
                 if role.age_power and not lifetime.cox and box.upper[j] == np.inf:
                     shear[lifetime.effects(mode), j] = role.age_power * middle[list(rows)]
         # Within the user's bounds; across them, if the data point elsewhere.
@@ -187,7 +200,7 @@ def _law_guesses(law: Law, ages: Ages, uniforms: Floats, lower: Floats, upper: F
     highest = np.where(uniforms[:, -1] > 1 - _STEEP_SHARE, _SHAPES[1], _LIKELY_SHAPES[1])
     for j, role in enumerate(law.roles):
         if role.age_power:
-            own[:, j] = role.age_power * _failure_quantile(ages, uniforms[:, j])
+            own[:, j] = role.age_power * ages.failure_quantile(uniforms[:, j])
         else:
             sign = law.shape_sign if isinstance(law, LocationScale) else 1
             low, high = (np.clip(sign * end, lower[j], upper[j]) for end in (_LIKELY_SHAPES[0], highest))
@@ -201,15 +214,4 @@ def _law_guesses(law: Law, ages: Ages, uniforms: Floats, lower: Floats, upper: F
 
 
 def _life_for(law: LocationScale, shape: Floats, ages: Ages, failures: Floats) -> Floats:
-    """The first parameter with which a Weibull law of that shape (m, 1) expects so many failures."""
-    exposure = logsumexp(shape * ages.log_age + ages.log_risk, b=np.maximum(ages.weight, 0), axis=-1)
-    return law.roles[0].age_power * (exposure - np.log(failures)) / shape[:, 0]
-
-
-def _failure_quantile(ages: Ages, uniforms: Floats) -> Floats:
-    """A quantile of the failed rows' ages, whatever their counts: between two rows, never on one."""
-    failed = np.sort(np.where(ages.failures > 0, ages.log_age, np.inf), axis=-1)
-    failed = np.column_stack([failed[:, 0] - 1, failed])
-    place = 0.999 * uniforms * (ages.failures > 0).sum(-1)
-    under, over = (failed[np.arange(len(failed)), place.astype(int) + step] for step in (0, 1))
-    return under + (over - under) * (place % 1) - 1e-4
+    return law.roles[0].age_power * ages.log_life(shape, failures)
