@@ -75,9 +75,9 @@ def model_of(spec, table=None):
     return build_model(campaign.spec, campaign.rows), campaign.rows
 
 
-def bounds(model, tests, quantities):
+def bounds(model, tests, quantities, hints=()):
     """The working ends (samples, q, 2) of the samples that have them, and which those are."""
-    found = IntervalRequest.of(fit_batch(model, tests), quantities, own_run()).intervals("recommended")
+    found = IntervalRequest.of(fit_batch(model, tests, hints), quantities, own_run()).intervals("recommended")
     kept = found.offered.all(axis=1)
     return np.where(np.isnan(found.ends), [-np.inf, np.inf], found.ends)[kept], kept
 

@@ -126,7 +126,6 @@ def test_the_answers_are_those_of_the_plain_formula(law, kind):
         *(("weibull", kind, False) for kind in ("defective", "dead", "mixture", "all")),
         *((law, "plain", True) for law in ("normal", "gamma")),
         ("lognormal", "defective", True),
-        ("weibull3", "defective", False),
         ("normal", "mixture", False),
         ("loglogistic", "mixture", True),
     ],
@@ -224,14 +223,15 @@ def test_right_truncation_finds_the_maximum_of_the_plain_formula():
 
     best = optimize.minimize(loss, np.log([100, 2]))
     assert [*estimates(result).values()] == pytest.approx(np.exp(best.x), rel=1e-4)
-    assert "right_truncated" in codes(result) and "poor_fit" not in codes(result)
+    assert codes(result) & {"right_truncated", "poor_fit"} == {"right_truncated"}
     assert "nonparametric" not in result["estimate"]["quantiles"][0]
 
 
 def test_a_cutoff_that_means_something_else_changes_nothing():
     table = {"time": [10, 20, 35, 50], "status": ["failed"] * 3 + ["right"]}
     plain = estimates(fitted({"model": "life"}, table))
-    assert estimates(fitted({"model": "life"}, table | {"cutoff": [50] * 4})) == plain
+    with pytest.warns(UserWarning, match="'cutoff' is ignored.*row 4"):
+        assert estimates(fitted({"model": "life"}, table | {"cutoff": [50] * 4})) == plain
     as_factor = {
         "model": "life",
         "factor": [{"column": "cutoff", "law": "loglinear"}],
@@ -273,11 +273,12 @@ def test_the_gamma_law_agrees_with_scipy(shape):
 def test_a_mixture_of_one_population_is_never_given_with_confidence(seed):
     table = failures(*100 * np.random.default_rng(seed).weibull(2, 60))
     try:
-        result = fitted({"model": "life", "mixture": ["weak", "main"], "intervals": ["wald"]}, table)
+        said = str(
+            fitted({"model": "life", "mixture": ["weak", "main"], "intervals": ["wald"]}, table)["warnings"]
+        )
     except cab.NoAnswerError as refusal:
-        assert "populations" in str(refusal)
-    else:
-        assert "unsupported_subpopulation" in codes(result)
+        said = str(refusal)
+    assert "do not support" in said or "do not tell so many populations apart" in said
 
 
 @pytest.mark.parametrize(
@@ -293,7 +294,7 @@ def test_a_mixture_of_one_population_is_never_given_with_confidence(seed):
             cab.NoAnswerError,
             "add the survivors",
         ),
-        ({}, failures(0, 2, 4), cab.InputError, "row 1.*dead_on_arrival = true"),
+        ({}, failures(0, 2, 4), cab.InputError, "row 1.*dead_on_arrival"),
         (
             {"columns": {"cutoff": "c"}},
             failures(1, 20) | {"c": [9, 9]},

@@ -68,6 +68,7 @@ def short_blocks(result: Result) -> Iterator[Block]:
             len(rows) > _MAX_ROWS + 1
         )
         one_law = result.answer.law and not (result.answer.adequacy or {}).get("mechanisms")
+        one_law = one_law and "populations" not in (result.answer.ranking or [{}])[0]
         law = f", under the {result.answer.law} law" if one_law else ""
         yield Block(f"Estimates and recommended bounds{law}", rows[: _MAX_ROWS + 1], more, Role.ANSWER)
     yield from cross_check_blocks(result)

@@ -82,6 +82,10 @@ def _with_multistart(solver: _Multistarter, multistart: Multistart, box: Box, ru
         rows = _finalists(sample, ends, box, _CARRIED)
         if multistart.screen:
             ends, rows = _screened(multistart.screen(), solver.likelihood.rows, ends, rows, box, run)
+        if multistart.cheap and len(rows) == 1:  # There is nothing to choose between.
+            return _climbed(
+                _maximize, solver, box, run, ends.points[rows], ends.stages[rows], "polish"
+            ), confirmed
         ends = _climbed(_ascend, solver, box, run, ends.points[rows], ends.stages[rows], "best starts")
     maxima = _polished(solver, ends, box, run, dear=sampled)
     return _scanned(solver, maxima, box, run) if solver.likelihood.jumps else maxima, confirmed
@@ -92,7 +96,9 @@ def _bred(multistart: Multistart, weight: float, box: Box, run: Run) -> tuple[En
     sample, finish = multistart.sample, multistart.breeding.finish if multistart.breeding else None
     climber = Climber(multistart, box, weight)
     starts = climber.spawn(multistart.count, np.random.default_rng(run.seed(_MULTISTART_STREAM)))
-    founders = _climbed(_ascend, sample, box, run, starts, _BY_MULTISTART, "multistart", ISLANDS)
+    founders = _climbed(
+        _ascend, sample, box, run, starts, _BY_MULTISTART, "multistart", 1 if multistart.cheap else ISLANDS
+    )
     if finish:
         shortlists = map(climber.shortlist, np.array_split(founders.points, ISLANDS))
         founders = Ends.of(finish(np.concatenate([*shortlists])), _BY_MULTISTART)

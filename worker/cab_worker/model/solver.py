@@ -111,6 +111,7 @@ class Multistart:
     breeding: Breeding | None = None  # None: the islands only make fresh starts
     # Of a very large table, a larger sample, which shows the starts that have no hope on the whole.
     screen: "Callable[[], MultistartSolver[Likelihood]] | None" = None
+    cheap: bool = False  # whether the starts cost too little to be shared among tasks
 
 
 class MultistartSolver(Solver[AnyLikelihood]):

@@ -14,7 +14,7 @@ from cab_shared.results.records import Row
 from cab_shared.spec.life import STATUSES, LifeSpec
 from cab_shared.spec.life_stress import LifePrediction
 from cab_worker.arrays import Floats
-from cab_worker.families.life import cautions, replicas, subpopulations
+from cab_worker.families.life import cautions, replicas
 from cab_worker.families.life.censoring import (
     CUTOFF,
     FAILED,
@@ -40,6 +40,7 @@ from cab_worker.families.life.quantities import LifeQuestion
 from cab_worker.families.life.refusals import require_estimable
 from cab_worker.families.life.residuals import Residuals
 from cab_worker.families.life.separation import Standing, order_caution, separation_caution, standings
+from cab_worker.families.life.simpler_models import simpler_specs
 from cab_worker.families.life.solver.formula_start import formula_start
 from cab_worker.families.life.solver.solver import LifeSolver
 from cab_worker.families.life.stresses import Exposure, Stresses
@@ -98,7 +99,7 @@ class LifeAnalysis(BoundedModel):
         simpler = [
             type(self)(spec, rows, model.law, len(model.modes))
             for model in (self, *others)
-            for spec in subpopulations.simpler_specs(self.spec)
+            for spec in simpler_specs(self.spec)
         ]
         for model in simpler:
             model.for_comparison, model.criterion = True, self.criterion
@@ -205,9 +206,7 @@ class LifeAnalysis(BoundedModel):
         """Failures are Poisson counts whose means are the Cox-Snell residuals."""
         rows = np.flatnonzero(~dead(tests))
         tests = take_rows(tests, rows) if self.spec.dead_on_arrival else tests
-        residuals = Residuals.of(
-            self.lifetime, self.stresses, subpopulations.none_dead(self.lifetime, point), tests
-        )
+        residuals = Residuals.of(self.lifetime, self.stresses, self.lifetime.none_dead(point), tests)
         failed = 1.0 * (tests["status"] != RIGHT)
         covariates = self.stresses.covariates(tests, (length(tests),))
         offset = np.log(residuals.exposure)

@@ -26,7 +26,6 @@ from cab_worker.families.life.censoring import (
     truncated,
 )
 from cab_worker.families.life.replicas import exposures, given_cutoff
-from cab_worker.families.life.subpopulations import none_dead
 from cab_worker.inference.maximum_likelihood import Fits
 from cab_worker.numerics.differences import gradient
 from cab_worker.stats.nonparametric import kaplan_meier
@@ -123,9 +122,9 @@ class _Mode:
 
 def _hazards(model: LifeAnalysis, mode: int, tests: Tests, points: Floats, times: Floats) -> Floats:
     """One mode's cumulative hazard (m, s, n) from each row's entry to its time, at points (m, s, p)."""
-    hazards = _from_entry(model, mode, tests, none_dead(model.lifetime, points), times)
+    hazards = _from_entry(model, mode, tests, model.lifetime.none_dead(points), times)
     if truncated(tests).any():
-        at_cutoff = _from_entry(model, mode, tests, none_dead(model.lifetime, points), tests[CUTOFF])
+        at_cutoff = _from_entry(model, mode, tests, model.lifetime.none_dead(points), tests[CUTOFF])
         return np.where(np.isinf(hazards), np.inf, given_cutoff(hazards, at_cutoff))
     return hazards
 

@@ -191,6 +191,13 @@ class Lifetime:
             return Jet(np.zeros(1))
         return -_variables(points, self.own(0), vary)[-1].mapped(law.log_share)
 
+    def none_dead(self, points: Floats) -> Floats:
+        """The same points, for the units that worked on arrival."""
+        if isinstance(self.laws[0], DeadOnArrival):
+            points = points.copy()
+            points[..., self.own(0)[-1]] = 0
+        return points
+
     def hazard_limits(self, points: Floats, exposure: Exposure) -> list[Floats]:
         """The cumulative hazard just after the age of 0, and after an endless time."""
         return [self.hazards(points, exposure, np.array([end])).cumulative.value for end in (-_FAR, _FAR)]

@@ -12,6 +12,7 @@ from cab_worker.arrays import Floats, Ints
 from cab_worker.families.life.censoring import FAILED, LEFT, NONE, RIGHT, Group
 from cab_worker.families.life.integration import failure_masses
 from cab_worker.families.life.laws.law import FastPath, summed
+from cab_worker.families.life.laws.location_scale import LocationScale
 from cab_worker.families.life.lifetime import Lifetime
 from cab_worker.families.life.shard_sums import shard_sums
 from cab_worker.families.life.weibull_mechanisms import WeibullMechanisms
@@ -83,7 +84,12 @@ class LifeLikelihood(Likelihood):
         return {group.mode for group in self.groups} - {NONE}
 
     def value(self, points: Floats) -> Floats:
-        if len(points) == 1 and self._sharded and self.lifetime.location_scale:
+        if (
+            len(points) == 1
+            and self._sharded
+            and self.lifetime.plain
+            and isinstance(self.lifetime.laws[0].core, LocationScale)
+        ):
             # Newton's steps nearly always hold here, and the next one needs derivatives at this very point.
             return self.derivatives(points).value.copy()
         return self._value(points)
@@ -158,6 +164,8 @@ class LifeLikelihood(Likelihood):
 
     def _term(self, points: Floats, group: Group, vary: bool) -> Jet:
         """The log of f(t), R(t), F(t) or R(t) - R(upper)."""
+        if group.status == LEFT and self.dead is not None and not group.is_cutoff:
+            return self._worked_then_failed(points, group, vary)
         modes = self.lifetime.by_mode(points, group.exposure, group.log_time, vary, self.bandwidth)
         hazards = summed(modes)
         if group.status == RIGHT:
@@ -165,15 +173,19 @@ class LifeLikelihood(Likelihood):
         if group.status == FAILED:
             cause = hazards if group.mode == NONE else modes[group.mode]
             return cause.log_slope() - group.log_time - hazards.cumulative
-        if group.status == LEFT and self.dead is not None and not group.is_cutoff:
-            at_arrival = self.lifetime.at_arrival(points, vary)
-            term = (hazards.cumulative - at_arrival).log1mexp() - at_arrival
-        elif group.status == LEFT:
+        if group.status == LEFT:
             term = hazards.cumulative.log1mexp()
         else:
             later = self.lifetime.by_mode(points, group.exposure, group.log_upper, vary, self.bandwidth)
             term = (summed(later).cumulative - hazards.cumulative).log1mexp() - hazards.cumulative
         return term if group.mode == NONE else term + self._log_share(points, group, vary)
+
+    def _worked_then_failed(self, points: Floats, group: Group, vary: bool) -> Jet:
+        """ln(F(t) - F(0)). The hazard in use is taken with none dead, where no digit is lost."""
+        lifetime, working = self.lifetime, self.lifetime.none_dead(points)
+        (hazards,) = lifetime.by_mode(working, group.exposure, group.log_time, vary, self.bandwidth)
+        in_use = hazards.cumulative - lifetime.at_arrival(working, vary)
+        return in_use.log1mexp() - lifetime.at_arrival(points, vary)
 
     def _log_share(self, points: Floats, group: Group, vary: bool) -> Jet:
         """The group's mode's share of the failures within each interval, by quadrature."""

@@ -129,7 +129,7 @@ def _ages(model: Life, point: Floats, tests: Tests, seen: list[Positions]) -> Fl
 
 
 def _band_at(context: PlotContext[Life], ages: Floats) -> Iterator[Layer]:
-    banded = ages[spread(len(ages), 2 * context.band_size - 1)]
+    banded = ages[spread(len(ages), context.band_size)]
     asked = [context.model.prediction(LifePrediction(time=age)) for age in banded.tolist()]
     for band in context.band("band", asked, x=banded):
         yield band | {"low": 1 - band["high"], "high": 1 - band["low"]}

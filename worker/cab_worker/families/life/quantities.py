@@ -93,8 +93,8 @@ class LifeQuestion:
             return mean - lifetime.log_factor(points, exposure.covariates)
         nodes, weights = life_nodes(lifetime, points, exposure, np.array(np.inf))
         log_mass = nodes - lifetime.hazards(points, exposure, nodes).cumulative.value
-        # The integral of the reliability, which is 1 until the first node.
-        mean = np.logaddexp(logsumexp(log_mass, b=weights, axis=0), nodes.min(axis=0))
+        # The integral of the reliability, which is constant until the first node.
+        mean = np.logaddexp(logsumexp(log_mass, b=weights, axis=0), log_mass[0])
         # A tail that still carries weight at the last node may carry any amount.
         tail = np.take_along_axis(log_mass, nodes.argmax(axis=0)[None], axis=0)[0]
         return np.where(tail < mean - 12, mean, np.inf)

@@ -21,7 +21,6 @@ from cab_worker.families.life.residuals import Residuals
 from cab_worker.families.life.separation import separation_check
 from cab_worker.families.life.solver.solver import LifeSolver
 from cab_worker.families.life.stresses import Stresses
-from cab_worker.families.life.subpopulations import none_dead
 from cab_worker.inference.checks.adequacy import SIGNIFICANCE, Adequacy
 from cab_worker.inference.checks.bootstrap_test import add_goodness_of_fit
 from cab_worker.inference.maximum_likelihood import Fit
@@ -60,7 +59,7 @@ def _of_working_units(fit: Fit[LifeAnalysis]) -> Fit[LifeAnalysis]:
     """The share that was dead on arrival always fits, and tells nothing of the lives of the others."""
     lifetime, held = fit.model.lifetime, fit.held.copy()
     held[lifetime.own(0)[-1]] = True
-    maxima = tuple(replace(each, point=none_dead(lifetime, each.point)) for each in fit.maxima)
+    maxima = tuple(replace(each, point=lifetime.none_dead(each.point)) for each in fit.maxima)
     return replace(fit, tests=take_rows(fit.tests, ~dead(fit.tests)), maxima=maxima, held=held)
 
 

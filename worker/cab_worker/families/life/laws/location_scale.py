@@ -7,7 +7,7 @@ import numpy as np
 
 from cab_worker.arrays import Floats
 from cab_worker.families.life.censoring import FAILED, Group
-from cab_worker.families.life.laws.law import FastPath, Hazards, Law, ParameterRole
+from cab_worker.families.life.laws.law import Hazards, Law, ParameterRole
 from cab_worker.numerics.autodiff import Jet
 from cab_worker.numerics.differences import Derivatives
 from cab_worker.numerics.matrices import products
@@ -57,16 +57,16 @@ class LocationScale(Law):
         location, shape = self.location_and_shape(parameters)
         return location + self.standard.z_at(cumulative) / shape
 
-    def fast_path(self, points: Floats, group: Group, bandwidth: float) -> FastPath:
+    def fast_path(self, points: Floats, group: Group, bandwidth: float) -> "Standardized":
         own = len(self.roles)
         location, shape = self.location_and_shape([points[:, j, None] for j in range(own)])
         z = group.scaled_ages(points[:, own:], location, shape)
         z = z if len(group.weight) == 1 else np.where(group.weight != 0, z, 0)
-        return _Standardized(self, group, z, shape)
+        return Standardized(self, group, z, shape)
 
 
 @dataclass(frozen=True)
-class _Standardized:
+class Standardized:
     """Terms that depend on the parameters through each row's z and the shape alone."""
 
     law: LocationScale
@@ -84,9 +84,29 @@ class _Standardized:
             value += weight.sum(-1) * np.log(self.shape[:, 0]) - np.vecdot(group.log_time, weight)
         return value
 
-    def add_derivatives(self, sums: Derivatives) -> None:
+    def logs(self) -> Floats:
+        """(m, n): each row's term."""
+        logs = -self.law.standard.cumulative(self.z)[0]
+        if self.group.status == FAILED:
+            logs += self.law.standard.log_hazard(self.z)[0] - self.group.log_time + np.log(self.shape)
+        return logs
+
+    def scores(self) -> Floats:
+        """(m, p, n): the gradient of each row's term."""
+        law, z, failed, own = self.law, self.z, self.group.status == FAILED, len(self.law.roles)
+        slope = (law.standard.log_hazard(z)[1] if failed else 0) - law.standard.cumulative(z)[1]
+        scores = np.empty((len(z), own + self.group.covariates.shape[1], z.shape[1]))
+        np.multiply(slope, -law.roles[0].age_power * self.shape, out=scores[:, 0])
+        if own > 1:
+            scores[:, 1] = law.shape_sign * (slope * z + failed)
+        if scores.shape[1] > own:
+            np.multiply((slope * self.shape)[:, None], self.group.covariates, out=scores[:, own:])
+        return scores
+
+    def add_derivatives(self, sums: Derivatives, weight: Floats | None = None) -> None:
+        """By default with the rows' own weights."""
         group, z, shape = self.group, self.z, self.shape
-        weight, own = group.weight, len(self.law.roles)
+        weight, own = group.weight if weight is None else weight, len(self.law.roles)
         loss, slope, curvature = self.law.standard.cumulative(z)
         value, failures = -np.vecdot(weight, loss), np.zeros(1)
         if group.status == FAILED:

@@ -16,8 +16,14 @@ from scipy.special import expit
 from cab_worker.arrays import Floats
 from cab_worker.families.life.censoring import FAILED, Group
 from cab_worker.families.life.laws.law import FastPath, Hazards, Law, ParameterRole, Term
+from cab_worker.families.life.laws.location_scale import LocationScale, Standardized
+from cab_worker.families.life.laws.subpopulation_derivatives import (
+    LEAST_RELIABILITY,
+    DefectiveSurvivors,
+    MixedRows,
+    WithShare,
+)
 from cab_worker.numerics.autodiff import Jet, log_sum_exp
-from cab_worker.numerics.differences import Derivatives
 from cab_worker.stats.scales import LINEAR, LOG, LOGIT
 
 # Neither is on the logit scale: that every unit can fail, or that none is dead, must be a point to stop on.
@@ -26,8 +32,6 @@ DEAD_FRACTION = ParameterRole(replace(LINEAR, lowest=0, highest=1, max_step=0.25
 SHARE = ParameterRole(LOGIT)
 
 Value = TypeVar("Value")
-
-_LEAST_RELIABILITY = 1e-100  # whose square still has an inverse
 
 
 @dataclass(frozen=True)
@@ -58,7 +62,7 @@ class Wrapped(Law):
         """For rows whose likelihood is the inner law's, times the share that follows that law."""
         place = len(self.inner.roles)
         inner = self.inner.fast_path(np.delete(points, place, axis=1), group, bandwidth)
-        return inner and _WithShare(inner, place, self.log_share(points[:, place]), group.weight.sum(-1))
+        return inner and WithShare(inner, place, self.log_share(points[:, place]), group.weight.sum(-1))
 
     @abstractmethod
     def log_share(self, own: Floats) -> tuple[Floats, Floats, Floats]:
@@ -80,7 +84,15 @@ class Defective(Wrapped):
         return Hazards(cumulative, lambda: inner.log_slope() + log_waiting + cumulative)
 
     def fast_path(self, points: Floats, group: Group, bandwidth: float) -> FastPath | None:
-        return self._scaled(points, group, bandwidth) if group.status == FAILED else None
+        if group.status == FAILED:
+            return self._scaled(points, group, bandwidth)
+        place = len(self.inner.roles)
+        if group.is_entry or not isinstance(self.inner, LocationScale):
+            return None
+        inner = self.inner.fast_path(np.delete(points, place, axis=1), group, bandwidth)
+        return (
+            DefectiveSurvivors.of(inner, points[:, place, None]) if isinstance(inner, Standardized) else None
+        )
 
     def log_share(self, own: Floats) -> tuple[Floats, Floats, Floats]:
         return own, np.ones_like(own), np.zeros_like(own)
@@ -147,10 +159,7 @@ class Mixture(Law):
 
     def hazards(self, log_age: Jet, parameters: Sequence[Jet], bandwidth: float = 0) -> Hazards:
         own, logits = self.split(parameters)
-        log_shares = [-(-logit).softplus() for logit in logits]
-        # Shares that add up to more than 1 leave NaN, from which a search steps back.
-        rest = (-logits[0].softplus()).exp()
-        log_shares.append(reduce(lambda left, taken: left - taken.exp(), log_shares[1:], rest).log())
+        log_shares = _log_shares(logits)
         parts = [self.component.hazards(log_age, each) for each in own]
         log_waiting = [share - part.cumulative for share, part in zip(log_shares, parts, strict=True)]
         cumulative = -log_sum_exp(log_waiting)
@@ -163,6 +172,20 @@ class Mixture(Law):
             return log_sum_exp([waiting + part.log_slope() for waiting, part in pairs]) + cumulative
 
         return Hazards(cumulative, log_slope)
+
+    def fast_path(self, points: Floats, group: Group, bandwidth: float) -> FastPath | None:
+        if group.is_entry or not isinstance(self.component, LocationScale):
+            return None
+        own, logits = self.split(range(len(self.roles)))
+        places = [np.r_[each, len(self.roles) : points.shape[1]] for each in own]
+        parts = [self.component.fast_path(points[:, each], group, bandwidth) for each in places]
+        if not isinstance(parts[0], Standardized):
+            return None
+        return MixedRows.of(
+            parts,
+            places,
+            lambda vary: _log_shares([Jet(points[:, j], {j: 1.0} if vary else {}) for j in logits]),
+        )
 
     def log_age_near(self, cumulative: Floats, parameters: Sequence[Floats]) -> Floats:
         """Where the last population gets there on its own."""
@@ -186,29 +209,17 @@ def place_of(law: Law, role: ParameterRole) -> int | None:
     return next((j for j, each in enumerate(law.roles) if each is role), None)
 
 
+def _log_shares(logits: Sequence[Jet]) -> list[Jet]:
+    """Shares that add up to more than 1 leave NaN for the last, from which a search steps back."""
+    logs, rest = [-(-logit).softplus() for logit in logits], -logits[0].softplus()
+    return [
+        *logs,
+        reduce(lambda left, taken: left - taken.exp(), logs[1:], rest.exp()).log() if logs[1:] else rest,
+    ]
+
+
 def _cumulative(reliability: Jet, failed: Floats) -> Jet:
     """-ln R, with its value from 1 - R where that keeps more digits."""
-    reliability.value = np.maximum(reliability.value, _LEAST_RELIABILITY)
+    reliability.value = np.maximum(reliability.value, LEAST_RELIABILITY)
     value = np.where(failed < 0.5, -np.log1p(-failed), -np.log(reliability.value))
     return reliability.through(value, lambda: (slope := -1 / reliability.value, slope * slope))
-
-
-@dataclass(frozen=True)
-class _WithShare:
-    inner: FastPath
-    place: int
-    log_share: tuple[Floats, Floats, Floats]
-    units: Floats
-
-    def value(self) -> Floats:
-        return self.inner.value() + self.units * self.log_share[0]
-
-    def add_derivatives(self, sums: Derivatives) -> None:
-        (count, size), j = sums.gradient.shape, self.place
-        own, others = Derivatives.zeros(count, size - 1), np.delete(np.arange(size), j)
-        self.inner.add_derivatives(own)
-        sums.value[:] += own.value + self.units * self.log_share[0]
-        sums.gradient[:, others] += own.gradient
-        sums.hessian[:, others[:, None], others] += own.hessian
-        sums.gradient[:, j] += self.units * self.log_share[1]
-        sums.hessian[:, j, j] += self.units * self.log_share[2]

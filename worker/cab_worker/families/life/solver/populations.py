@@ -90,6 +90,8 @@ def spurious(likelihood: LifeLikelihood, points: Floats, box: Box) -> tuple[Mask
         ages = Ages.of(likelihood, points, 0)
         parts = [law.component.hazards(Jet(ages.log_age), [*map(Jet, each)]) for each in own]
         logs = [each.log_slope().value - each.cumulative.value for each in parts]
-        causes = softmax(np.log(law.shares(parameters)) + logs, axis=0)
-        clustered |= steep & (np.vecdot(causes, ages.failures).T < _FEW_FAILURES * likelihood.thinning)
+        failures = np.vecdot(
+            softmax(np.log(law.shares(parameters)) + logs, axis=0), ages.failures
+        ).transpose()
+        clustered |= steep & (failures < _FEW_FAILURES * likelihood.thinning)
     return clustered.max(axis=1), (clustered & (shapes > 1.001 * MAX_SHAPE)).max(axis=1)

@@ -37,8 +37,8 @@ _MULTISTART_ROWS = 36_000
 _STARTS = (32, 256)
 # Where the islands breed them, a child is far likelier to reach the best maximum than a fresh start is.
 _JUMP_STARTS, _MECHANISM_STARTS = 64, 8
-_POPULATION_STARTS = 32  # for each population but one
-_SMOOTH_STARTS = 8  # for one population with no threshold, which seldom has a second maximum
+_POPULATION_STARTS = 64  # at most, for each population but one
+_SMOOTH_STARTS = 4  # for one population with no threshold, which seldom has a second maximum
 _ASCENT = 50  # iterations
 
 
@@ -122,17 +122,19 @@ class LifeSolver(MultistartSolver[LifeLikelihood]):
         thinned = likelihood.thinned(_INTRICATE_ROWS if intricate else _SEARCHED_ROWS, pilot.centre)
         sample, most = replace(self, likelihood=thinned), _STARTS[0] if self._location_scale else _STARTS[1]
         count, breeding = int(np.clip(_MULTISTART_ROWS // likelihood.rows, _STARTS[0], most)), None
+        smooth = likelihood.lifetime.log_linear and not any(law.terms for law in likelihood.lifetime.laws)
         if likelihood.jumps and thinned is likelihood:
             count, breeding = min(count, _JUMP_STARTS), term_exchange.breeding(sample._pilot)
         elif likelihood.masked:
             count = _MECHANISM_STARTS if self._location_scale else count
             breeding = mechanisms.breeding(sample._pilot)
         elif isinstance(law := likelihood.lifetime.laws[0].core, Mixture):
-            count = _POPULATION_STARTS * (law.count - 1)
-        elif not (self._location_scale or any(law.terms for law in likelihood.lifetime.laws)):
-            count = _SMOOTH_STARTS if likelihood.lifetime.log_linear else _STARTS[0]
+            count = min(count, _POPULATION_STARTS) * (law.count - 1)
+        elif not self._location_scale and smooth:
+            count = _SMOOTH_STARTS
+        cheap = smooth and not (self._location_scale or likelihood.masked)
         screen = self._screen if likelihood.rows >= SHARDED_ROWS else None
-        return Multistart(sample, count, sample._pilot.guesses, breeding, screen)
+        return Multistart(sample, count, sample._pilot.guesses, breeding, screen, cheap)
 
     def ascend(self, points: Floats, box: Box) -> Ascent:
         bandwidth = continuation.WIDE_BANDWIDTH if self.likelihood.jumps else 0

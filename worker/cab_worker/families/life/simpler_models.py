@@ -1,13 +1,10 @@
-"""The simpler models that one with subpopulations is compared with, or checked through."""
+"""The simpler models that one with subpopulations is ranked beside."""
 
 from collections.abc import Iterator, Mapping
 from itertools import product
 from typing import TypeVar
 
 from cab_shared.spec.life import LifeSpec
-from cab_worker.arrays import Floats
-from cab_worker.families.life.laws.subpopulations import DeadOnArrival
-from cab_worker.families.life.lifetime import Lifetime
 
 Value = TypeVar("Value")
 
@@ -30,11 +27,3 @@ def _still_named(spec: LifeSpec, simpler: LifeSpec, values: Mapping[str, Value])
     before, after = ({name for law in laws for name in each.law_parameters(law)} for each in (spec, simpler))
     gone = before - after
     return {key: value for key, value in values.items() if not gone & {key, key.partition(".")[2]}}
-
-
-def none_dead(lifetime: Lifetime, point: Floats) -> Floats:
-    """The same point, for the units that worked on arrival."""
-    if isinstance(lifetime.laws[0], DeadOnArrival):
-        point = point.copy()
-        point[..., lifetime.own(0)[-1]] = 0
-    return point
