@@ -2,8 +2,8 @@
 
     python -m benchmarks.field_coverage [forecasts] [laws] [--samples N]
 
-A forecast is a two-sided 90% prediction interval. Each sample's chance to hold the count is worked out exactly
-under the truth. Target: 88 to 93%, or at least 88% where under 20 failures are to come; exits 1 if it is missed.
+A forecast is a two-sided 90% prediction interval. Each sample's chance to hold the count is exact,
+under the truth. Target: 88 to 93%, or at least 88% where under 20 failures are to come. Exits 1 on a miss.
 The bounds under each law are one-sided at 95%, and have no target.
 """
 

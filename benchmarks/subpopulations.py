@@ -3,8 +3,8 @@
     python -m benchmarks.subpopulations PYTHON_WITH_BOTH
 
 Each tool starts from its table in memory, in a warm process, and ends with estimates and standard errors (the
-mixture of surpyval has none). Ours is the whole of `cab.fit` with Wald intervals: the plain law that it is ranked
-beside and the checks are included. One formula, written apart, scores every tool's estimate.
+mixture of surpyval has none). Ours is the whole of `cab.fit` with Wald intervals: the plain law ranked
+beside it and the checks are included. One formula, written apart, scores every tool's estimate.
 """
 
 import argparse
@@ -112,13 +112,14 @@ def main():
             for name, own in values.items():
                 gaps = values["caboum"] - own
                 print(
-                    f"{kind}, {name}: median {np.median(seconds[name]):.3f} s; our log-likelihood is higher on "
-                    f"{(gaps > 1e-3).sum()} tables, and lower on {(gaps < -1e-6).sum()}"
+                    f"{kind}, {name}: median {np.median(seconds[name]):.3f} s; our log-likelihood is higher "
+                    f"on {(gaps > 1e-3).sum()} tables, and lower on {(gaps < -1e-6).sum()}"
                 )
                 met &= not (gaps < -1e-6).any()
             ratios = np.minimum(seconds["surpyval"], seconds["reliability"]) / seconds["caboum"]
             print(
-                f"{kind}: {np.median(ratios):.1f} times the faster peer (target {TARGET}); least {ratios.min():.1f}",
+                f"{kind}: {np.median(ratios):.1f} times the faster peer (target {TARGET}); least "
+                f"{ratios.min():.1f}",
                 flush=True,
             )
             met &= np.median(ratios) >= TARGET

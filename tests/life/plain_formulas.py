@@ -1,4 +1,4 @@
-"""Life laws and their likelihoods as a textbook writes them, with SciPy's distributions and none of our code."""
+"""Life laws and their likelihoods as a textbook writes them, with SciPy and none of our code."""
 
 import numpy as np
 from scipy import stats

@@ -81,7 +81,7 @@ class LifeSpec(Spec):
         return tuple(mechanism.name for mechanism in self.mechanism) or tuple(numbered)
 
     def law_parameters(self, law: str) -> tuple[str, ...]:
-        """That law's names under the spec's subpopulations. The last population has the share that is left."""
+        """That law's names under the spec's subpopulations. The last population's share is implied."""
         prefixes = [f"{population}." for population in self.mixture]
         return (
             *(prefix + name for prefix in prefixes or [""] for name in LAWS.get(law, ())),

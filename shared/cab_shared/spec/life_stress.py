@@ -110,7 +110,8 @@ class LifePrediction(Section):
             key := min({*own, *["profile"] * bool(self.profile)} - {"after", "periods"}, default=None)
         ) is not None:
             raise ValueError(
-                f"a forecast takes time, after, periods and mode, and each unit at its own conditions; remove '{key}'"
+                "a forecast takes time, after, periods and mode, and each unit at its own conditions; "
+                f"remove '{key}'"
             )
         if isinstance(own.get("after"), str) or self.after < 0:
             raise ValueError("`after` is a time from now, 0 or more; correct it")

@@ -65,9 +65,9 @@ def rank(
     rivals = [*zip(ranked, gaps, strict=True)][1:]
     if simpler := [s for s, gap in rivals if s.model.for_comparison and gap < 0 and not s.demoted]:
         message = (
-            f"The tests do not support {ranked[0].model.name}: {simpler[0].model.name} fits about as well with "
-            "fewer parameters. The subpopulations may describe this sample only: unless you know that they "
-            "exist, use the simpler model."
+            f"The tests do not support {ranked[0].model.name}: {simpler[0].model.name} fits about as well "
+            "with fewer parameters. The subpopulations may describe this sample only: unless you know that "
+            "they exist, use the simpler model."
         )
         notices.append(Notice("unsupported_subpopulation", message))
     if close := [s.model.name for s, gap in rivals if gap < _INDISTINCT and not s.model.for_comparison]:

@@ -1,7 +1,8 @@
 """The estimators of Kaplan and Meier (1958) and Turnbull (1976), for censored and truncated values.
 
 Each value lies in (lower, upper], or is exact where the two are equal, and was seen only because it
-exceeded its entry, and was not past any cutoff. An estimate is the values at which it steps, and the probability reached at each.
+exceeded its entry, and was not past any cutoff. An estimate is the values at which it steps, and the
+probability reached at each.
 """
 
 import numpy as np
@@ -49,7 +50,7 @@ def turnbull(
     for _ in range(_ITERATIONS):
         share = count / np.maximum(reached[last] - reached[first], 1e-300)
         cohort = count / np.maximum(reached[lost] - reached[seen], 1e-300)
-        # Each unit spreads over its cells, and stands for others that failed before it entered or after its cutoff.
+        # Each unit spreads over its cells, and stands for others that failed outside its watch.
         expected = from_each(first, share) - from_each(last, share) + cohort.sum() - from_each(seen, cohort)
         expected += from_each(lost, cohort)
         mass = np.cumsum(np.diff(reached) * np.maximum(expected, 0))

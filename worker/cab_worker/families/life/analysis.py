@@ -72,7 +72,7 @@ class LifeAnalysis(BoundedModel):
         self.laws = laws_of(spec, self.law, self.modes)
         self.lifetime = lifetime_of(spec, self.laws, self.stresses, self.modes)
         self.parameters = life_parameters(spec, self.laws, self.lifetime, self.stresses.names, self.modes)
-        # A mechanism or a population too many gains more than AIC allows for, since it may be placed anywhere.
+        # A mechanism or a population too many gains more than AIC allows for: it may be placed anywhere.
         self.criterion = "bic" if spec.mechanism_counts or spec.mixture else "aicc"
         if any(asked.kind == "failures" for asked in (*spec.predict, *spec.requirement)):
             self.fleet = fleet_of(self.stresses, self.tests(rows))

@@ -137,6 +137,6 @@ def improper_cautions(
     if negative > _NEGATIVE_LIVES:
         yield Notice(
             "negative_lives",
-            f"This normal law has {100 * negative:.2g}% of the units fail before the age of 0, so it cannot be "
-            "right about early failures. For those, use weibull or lognormal.",
+            f"This normal law has {100 * negative:.2g}% of the units fail before the age of 0, so it cannot "
+            "be right about early failures. For those, use weibull or lognormal.",
         )

@@ -1,4 +1,4 @@
-"""What other methods make of the same lives: no law at all, rank regression, and the shape without its bias."""
+"""What other methods make of the same lives: no law at all, rank regression, an unbiased shape."""
 
 from functools import cache
 

@@ -1,4 +1,4 @@
-"""The failures to come among the units still in service (Escobar and Meeker 1999: within-sample prediction)."""
+"""The failures to come among the units in service: within-sample prediction (Escobar and Meeker 1999)."""
 
 from dataclasses import dataclass
 from typing import Any

@@ -94,7 +94,7 @@ class Lifetime:
 
     @property
     def normal(self) -> NormalLife | None:
-        """The law, if life itself is no more than normal, with a mean and a spread that the covariates scale."""
+        """The law, if life itself is normal, with a mean and a spread that the covariates scale."""
         return law if self.plain and isinstance(law := self.laws[0], NormalLife) else None
 
     @cached_property

@@ -176,8 +176,8 @@ class Life(LifeAnalysis, VirtuallyTestable):
             )
         if self.spec.defective or self.spec.mixture or self.spec.dead_on_arrival:
             raise NoAnswerError(
-                "plans are for one population; remove `defective`, `mixture` and `dead_on_arrival`, and allow "
-                "for the units that will not fail by testing more",
+                "plans are for one population; remove `defective`, `mixture` and `dead_on_arrival`, and "
+                "allow for the units that will not fail by testing more",
                 "no_information",
             )
         undefined = irregular(self.lifetime, points, self.parameters.free)

@@ -43,8 +43,8 @@ def modes_of(spec: LifeSpec, rows: Rows) -> tuple[str, ...]:
         )
     if len(modes) > 1 and (spec.mixture or spec.dead_on_arrival):
         raise InputError(
-            f"`{'mixture' if spec.mixture else 'dead_on_arrival'}` is for a single way to fail, and the column "
-            f"'mode' names {len(modes)}; ignore that column with modes = []"
+            f"`{'mixture' if spec.mixture else 'dead_on_arrival'}` is for a single way to fail, and the "
+            f"column 'mode' names {len(modes)}; ignore that column with modes = []"
         )
     return modes if len(modes) > 1 else ()
 
@@ -95,7 +95,7 @@ def life_parameters(
 def own_values(
     spec: LifeSpec, values: Mapping[str, Value], names: Sequence[str], modes: Sequence[str], table: str
 ) -> dict[str, Value]:
-    """The values for this model, not for the others listed. A name with no mode, or no population, serves all."""
+    """The values for this model, not for the others listed. A name with no mode or population serves all."""
     others = {name for law in spec.law for name in NAMES[law]}
     owners = [*modes, *spec.mixture]
     absent = tuple(f"{name}." for name in spec.mechanism_names[len(modes) :])

@@ -172,7 +172,7 @@ def _spans(tests: Tests) -> Floats:
 
 
 def _positions(spans: Floats, tests: Tests, watched: Floats, inspected: bool) -> tuple[Floats, Floats, int]:
-    """The plotting positions, between the fitted cumulative hazards at the first entry and at the last cutoff."""
+    """The plotting positions, between the fitted cumulative hazards at the first entry and last cutoff."""
     (lower, upper, entry, cutoff), count = spans, tests["count"]
     values, shares = (
         turnbull(lower, upper, entry, count, cutoff)

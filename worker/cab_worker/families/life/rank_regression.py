@@ -25,7 +25,7 @@ def median_ranks(time: Floats, failed: Mask, count: Floats) -> tuple[Floats, Flo
 def line(
     law: LocationScale | NormalLife, times: Floats, positions: Floats, shape: float | None
 ) -> Floats | None:
-    """The law's working parameters, with its shape fitted unless one is given; None if no line can be drawn."""
+    """The law's working parameters, with its shape fitted unless one is given; None if there is no line."""
     if not len(times) or (shape is None and times[0] == times[-1]):
         return None
     x, y = law.axis(times), law.standard.z_at(-np.log1p(-positions))

@@ -105,15 +105,15 @@ def _require_subpopulations_shown(model: "LifeAnalysis", units: Tests, failures:
     if model.spec.mixture and failures < _FAILURES_A_PARAMETER * free.sum():
         raise NoAnswerError(
             f"{failures:.0f} failures cannot support a mixture of {len(model.spec.mixture)} populations: its "
-            f"{free.sum()} parameters need {_FAILURES_A_PARAMETER * free.sum()} at the very least; name fewer "
-            "under `mixture`, or put shapes under [fixed]",
+            f"{free.sum()} parameters need {_FAILURES_A_PARAMETER * free.sum()} at the very least; name "
+            "fewer under `mixture`, or put shapes under [fixed]",
             "unsupported_subpopulation",
         )
     place = place_of(model.lifetime.laws[0], FRACTION)
     if place is not None and free[place] and truncated(units).all():
         raise NoAnswerError(
-            "every row has a `cutoff`, so the table holds failures only, and cannot show what share of the units "
-            "can fail; add the survivors, or remove defective = true",
+            "every row has a `cutoff`, so the table holds failures only, and cannot show what share of the "
+            "units can fail; add the survivors, or remove defective = true",
             "unsupported_subpopulation",
         )
 

@@ -100,10 +100,11 @@ def add_life_law(
         if model.stresses.factors:
             suspects += " or another law for a factor"
         message = (
-            f"The {'defective ' * model.spec.defective}{model.law} {'mixture' if model.spec.mixture else 'law'} does not "
-            f"fit {context} (p = {outcome.p_value:.2g}): {cause.parting()}. "
-            f"Its answers and their intervals may be far off. Try {suspects}, and look for mixed lots, "
-            "several failure modes, or a defective share whose failures dry up (`mixture`, `defective`)."
+            f"The {'defective ' * model.spec.defective}{model.law} "
+            f"{'mixture' if model.spec.mixture else 'law'} does not fit {context} (p = "
+            f"{outcome.p_value:.2g}): {cause.parting()}. Its answers and their intervals may be far off. Try "
+            f"{suspects}, and look for mixed lots, several failure modes, or a defective share whose "
+            "failures dry up (`mixture`, `defective`)."
         )
         adequacy.notices.append(Notice("poor_fit", message))
 

@@ -1,4 +1,4 @@
-"""The gamma law. The incomplete gamma function has no simple derivative in the shape: that one is differenced."""
+"""The gamma law. Its derivatives in the shape have no simple form, and are taken by differences."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

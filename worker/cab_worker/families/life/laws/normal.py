@@ -13,7 +13,7 @@ from cab_worker.stats.distributions import Normal
 
 @dataclass(frozen=True)
 class NormalLife(Law):
-    """z = (age - mu) / sigma. Both are held by their logarithms, so that a change of unit is still a shift."""
+    """z = (age - mu) / sigma. Both are held by their logarithms, so a change of unit is still a shift."""
 
     roles = (LIFE, LIFE)
     proper = False

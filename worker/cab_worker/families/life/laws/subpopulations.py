@@ -134,7 +134,7 @@ class DeadOnArrival(Wrapped):
 
 @dataclass(frozen=True)
 class Mixture(Law):
-    """So many populations under one law. The parameters of each come in turn, then all shares but the last."""
+    """So many populations under one law. Each one's parameters come in turn, then all shares but the last."""
 
     component: Law
     count: int

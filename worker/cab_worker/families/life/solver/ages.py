@@ -56,7 +56,7 @@ class Ages:
         return np.where(self.weight > 0, self.log_age, -np.inf).max(-1)
 
     def of_those_that_can_fail(self, law: Law, own: Floats) -> Self:
-        """With the survivors thinned, until the units are the fraction that the law's parameters (m, r) say."""
+        """With the survivors thinned, until the units are the fraction in the law's parameters (m, r)."""
         if (j := place_of(law, FRACTION)) is None:
             return self
         failures, units = self.failures.sum(-1), np.maximum(self.weight, 0).sum(-1)

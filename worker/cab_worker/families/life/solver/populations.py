@@ -32,7 +32,7 @@ def fraction_guesses(law: Law, ages: Ages, failures: Floats, dead: Floats | None
 def guesses(law: Law, ages: Ages, failures: Floats, uniforms: Floats) -> Floats:
     """Parameters (m, r) of a law with no terms, or of a mixture, from as many numbers in [0, 1].
 
-    The last population takes most failures and the survivors. Each other one lies somewhere among the failures.
+    The last population takes most failures and the survivors. Each other one lies among the failures.
     """
     usual = _log_shape(ages)
     if not isinstance(law, Mixture):
@@ -79,7 +79,7 @@ def in_order(likelihood: LifeLikelihood, points: Floats, box: Box) -> Floats:
 
 
 def spurious(likelihood: LifeLikelihood, points: Floats, box: Box) -> tuple[Mask, Mask]:
-    """The points (m,) where a population closes on a few failures; and those where it does so with no limit."""
+    """The points (m,) where a population closes on a few failures; and those where nothing stops it."""
     law = likelihood.lifetime.laws[0].core
     assert isinstance(law, Mixture)
     parameters, size = likelihood.lifetime.parameters(points), len(law.component.roles)

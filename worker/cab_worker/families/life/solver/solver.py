@@ -60,13 +60,13 @@ class LifeSolver(MultistartSolver[LifeLikelihood]):
             )
         if isinstance(self.likelihood.lifetime.laws[0].core, Mixture):
             return (
-                "the failures do not tell so many populations apart: name fewer under `mixture`, or, if the last "
-                "one has hardly begun to fail, use defective = true in its place"
+                "the failures do not tell so many populations apart: name fewer under `mixture`, or, if the "
+                "last one has hardly begun to fail, use defective = true in its place"
             )
         if self.likelihood.truncated:
             return (
-                "failures that are all under a `cutoff` show the scale of life only once they thin out before "
-                "it: add the units that are still running, or give the scale under [fixed]"
+                "failures that are all under a `cutoff` show the scale of life only once they thin out "
+                "before it: add the units that are still running, or give the scale under [fixed]"
             )
         return super().remedy
 
