@@ -44,12 +44,12 @@ def fit_groups(job: Job[Model]) -> Parts:
     if document.job in _ONE_AT_A_TIME:
         raise InputError(f"by = {by!r:.80}: {_ONE_AT_A_TIME[document.job].format(by=by)}")
     parts = _parts(job)
-    if job.rivals and not job.earlier:
+    if len(_laws(job)) > 1 and not job.earlier:
         _choose_law(job, parts)
     _each(job, parts, _fit_alone)
     document.by, document.groups = by, {name: part.document for name, part in parts.items()}
     job.details["groups"] = {name: part.details for name, part in parts.items()}
-    job.model = next(each for each in (job.model, *job.rivals) if each.name == _first(parts).model.name)
+    job.keep_law(next(iter(parts.values())).details["maxima"]["of"])
     document.law, document.tests = job.model.law, sum(part.document.tests for part in parts.values())
     if not job.earlier:
         rows = {name: part.campaign.rows for name, part in parts.items()}
@@ -77,8 +77,8 @@ def _parts(job: Job[Model]) -> Parts:
     return parts
 
 
-def _first(parts: Parts) -> Job[Model]:
-    return next(iter(parts.values()))
+def _laws(job: Job[Model]) -> list[Model]:
+    return [model for model in (job.model, *job.rivals) if not model.for_comparison]
 
 
 def _each(job: Job[Model], parts: Parts, work: Callable[[Job[Model]], Value]) -> dict[str, Value]:
@@ -103,7 +103,7 @@ def _naming(job: Job[Model], name: str, error: InputError) -> InputError:
 
 
 def _choose_law(job: Job[Model], parts: Parts) -> None:
-    ranking, counted = rank_together((job.model, *job.rivals), _each(job, parts, _scores))
+    ranking, counted = rank_together(_laws(job), _each(job, parts, _scores))
     if ranking:
         job.document.ranking, job.notices = ranking.rows, [*job.notices, *ranking.notices]
     if absent := [name for name in parts if name not in counted]:
@@ -116,7 +116,7 @@ def _choose_law(job: Job[Model], parts: Parts) -> None:
 
 def _scores(part: Job[Model]) -> Scores:
     family, scores = family_of(part.model.spec), dict[str, Score[Model] | NoAnswerError]()
-    for model in (part.model, *part.rivals):
+    for model in _laws(part):
         try:
             scores[model.name] = family.load(family.score)(part, model)
         except NoAnswerError as refusal:

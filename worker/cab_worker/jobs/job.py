@@ -50,13 +50,16 @@ class Job(Generic[ModelType]):
         )
 
     def keep_law(self, name: str) -> None:
-        self.model, self.rivals = next(each for each in (self.model, *self.rivals) if each.name == name), ()
+        """The simpler models that are only ranked for comparison stay beside it."""
+        self.model = next(each for each in (self.model, *self.rivals) if each.name == name)
+        self.rivals = [each for each in self.rivals if each.for_comparison]
 
     def resume(self, details: Mapping[str, Any]) -> None:
         """Take the law and the maxima of an earlier job, from its details."""
         self.earlier = details
         if maxima := details.get("maxima"):
             self.keep_law(maxima["of"])
+            self.rivals = ()
             self.known = np.array(maxima["points"], dtype=float) if maxima["points"] else None
 
 

@@ -1,9 +1,11 @@
 """How groups of lives are compared: by the law's shapes, then by the rest."""
 
+from functools import partial
+
 import numpy as np
 
 from cab_shared.spec.life import LAWS
-from cab_worker.arrays import Mask
+from cab_worker.arrays import Floats, Mask
 from cab_worker.families.life.analysis import LifeAnalysis
 from cab_worker.families.life.censoring import RIGHT
 from cab_worker.model.roles import Measure, Roles
@@ -13,21 +15,28 @@ _SPREADS = {"beta": "shape (beta)", "sigma": "spread (sigma)", "shape": "shape"}
 
 
 def roles(model: LifeAnalysis) -> Roles:
+    if model.spec.mixture or model.has_mechanisms or any(law.core.terms for law in model.lifetime.laws):
+        return Roles(regular=False)
     spread, measures = [], {}
-    where = " at the reference conditions" if model.axes else ""
+    whose = " of the units that can fail" * model.spec.defective
+    whose += " at the reference conditions" * bool(model.axes)
     for mode, law in zip(model.modes or [""], model.laws, strict=True):
         prefix, by = (f"{mode}.", f" by {mode}") if mode else ("", "")
-        location, *others = LAWS[law]
+        first, *others = LAWS[law]
+        location = prefix + first
         if law == "normal":
-            measures[prefix + location] = Measure(f"mean life{by}{where}", False, "time")
+            mean = partial(_exponentiated, model.parameters.index(location))
+            measures[location] = Measure(f"mean life{by}{whose}", False, "time", mean)
         else:
-            words = "failure rate" if location == "rate" else "life"
-            measures[prefix + location] = Measure(words + by + where, True)
+            measures[location] = Measure(("failure rate" if first == "rate" else "life") + by + whose, True)
         for name in _SPREADS.keys() & others:
             spread.append(prefix + name)
             measures[prefix + name] = Measure(_SPREADS[name] + by, True)
-    regular = not (model.has_mechanisms or any(law.terms for law in model.lifetime.laws))
-    return Roles(spread=spread, measures=measures, show_spread=_have_failures, regular=regular)
+    return Roles(spread=spread, measures=measures, show_spread=_have_failures)
+
+
+def _exponentiated(place: int, points: Floats) -> Floats:
+    return np.exp(points[..., place])
 
 
 def _have_failures(tests: Tests) -> Mask:
