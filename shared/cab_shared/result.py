@@ -78,7 +78,8 @@ class Result:
         """One of the document's tables with a scalar in each cell; by default, the job's main one."""
         document = self.document
         tables = _estimate_tables(document)
-        for name, group in (self.answer.groups or {}).items():
+        groups = self.answer.groups if "groups" in document else None
+        for name, group in (groups or {}).items():
             for key, records in _estimate_tables(group.to_json()).items():
                 tables[key] += [merged({document["by"]: name}, record) for record in records]
         tables |= {key: document.get(key, []) for key in ("next_tests", "evaluation")}

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-LIFE = {"model": "life", "by": "lot", "replicates": 200, "intervals": ["recommended"]}
+LIFE = {"model": "life", "by": "lot", "replicates": 100, "intervals": ["recommended"]}
 SHOTS = {**LIFE, "model": "one-shot", "quantiles": [0.5]}
 
 

@@ -71,6 +71,8 @@ def test_the_report_opens_with_all_the_groups_and_keeps_their_names_as_text(resu
 
 def test_one_law_serves_all_the_groups():
     table = lives(A=(15, 1000, 1, 3000), B=(25, 1000, 4, 3000), C=(5, 1e9, 2, 100))
+    table["time"][:15] = -800 * np.log(np.linspace(0.03, 0.97, 15))
+    table["status"][:15] = ["failed"] * 15
     spec = {**LIFE, "law": ["exponential", "weibull"], "intervals": []}
     assert fit(alone(spec), only(table, "A"))["law"] == "exponential"
     result = fit(spec, table)
