@@ -57,7 +57,7 @@ def contrasts(
     found = []
     for quantity, own, exists in zip(quantities, ends[0][0], finite, strict=True):
         contrast = Contrast(**quantity.label)
-        if exists and not np.isinf(own).all():
+        if exists and np.isfinite(own).any():  # Else it may be any point of a ridge.
             contrast.estimate = float(quantity.scale.natural(quantity.function(peak))[0])
         if not np.isnan(own).all():
             contrast.recommended = interval_of(quantity, np.where(np.isfinite(own), own, np.nan))
