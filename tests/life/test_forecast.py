@@ -131,3 +131,17 @@ def test_with_no_survivor_nothing_is_to_come():
 def test_a_forecast_that_is_badly_asked_is_refused(asked, words):
     with pytest.raises(cab.InputError, match=words):
         forecast(asked)
+
+
+def test_a_fleet_that_is_long_past_its_early_failures_keeps_its_digits():
+    table = {
+        "time": [2, 5, 9, 14, 22, 30, 41, 60, 1000],
+        "status": ["failed"] * 8 + ["right"],
+        "count": [1] * 8 + [392],
+    }
+    result = forecast({"time": 500}, table, defective=True)
+    (entry,), (eta, beta, fraction) = result["estimate"]["predictions"], estimates(result).values()
+    waiting = 392 * fraction / (1 - fraction) * np.exp(-((1000 / eta) ** beta))
+    assert entry["estimate"] == pytest.approx(waiting, rel=1e-3, abs=0)
+    assert waiting < 1e-20
+    assert entry["prediction"] == [0, 0]

@@ -130,7 +130,9 @@ def improper_cautions(
     )
     if names := names_of(answers, lives & (values == np.inf)):
         share = (
-            f"Only about {100 * last:.3g}% of the units can fail" if last < 1 else "Some units never fail so"
+            f"Only about {100 * last:.3g}% of the units can fail"
+            if last < 1
+            else "Some units never fail by that mode"
         )
         yield Notice("never_reached", f"{share}, so there is no value for {names}: it is never reached.")
     negative = first + np.expm1(-lifetime.at_arrival(point).value[0])

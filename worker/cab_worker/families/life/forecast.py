@@ -83,11 +83,10 @@ class FailuresToCome:
         chances = np.empty((len(points), length(self.fleet)))
         for rows, exposure in exposures(self.stresses, self.fleet) if chances.size else ():
             ages = np.clip(self.fleet["time"][rows] + self._times[:, None, None], 1e-100, oldest)
-            modes = [each.cumulative.value for each in self.lifetime.by_mode(points, exposure, np.log(ages))]
-            hazards = np.sum(modes, axis=0)
-            rises = np.diff(hazards[1:], axis=0)
-            failing = np.exp(hazards[0] - hazards[1:-1]) * -np.expm1(-rises)
+            modes = np.array([each.rises() for each in self.lifetime.by_mode(points, exposure, np.log(ages))])
+            rises = modes.sum(axis=0)
+            failing = np.exp(-rises[:-1].cumsum(axis=0)) * -np.expm1(-rises[1:])
             if self.mode is not None:
-                failing *= np.nan_to_num(np.diff(modes[self.mode][1:], axis=0) / rises)
+                failing *= np.nan_to_num(modes[self.mode, 1:] / rises[1:])
             chances[:, rows] = np.maximum(failing, 0).sum(axis=0)
         return chances

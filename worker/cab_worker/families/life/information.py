@@ -106,7 +106,7 @@ def _integral(
     lifetime: Lifetime, points: Floats, exposure: Exposure, nodes: Floats, weights: Floats
 ) -> Floats:
     """(..., n, q + 1, q + 1), in the law's parameters and ln AF."""
-    cumulative, log_slope = lifetime.by_mode(points, exposure, nodes, vary=True)[0]
+    cumulative, log_slope, _ = lifetime.by_mode(points, exposure, nodes, vary=True)[0]
     slope = log_slope()
     mass = np.sqrt(weights * np.exp(slope.value - cumulative.value))
     scores = np.stack([mass * slope.first.get(key, 0) for key in (*lifetime.own(0), -1)], axis=-1)

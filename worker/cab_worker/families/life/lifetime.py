@@ -232,7 +232,7 @@ class Lifetime:
         """By Newton's method from the log times `at`, kept within a bracket."""
         under, over = np.array(-np.inf), np.array(np.inf)
         for step in range(_INVERSION_STEPS):
-            reached, log_slope = self.hazards(points, exposure, at)
+            reached, log_slope, _ = self.hazards(points, exposure, at)
             excess = np.log(reached.value / cumulative)
             under, over = np.where(excess <= 0, at, under), np.where(excess >= 0, at, over)
             newton = at - excess * reached.value * np.exp(-log_slope().value)
@@ -263,12 +263,14 @@ class Lifetime:
         if exposure.steps:
             log_age, log_pace = self._stepped(points, exposure, exposure.steps, log_time, mode, vary)
             stepped = law.hazards(log_age, own, bandwidth)
-            return Hazards(stepped.cumulative, lambda: stepped.log_slope() + log_pace)
+            return stepped._replace(log_slope=lambda: stepped.log_slope() + log_pace)
         log_factor = self._log_factor(points, exposure.covariates, mode, vary)
         if not self.cox:
             return law.hazards(log_factor + log_time, own, bandwidth)
         base = law.hazards(Jet(log_time), own, bandwidth)
-        return Hazards(base.cumulative * log_factor.exp(), lambda: base.log_slope() + log_factor)
+        factor, left = log_factor.exp(), base.to_come
+        to_come = (lambda: left() * factor.value) if left else None
+        return Hazards(base.cumulative * factor, lambda: base.log_slope() + log_factor, to_come)
 
     def _log_factor(self, points: Floats, covariates: Floats, mode: int, vary: bool) -> Jet:
         linear = self._linear_part(points, covariates, mode, vary)

@@ -115,7 +115,10 @@ class LifeQuestion:
         """The cumulative hazard over the time asked."""
         age = self.asked.age or 0
         ages = np.array([age, age + (self.asked.time or 0)])
-        return np.diff(self.lifetime.cumulative(points, self.exposure, ages))
+        if self.lifetime.proper or not age:
+            return np.diff(self.lifetime.cumulative(points, self.exposure, ages))
+        modes = self.lifetime.by_mode(points, self.exposure, np.log(ages).reshape(2, *[1] * points.ndim))
+        return np.asarray(sum(mode.rises()[0] for mode in modes))
 
     def _alone(self, points: Floats) -> tuple["LifeQuestion", Floats]:
         """The question and the points of the mode that is asked for, if one is."""

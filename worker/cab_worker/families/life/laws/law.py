@@ -54,6 +54,16 @@ class Hazards(NamedTuple):
     cumulative: Jet
     # ln(age × hazard), the slope of the cumulative hazard in ln age. A call: survivors do not need it.
     log_slope: Callable[[], Jet]
+    # Where it levels off: what is left of its rise, which a difference of two values would lose in rounding.
+    to_come: Callable[[], Floats] | None = None
+
+    def rises(self) -> Floats:
+        """From each age to the next, along the first axis."""
+        reached = self.cumulative.value
+        if not self.to_come:
+            return np.diff(reached, axis=0)
+        left = self.to_come()
+        return np.where(left[:-1] < reached[:-1], -np.diff(left, axis=0), np.diff(reached, axis=0))
 
 
 class Term(NamedTuple):

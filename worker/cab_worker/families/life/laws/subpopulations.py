@@ -81,7 +81,11 @@ class Defective(Wrapped):
         fraction = log_fraction.exp()
         reliability = log_waiting.exp() + (1 - fraction)
         cumulative = _cumulative(reliability, fraction.value * -np.expm1(-inner.cumulative.value))
-        return Hazards(cumulative, lambda: inner.log_slope() + log_waiting + cumulative)
+
+        def to_come() -> Floats:
+            return np.log1p(np.exp(log_waiting.value) / np.maximum(-np.expm1(log_fraction.value), 0))
+
+        return Hazards(cumulative, lambda: inner.log_slope() + log_waiting + cumulative, to_come)
 
     def fast_path(self, points: Floats, group: Group, bandwidth: float) -> FastPath | None:
         if group.status == FAILED:
@@ -115,7 +119,7 @@ class DeadOnArrival(Wrapped):
 
     def hazards(self, log_age: Jet, parameters: Sequence[Jet], bandwidth: float = 0) -> Hazards:
         inner = self.inner.hazards(log_age, parameters[:-1], bandwidth)
-        return Hazards(inner.cumulative - parameters[-1].mapped(self.log_share), inner.log_slope)
+        return inner._replace(cumulative=inner.cumulative - parameters[-1].mapped(self.log_share))
 
     def fast_path(self, points: Floats, group: Group, bandwidth: float) -> FastPath | None:
         return self._scaled(points, group, bandwidth)
