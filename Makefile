@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALLED := $(VENV)/.installed
 
-.PHONY: help setup demo test lint bench install-check
+.PHONY: help setup demo test pytest lint bench install-check
 
 help: ## List the targets
 	@sed -n 's/^\([a-z-]*\):.*## /make \1: /p' Makefile
@@ -13,8 +13,13 @@ setup: $(INSTALLED) ## Install Caboum and its development tools in .venv
 demo: setup ## Plan the next shot of an example campaign on Ray
 	$(BIN)/cab submit plan examples/cable-cutter.toml --data examples/cable-cutter.csv --engine ray
 
-test: lint ## Run the linters, then every test
-	$(BIN)/pytest --numprocesses 2 --dist worksteal
+test: setup ## Run the linters and every test
+	$(MAKE) --no-print-directory -j2 lint pytest
+
+# Three processes keep two cores busy, since a farm's tests mostly wait. Hundreds of commands are started,
+# which would each compile the project if its bytecode were not kept.
+pytest: setup
+	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest --numprocesses 3 --dist worksteal
 
 lint: setup ## Check style, types and the import rules
 	$(BIN)/ruff check .

@@ -117,14 +117,16 @@ class Result(stored.Result):
             source="predict",
         )
         answered = Result.of(local.rerun(Request(job="fit", seed=self.answer.seed), asking, self))
-        entry = answered._estimate().predictions[0]
+        entry = answered._estimate().predictions[-1 if question.get("quantity") == "failures" else 0]
         settled = {*_OF_ONE_QUESTION, *(each.code for each in answered.warnings)}
         cautions = [*(each for each in self.warnings if each.code not in settled), *answered.warnings]
-        interval = _ends(entry, entry.quoted_kind)
+        kind = entry.quoted_kind
+        if entry.prediction:  # The bounds on a forecast's mean would pass for those on its count.
+            kind, entry.intervals["prediction"] = "prediction", entry.prediction
         return Predicted(
             _number(entry.estimate),
-            interval,
-            entry.quoted_kind,
+            _ends(entry, kind),
+            kind,
             _number(entry.se),
             entry.extrapolated,
             cautions,

@@ -145,3 +145,12 @@ def test_a_fleet_that_is_long_past_its_early_failures_keeps_its_digits():
     assert entry["estimate"] == pytest.approx(waiting, rel=1e-3, abs=0)
     assert waiting < 1e-20
     assert entry["prediction"] == [0, 0]
+
+
+def test_a_fitted_object_predicts_the_count():
+    result = cab.fit(cab.Campaign.create({"model": "life", "intervals": ["wald"]}, FLEET))
+    predicted, entry = (
+        result.predict(quantity="failures", time=50),
+        forecast({"time": 50})["estimate"]["predictions"][0],
+    )
+    assert (predicted.interval_kind, [*predicted.interval]) == ("prediction", entry["prediction"])
