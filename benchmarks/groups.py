@@ -43,8 +43,7 @@ def lives(standard, end, tables, size, location, spread, rng):
         life = np.exp(location + spread * standard(rng, size))
         until = end(rng, life)
         status = np.where(life <= until, "failed", "right").astype(object)
-        empty = {"time_upper": np.full(size, np.nan), "mode": np.full(size, None)}
-        yield {"time": np.minimum(life, until), "status": status, "entry": np.zeros(size), **empty}
+        yield {"time": np.minimum(life, until), "status": status}
 
 
 def fixed_levels(levels, standard, tables, size, location, spread, rng):
@@ -110,6 +109,14 @@ SETTINGS = {
 }
 
 
+def defaults(spec, size):
+    return {
+        each.name: np.full(size, each.default, dtype=object if each.kind == "text" else float)
+        for each in spec.model_columns()
+        if not each.required
+    }
+
+
 def comparisons(setting, tables, replicates, rng, location=0.0, wider=1.0):
     """The groups of each table. The last has that location, and is so many times wider."""
     campaign = Campaign({**setting.spec, "replicates": replicates})
@@ -118,7 +125,7 @@ def comparisons(setting, tables, replicates, rng, location=0.0, wider=1.0):
     drawn = [list(setting.draw(tables, size, 0.0, setting.spread, rng)) for size in others]
     drawn.append(list(setting.draw(tables, last, location, wider * setting.spread, rng)))
     for table in zip(*drawn, strict=True):
-        rows = [{**each, "count": np.ones(size)} for each, size in zip(table, setting.sizes, strict=True)]
+        rows = [defaults(campaign.spec, size) | each for each, size in zip(table, setting.sizes, strict=True)]
         yield Groups(model, {str(place): each for place, each in enumerate(rows)}, own_run())
 
 

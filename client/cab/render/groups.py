@@ -13,7 +13,7 @@ from cab_shared.result import Result
 from cab_shared.results.comparison import Comparison, GroupTest
 from cab_shared.results.records import Row
 
-_FINDINGS = {"rejected": "they differ", "not rejected": "no difference shown", "untested": "not compared"}
+_FINDINGS = {"rejected": "they differ", "not rejected": "not shown to differ", "untested": "not compared"}
 
 
 def short_form(result: Result) -> Iterator[Block]:
