@@ -58,6 +58,7 @@ BENCHMARKS = {
     "field-coverage": [script("field_coverage")],
     "answers": [script("answers")],
     "false-alarms": [script("false_alarms")],
+    "returns": [script("returns")],
     "groups": [script("groups")],
     "hard-problems": [script("hard_problems")],
 }

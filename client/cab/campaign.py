@@ -66,10 +66,8 @@ class Campaign(stored.Campaign):
             raise InputError("the table has headings but no test, so there is nothing to record")
         table, start = tables.append(self.table, added, self.spec), self.table.num_rows
         batches = [*self.batches, (start, table.num_rows)] if added.num_rows > 1 else self.batches
-        doubts = [
-            *self.doubts,
-            *(Doubt(d.code, d.message, start) for d in (reading.doubts if reading else ())),
-        ]
+        raised = [*(reading.doubts if reading else ()), *tables.record_doubts(self.table, added, self.spec)]
+        doubts = [*self.doubts, *(Doubt(each.code, each.message, start) for each in raised)]
         campaign = type(self)(self.given_spec, table, batches=batches, doubts=doubts)._reviewed()
         campaign.reading, campaign._files = reading, self._files
         raise_warnings([doubt for doubt in campaign.doubts if doubt not in self.doubts])
@@ -116,7 +114,7 @@ class Campaign(stored.Campaign):
         return campaign
 
     def _reviewed(self) -> Self:
-        """Draw anew the doubts on ignored columns, which depend on the whole table and the spec."""
+        """Draw anew the doubts that depend on the whole table and the spec: on ignored columns, on dates."""
         self._doubts = tuple(doubt for doubt in self._doubts if doubt.first_row is not None)
         if self.ignored_columns:
             from cab.tables.ignored import ignored_column_doubts
@@ -126,6 +124,10 @@ class Campaign(stored.Campaign):
             for doubt in ignored_column_doubts(self.table, self.spec):
                 if doubt.message.partition(" is ignored")[0] not in named:
                     self._doubts += (Doubt(doubt.code, doubt.message),)
+        if self.ignored_columns or self.format_version > 1:
+            from cab.tables.returns.doubts import return_doubts
+
+            self._doubts += tuple(Doubt(d.code, d.message) for d in return_doubts(self.table, self.spec))
         return self
 
     def _repr_html_(self) -> str:
@@ -178,7 +180,8 @@ def with_spec(campaign: Campaign, spec: SpecSource, source: str) -> Campaign:
     if not campaign.table.num_rows:
         return empty
     table = tables.reread(campaign.table, campaign.spec, empty.spec, f"{source} under the new spec")
-    unapplied = tables.unapplied_mappings(campaign.table, campaign.spec, empty.spec)
+    change = campaign.table, campaign.spec, empty.spec
+    unapplied = [*tables.unapplied_mappings(*change), *tables.spec_change_doubts(*change)]
     batches, doubts = campaign.batches, [*campaign.doubts, *(Doubt(d.code, d.message, 0) for d in unapplied)]
     return Campaign(empty.given_spec, table, batches=batches, doubts=doubts, source=source)._reviewed()
 

@@ -1,5 +1,6 @@
 """A campaign: a spec, and the real tests in the order that they were made."""
 
+import datetime
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
@@ -25,7 +26,7 @@ Batch = tuple[int, int]
 class Doubt(Notice):
     """What the table's reader was unsure of. It is kept with the campaign, and every result repeats it."""
 
-    # Of the rows that it concerns, from 0. None: it concerns a column that the model ignores.
+    # Of the rows that it concerns, from 0. None: it concerns the whole table, and is drawn anew with it.
     first_row: int | None = None
 
 
@@ -83,15 +84,16 @@ class Campaign:
     def ignored_columns(self) -> list[str]:
         """The names of the columns that are kept, and that the model does not read."""
         read = {column.name for column in self._spec.table_columns() if holds(self._table, column.name)}
+        read.update(self._spec.table.date_columns)
         return [name for name in self._table.column_names if name not in read]
 
     @property
     def units(self) -> dict[str, str]:
         """The unit of each column that has one: that of its heading, or else the spec's."""
         stated = {field.name: (field.metadata or {}).get(b"unit") for field in self._table.schema}
-        return self._spec.units | {
-            name: unit.decode(errors="replace") for name, unit in stated.items() if unit
-        }
+        headed = {name: unit.decode(errors="replace") for name, unit in stated.items() if unit}
+        time_unit = self._spec.table.time_unit
+        return self._spec.units | ({"time": time_unit} if time_unit else {}) | headed
 
     @property
     def batches(self) -> tuple[Batch, ...]:
@@ -151,6 +153,10 @@ def spec_to_json(spec: Mapping[str, Any], source: str) -> str:
     def plain(value: Any) -> Any:
         if isinstance(value, Mapping):
             return dict(value)
+        if isinstance(value, datetime.date):
+            return value.isoformat()
+        if isinstance(value, np.datetime64):
+            return str(value)
         if hasattr(value, "tolist"):  # NumPy's arrays and scalars.
             return value.tolist()
         raise TypeError(f"{value!r:.80} is not a number, a text, a list or a table")

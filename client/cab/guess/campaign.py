@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cab.campaign import Campaign
+from cab.guess.dates import NO_CLOSING_DATE, asked_closing_date, with_date_headings, with_survivors
 from cab.guess.dialogue import ask, choose
 from cab.guess.groups import with_group_column, without_groups
 from cab.guess.model import find_model
@@ -43,8 +44,9 @@ def guess(table: Path, given: Settings, in_use: Mapping[str, float]) -> Guess:
         settings["formula"] = ask(question, "--set formula='a + b*x'")
     settings = with_group_column(table, settings)
     parse_spec(settings, "options")
-    campaign = _read(table, settings)
-    settings = campaign.given_spec
+    campaign = _read(table, with_date_headings(table, settings))
+    settings, said = with_survivors(campaign, given)
+    assumed += said
     if model == "life" and "factor" not in given:
         settings, said = with_stresses(campaign, settings, in_use)
         assumed += said
@@ -93,10 +95,13 @@ def _read(table: Path, settings: Settings) -> Campaign:
         for remedy in remedies:
             question = question.replace(f"\n{remedy}", f" {as_options(tomllib.loads(remedy))}\n")
         question = question.replace("add to the spec", "use").replace(" in the spec:", ":").rstrip()
-        change = choose(question, {as_options(each): each for each in changes})
-        for name, heading in change.get("columns", {}).items():
-            if heading == _PLACEHOLDER:
-                change["columns"][name] = ask(f"What is the heading of '{name}'?", as_options(change))
+        if changes == [NO_CLOSING_DATE]:
+            change = asked_closing_date(question)
+        else:
+            change = choose(question, {as_options(each): each for each in changes})
+        for keys in (change.get("columns", {}), change.get("table", {})):
+            for name in [name for name, heading in keys.items() if heading == _PLACEHOLDER]:
+                keys[name] = ask(f"What is the heading of '{name}'?", as_options(change))
         settings = merged(settings, change)
 
 

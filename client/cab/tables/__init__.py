@@ -13,6 +13,7 @@ from cab.tables.codes import CodeBook
 from cab.tables.headings import may_be_a_note, named
 from cab.tables.ignored import ignored_column_doubts
 from cab.tables.reading import Reading, fill_value, interpret
+from cab.tables.returns.changes import check_keys, record_doubts, spec_change_doubts, without_derived
 from cab.tables.sheet import Sheet
 from cab.tables.sources import TableSource, open_sheet
 from cab.tables.units import stored_units, with_units
@@ -29,7 +30,9 @@ __all__ = [
     "ignored_column_doubts",
     "read_test",
     "read_tests",
+    "record_doubts",
     "reread",
+    "spec_change_doubts",
 ]
 
 
@@ -46,13 +49,14 @@ def read_test(test: Mapping[str, object], spec: Spec) -> pa.Table:
 
 def reread(table: pa.Table, old: Spec, new: Spec, source: str) -> pa.Table:
     """Stored tests under a new spec, which may read a column that the old one only kept."""
+    table = without_derived(table, old, new, source)
     settled = {column.name for column in old.table_columns() if holds(table, column.name)}
     kept = [name for name in table.column_names if name not in settled]
     # What the old spec could have read and did not, the new one reads only if it says so.
     late = [column.name for column in old.table_columns() if may_be_a_note(column, old)]
     notes = frozenset(heading for name in late for heading in named(name, kept))
     reading = interpret(Sheet(table, source, written_for_caboum=True, notes=notes), new, settled)
-    return with_units(reading.table, stored_units(table))
+    return with_units(reading.table, stored_units(table) | stored_units(reading.table))
 
 
 def unapplied_mappings(table: pa.Table, old: Spec, new: Spec) -> Iterator[Notice]:
@@ -69,7 +73,8 @@ def unapplied_mappings(table: pa.Table, old: Spec, new: Spec) -> Iterator[Notice
 
 
 def check_codes(spec: Spec, source: str) -> None:
-    """Refuse faulty `[codes]` and `[table.fill]` with their spec, not on the day of the first test."""
+    """Refuse faulty `[codes]` and `[table]` with their spec, not on the day of the first test."""
+    check_keys(spec, source)
     for column in spec.table_columns():
         CodeBook.of(column, spec, source)
         if column.name in spec.table.fill:

@@ -6,9 +6,11 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from cab.tables.sheet import MIXED
+from cab.tables.sheet import MIXED, Sheet
 from cab.tables.spelling import trimmed
 from cab_shared.arrow_arrays import distinct, from_floats, from_texts
+from cab_shared.columns import Rule
+from cab_shared.rows import RowError
 
 
 def kept(cells: pa.ChunkedArray) -> pa.ChunkedArray:
@@ -34,6 +36,18 @@ def distinct_texts(cells: pa.ChunkedArray) -> tuple[list[str], NDArray[np.intp]]
     """The distinct cells, trimmed and with "" for an empty one, and the place of each row's among them."""
     texts, places = distinct(as_text(cells))
     return [trimmed(text or "") for text in texts], places
+
+
+def refusal(sheet: Sheet, heading: str, broken: NDArray[np.bool_], complaint: str) -> RowError:
+    """The error for the first of these cells, quoted as it is written."""
+    cell = as_text(sheet.table[heading])[int(broken.argmax())].as_py()
+    return sheet.origin.refuse(Rule(heading, broken, complaint), cell)
+
+
+def forbid(sheet: Sheet, heading: str, broken: NDArray[np.bool_], complaint: str) -> None:
+    """Refuse any of these cells that is a test's."""
+    if (broken := broken & sheet.tested).any():
+        raise refusal(sheet, heading, broken, complaint)
 
 
 def spread(texts: Sequence[str | None], places: NDArray[np.intp]) -> pa.ChunkedArray:

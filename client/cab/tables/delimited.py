@@ -12,6 +12,7 @@ from pyarrow import csv as arrow_csv
 
 from cab.tables.encoding import WESTERN, to_utf8
 from cab.tables.header import Header, find_header, no_header, require_titles_only, rows_to_search
+from cab.tables.returns.recognition import is_chart
 from cab.tables.sheet import Sheet, spec_line
 from cab_shared.arrow_arrays import from_texts
 from cab_shared.errors import InputError
@@ -29,7 +30,7 @@ def read_delimited(content: bytes, name: str, spec: Spec) -> Sheet:
     body = _between(content, separator, header.body, spec.table.last_row)
     width = len(header.headings)
     columns = _parse_quickly(body, separator, width) or _parse_with_care(
-        body, separator, width, name, first_row
+        body, separator, width, name, first_row, ragged=is_chart(header.headings, spec)
     )
     table = pa.Table.from_arrays(columns, names=header.headings)
     facts = (f"{_SEPARATORS[separator]} between cells", *filter(None, [encoding]), *header.facts)
@@ -110,8 +111,13 @@ def _parse_quickly(body: bytes, separator: str, width: int) -> list[pa.ChunkedAr
     return list(table.columns)
 
 
-def _parse_with_care(body: bytes, separator: str, width: int, name: str, first_row: int) -> list[pa.Array]:
-    """Slowly, allowing for rows that leave out their last empty cells, and naming the row at fault."""
+def _parse_with_care(
+    body: bytes, separator: str, width: int, name: str, first_row: int, *, ragged: bool
+) -> list[pa.Array]:
+    """Slowly, allowing for rows that leave out their last empty cells, and naming the row at fault.
+
+    In a `ragged` table, such as a triangle of returns, short rows are no sign of a slip.
+    """
     rows: list[list[str]] = []
     try:
         rows.extend(_reader(_lines(body), separator, strict=True))
@@ -124,10 +130,14 @@ def _parse_with_care(body: bytes, separator: str, width: int, name: str, first_r
     for number, cells in enumerate(rows, first_row):
         too_long = any(map(str.strip, cells[width:]))
         # Between spaces an empty cell cannot be seen; between commas the longer rows may be split numbers.
-        shifted = len(cells) in lengths and (
-            len(cells) < width
-            if separator == " "
-            else separator == "," and 1 < min(lengths) < len(cells) and cells[min(lengths)].isdigit()
+        shifted = (
+            not ragged
+            and len(cells) in lengths
+            and (
+                len(cells) < width
+                if separator == " "
+                else separator == "," and 1 < min(lengths) < len(cells) and cells[min(lengths)].isdigit()
+            )
         )
         if too_long or (shifted and any(map(str.strip, cells))):
             cut = cells if too_long or separator == " " else next(r for r in rows if len(r) == min(lengths))

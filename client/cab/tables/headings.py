@@ -8,7 +8,7 @@ import numpy as np
 from cab.tables.cells import as_text
 from cab.tables.sheet import Sheet, spec_line
 from cab.tables.spelling import age_unit, folded, known_unit, split_unit, trimmed, unaccented
-from cab.tables.vocabulary import MAYBE_COUNT, rarer_headings, usual_headings
+from cab.tables.vocabulary import AGE_UNITS, MAYBE_COUNT, rarer_headings, usual_headings
 from cab_shared.columns import COUNT, Column
 from cab_shared.errors import InputError
 from cab_shared.notice import Notice
@@ -92,6 +92,11 @@ def declared(spec: Spec, name: str) -> Column | None:
     return next((column for column in spec.table_columns() if column.name == name), None)
 
 
+def has_intervals(spec: Spec) -> bool:
+    """Whether its rows are lives, which may end between two ages."""
+    return any(column.name == "status" and "interval" in column.words for column in spec.table_columns())
+
+
 def may_be_a_note(column: Column, spec: Spec) -> bool:
     """Whether cells that do not fit this column are kept as a note, rather than refused."""
     return column.late and not (column.required or column.name in spec.columns or column.name in spec.codes)
@@ -105,8 +110,7 @@ def _claims(
     def free(column: Column, spare: Sequence[str]) -> list[str]:
         if column.name in spec.columns or column.name in spec.table.fill:
             return []
-        # A frequency in hertz counts nothing.
-        return [h for h in spare if column.name != COUNT.name or not known_unit(split_unit(h)[1])]
+        return [heading for heading in spare if _suits(column, split_unit(heading)[1])]
 
     yield lambda column, spare: [heading for heading in spare if heading == column.name]
     yield lambda column, spare: named(column.name, spare)
@@ -117,6 +121,13 @@ def _claims(
     if rarer and not strictly:
         yield lambda column, spare: among(rarer_headings(column), free(column, spare))
         yield lambda column, spare: [h for h in free(column, spare) if column.name == "time" and age_unit(h)]
+
+
+def _suits(column: Column, unit: str) -> bool:
+    """A frequency in hertz counts nothing, and a cutoff in volts is no age."""
+    if column.name == "cutoff" and column.late:
+        return not unit or bool(age_unit(unit)) or known_unit(unit) in AGE_UNITS.values()
+    return column.name != COUNT.name or not known_unit(unit)
 
 
 def find_columns(sheet: Sheet, spec: Spec, settled: Collection[str]) -> dict[str, str]:

@@ -102,7 +102,8 @@ class Stored:
     def kept(self) -> Iterator[Kept]:
         """Every ignored column, whether or not the spec lists it under `ignore`."""
         for name in self.table.column_names:
-            if not (declared(self.spec, name) and holds(self.table, name)):
+            is_read = declared(self.spec, name) and holds(self.table, name)
+            if not (is_read or name in self.spec.table.date_columns):
                 yield Kept(name, self.table[name])
 
     def is_dismissed(self, column: Kept) -> bool:

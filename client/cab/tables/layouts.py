@@ -13,9 +13,21 @@ from numpy.typing import NDArray
 from cab.tables import vocabulary
 from cab.tables.cells import as_text, distinct_texts
 from cab.tables.codes import NUMBER, CodeBook
-from cab.tables.headings import among, candidates, could_count, declared, named, pair, sole, unmapped, usable
+from cab.tables.headings import (
+    among,
+    candidates,
+    could_count,
+    declared,
+    has_intervals,
+    named,
+    pair,
+    sole,
+    unmapped,
+    usable,
+)
 from cab.tables.numbers import NOT_GIVEN, NumberReader
 from cab.tables.outcomes import status_by_words
+from cab.tables.returns.recognition import gives_ages
 from cab.tables.sheet import Sheet, spec_line
 from cab.tables.staircase import from_staircase, specimen_headings
 from cab.tables.stretches import stretch_headings, with_stretches
@@ -39,7 +51,7 @@ def supplied(headings: Sequence[str], spec: Spec) -> tuple[str, ...]:
         return "response", "count"
     if stretch_headings(headings, spec):
         return "time", "entry"
-    return ("time", "status") if _bound_headings(headings, spec) else ()
+    return ("time", "status") if _bound_headings(headings, spec) or gives_ages(headings, spec) else ()
 
 
 def rearranged(sheet: Sheet, spec: Spec) -> Sheet:
@@ -138,7 +150,7 @@ def _from_groups(sheet: Sheet, spec: Spec, responses: str, others: str, *, is_to
 
 
 def _bound_headings(headings: Sequence[str], spec: Spec) -> tuple[str, str] | None:
-    if not _has_intervals(spec):
+    if not has_intervals(spec):
         return None
     if spec.table.start and spec.table.end:
         return pair(named(spec.table.start, headings), named(spec.table.end, headings))
@@ -241,7 +253,7 @@ def _intervals_or_not(sheet: Sheet, spec: Spec, start: str, end: str) -> InputEr
 
 def _from_inspections(sheet: Sheet, spec: Spec) -> Sheet:
     """A failure found at its row's time happened since the unit was last inspected."""
-    inspected = among(vocabulary.LAST_INSPECTED, usable(sheet.headings, spec)) if _has_intervals(spec) else []
+    inspected = among(vocabulary.LAST_INSPECTED, usable(sheet.headings, spec)) if has_intervals(spec) else []
     found = candidates(sheet.headings, spec) if inspected else {}
     claimed = {heading for headings in found.values() for heading in headings}
     outcome = pair(found.get("time"), found.get("status"))
@@ -284,10 +296,6 @@ def doubtful_blanks(sheet: Sheet, heading: str, filler: object) -> RowError | No
     return sheet.origin.refuse(Rule(heading, blank, complaint), None) if blank.any() else None
 
 
-def _has_intervals(spec: Spec) -> bool:
-    return any(column.name == "status" and "interval" in column.words for column in spec.table_columns())
-
-
 def _rewritten(
     sheet: Sheet,
     spec: Spec,
@@ -296,7 +304,14 @@ def _rewritten(
     blamed: Mapping[str, str],
     fact: str,
 ) -> Sheet:
-    """A heading that the spec also maps to another column, as a status may be to the mode, stays for it."""
-    wanted = [heading for name, heading in spec.columns.items() if name not in columns]
+    return rewritten(sheet, spec, columns, blamed).noting([*reader.facts, fact], reader.doubts)
+
+
+def rewritten(
+    sheet: Sheet, spec: Spec, columns: Mapping[str, NDArray[Any]], blamed: Mapping[str, str]
+) -> Sheet:
+    """A heading that the spec also wants for another column, as a status for the mode, stays for it."""
+    headings = {column.name: column.name for column in spec.table_columns() if column.required} | spec.columns
+    wanted = [heading for name, heading in headings.items() if name not in columns]
     mapped = [heading for each in wanted for heading in named(each, sheet.headings)]
-    return sheet.rewritten(columns, blamed, mapped).noting([*reader.facts, fact], reader.doubts)
+    return sheet.rewritten(columns, blamed, mapped)

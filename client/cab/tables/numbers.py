@@ -14,11 +14,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from cab.tables.cells import as_text, indices
+from cab.tables.cells import as_text, indices, refusal
 from cab.tables.sheet import MIXED, Sheet, spec_line
 from cab.tables.spelling import NO_VALUE
 from cab_shared.arrow_arrays import from_floats, to_floats
-from cab_shared.columns import Column, Rule
+from cab_shared.columns import Column
 from cab_shared.errors import InputError
 from cab_shared.notice import Notice
 from cab_shared.rows import expectation
@@ -157,8 +157,7 @@ class NumberReader:
         return pc.replace_substring(pc.utf8_trim(texts, _TRIMMED), "\u2212", "-")
 
     def _refuse(self, heading: str, broken: NDArray[np.bool_], complaint: str) -> InputError:
-        cell = as_text(self.sheet.table[heading])[int(broken.argmax())].as_py()
-        return self.sheet.origin.refuse(Rule(heading, broken, complaint), cell)
+        return refusal(self.sheet, heading, broken, complaint)
 
 
 def _is_nan(numbers: pa.ChunkedArray) -> NDArray[np.bool_]:

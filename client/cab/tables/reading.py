@@ -9,14 +9,17 @@ import pyarrow as pa
 
 from cab.tables.cells import as_text, distinct_texts, kept, spread
 from cab.tables.codes import NUMBER, CodeBook, code_book
-from cab.tables.headings import find_columns, mapping_doubts, may_be_a_note, spec_for
+from cab.tables.headings import among, find_columns, mapping_doubts, may_be_a_note, spec_for
 from cab.tables.labels import declared_labels, label_doubts
 from cab.tables.layouts import doubtful_blanks, rearranged, require_no_doubtful_blank
 from cab.tables.numbers import NOT_GIVEN, NumberReader, is_running, matches
 from cab.tables.outcomes import mode_doubts, with_status
-from cab.tables.sheet import Sheet, spec_line
+from cab.tables.returns.dated import from_dates, is_dated, with_advice_on_dates
+from cab.tables.returns.nevada import from_chart
+from cab.tables.returns.recognition import is_chart
+from cab.tables.sheet import Sheet, ignored_name, spec_line
 from cab.tables.spelling import NO_VALUE, folded, says_no_value
-from cab.tables.units import column_unit, require_agreement, with_units
+from cab.tables.units import AGES, column_unit, require_agreement, with_units
 from cab.tables.validity import with_no_tests
 from cab.tables.vocabulary import SUMMARIES, Value
 from cab.tables.words import read_words
@@ -54,15 +57,23 @@ def interpret(sheet: Sheet, spec: Spec, settled: Collection[str] = ()) -> Readin
     if sheet.written_for_caboum:
         spec = spec.with_headings(sheet.headings)
         sheet = with_no_tests(sheet, spec, settled)
+        if is_dated(sheet, spec):
+            sheet = from_dates(sheet, spec, stored=bool(settled))
+            settled = [name for name in settled if name in sheet.headings]
         sheet = sheet if settled else with_status(sheet, spec)
         return _read_what_fits(sheet, spec, {*settled, *sheet.derived})
     spec = spec_for(sheet.headings, spec)
+    if is_chart(sheet.headings, spec):
+        laid_out = from_chart(with_no_tests(sheet, spec, ()), spec)
+        return _read_what_fits(laid_out, spec, laid_out.derived)
     _require_no_summary(sheet, spec)
     try:
-        laid_out = with_status(rearranged(with_no_tests(sheet, spec, ()), spec), spec)
+        lay_out = from_dates if is_dated(sheet, spec) else rearranged
+        laid_out = with_status(lay_out(with_no_tests(sheet, spec, ()), spec), spec)
         return _read_what_fits(laid_out, spec, laid_out.derived)
-    except RowError as error:
-        raise _with_advice(error, sheet) from None
+    except InputError as error:
+        advised = _with_advice(error, sheet) if isinstance(error, RowError) else error
+        raise with_advice_on_dates(advised, sheet, spec) from None
 
 
 def _read_what_fits(sheet: Sheet, spec: Spec, settled: Collection[str]) -> Reading:
@@ -104,8 +115,10 @@ def _read(
     own = [name for name in numeric if found[name] == name]
     numbers = NumberReader(sheet, spec.table, [found[name] for name in numeric], own)
     headings = {**found, **sheet.derived}
+    # A date's heading says nothing of the unit of the ages.
+    labelled = headings | {name: sheet.age_unit for name in AGES if sheet.age_unit and name in sheet.derived}
     if not sheet.written_for_caboum:
-        require_agreement(headings, spec, sheet.name)
+        require_agreement(labelled, spec, sheet.name)
     columns, words, doubts = {}, {}, [*sheet.doubts, *mapping_doubts(sheet, spec, found)]
     for column in declared:
         if (heading := found.get(column.name)) is None:
@@ -130,6 +143,7 @@ def _read(
     for column in spec.table_columns():
         if column.required and column.name not in columns:  # No-tests alone need none.
             columns[column.name] = pa.chunked_array([pa.nulls(len(sheet.table), STORED_TYPES[column.kind])])
+    doubts += _cutoff_doubts(sheet, found, columns) if "cutoff" in late else ()
     origin = Origin(sheet.name, sheet.row_numbers, headings)
     rows = checked_rows(spec, table_of(columns), origin)
     others = _other_columns(sheet, spec, found, columns) | _remarks_of_no_tests(sheet, found, columns)
@@ -139,7 +153,7 @@ def _read(
             values = column_values(column, table_of({column.name: cells}), origin)
             columns[column.name] = from_floats(values, stored)
     measured = [c.name for c in declared if c.kind == "number" and headings.get(c.name, c.name) != c.name]
-    units = {name: unit for name in measured if (unit := column_unit(name, headings[name]))}
+    units = {name: unit for name in measured if (unit := column_unit(name, labelled[name]))}
     filled = [f"{c.name} = {spec.table.fill[c.name]} in every row" for c in declared if c.name not in found]
     notes = others.keys() & {*sheet.notes, *(column.name for column in spec.table_columns())}
     return Reading(
@@ -148,9 +162,28 @@ def _read(
         sheet.name,
         tuple(dict.fromkeys([*sheet.facts, *numbers.facts, *filled])),
         tuple(dict.fromkeys([*doubts, *numbers.doubts, *mode_doubts(sheet, columns)])),
-        {name: heading for name, heading in found.items() if name not in sheet.derived},
+        {name: heading for name, heading in headings.items() if (name in found) != (name in sheet.derived)},
         words,
     )
+
+
+def _cutoff_doubts(
+    sheet: Sheet, found: Mapping[str, str], columns: Mapping[str, pa.ChunkedArray]
+) -> Iterator[Notice]:
+    """A bare "cutoff" may as well be the end of a test, or a setting."""
+    heading = found.get("cutoff", "")
+    if (
+        among({"cutoff"}, [heading])
+        and not sheet.written_for_caboum
+        and columns["cutoff"].null_count < len(sheet.table)
+    ):
+        yield Notice(
+            "assumed_truncation",
+            f"{sheet.name}: {heading!r:.80} is read as the age by which a unit had to fail to be in the "
+            f"table, which lengthens the lives. If it is, add to the spec:"
+            f"{spec_line('columns', cutoff=heading)}and if not:"
+            + spec_line("table", ignore=[heading]).rstrip(),
+        )
 
 
 def _empty_pattern(column: Column) -> str | None:
@@ -218,9 +251,7 @@ def _other_columns(
     columns = {}
     for heading in sheet.headings:
         if heading not in found.values():
-            name = heading
-            while name in taken or (name != heading and name in sheet.headings):
-                name += " (ignored)"  # `[columns]` gave its name to another column.
+            name = ignored_name(heading, {*taken, *sheet.headings}) if heading in taken else heading
             columns[name] = kept(sheet.table[heading])
     return columns
 

@@ -1,7 +1,7 @@
 """A user's table as it came, whatever its format."""
 
 import json
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
@@ -46,6 +46,8 @@ class Sheet:
     no_tests: NDArray[np.bool_] | None = None
     # The encoding, where neither the file nor the spec gave it.
     guessed_encoding: str | None = None
+    # The unit of ages that were worked out from dates or periods.
+    age_unit: str | None = None
 
     @property
     def headings(self) -> list[str]:
@@ -81,6 +83,14 @@ class Sheet:
             return replace(self, table=self.table.set_column(self.headings.index(heading), heading, cells))
         return replace(self, table=self.table.append_column(heading, cells))
 
+    def without(self, headings: Collection[str]) -> Self:
+        return replace(self, table=self.table.drop_columns([h for h in self.headings if h in headings]))
+
+    def making_way(self, names: Collection[str]) -> Self:
+        """With the columns that bear these names set aside under others."""
+        headings = [ignored_name(h, self.headings) if h in names else h for h in self.headings]
+        return replace(self, table=self.table.rename_columns(headings))
+
     def rewritten(
         self, columns: Mapping[str, NDArray[Any]], blamed: Mapping[str, str], mapped: Iterable[str]
     ) -> Self:
@@ -111,6 +121,12 @@ class Sheet:
         table = self.table.take(from_floats(rows.astype(np.float64), pa.int64()))
         no_tests = None if self.no_tests is None else self.no_tests[rows]
         return replace(self, table=table, row_numbers=numbers.tolist(), no_tests=no_tests)
+
+
+def ignored_name(name: str, taken: Collection[str]) -> str:
+    """A free name for an ignored column whose own has gone to one of the model's."""
+    name += " (ignored)"
+    return ignored_name(name, taken) if name in taken else name
 
 
 def spec_line(table: str, /, **settings: object) -> str:

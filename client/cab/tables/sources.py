@@ -106,6 +106,8 @@ def _from_columns(columns: Iterable[tuple[Any, Any]]) -> Sheet:
 def _as_array(values: Any) -> pa.Array:
     if isinstance(values, pa.Array | pa.ChunkedArray):
         return values
+    if str(getattr(values, "dtype", "")).startswith("period"):  # Arrow keeps only their ordinals.
+        values = [str(value) for value in values]
     if not hasattr(values, "__len__"):
         values = list(values)
     try:

@@ -14,7 +14,7 @@ from cab_shared.spec import Spec
 
 _KEY = b"unit"
 _SCALES = {"°C": "C", "°F": "F", "K": "K"}
-_AGES = ("time", "time_upper", "entry")
+AGES = ("time", "time_upper", "entry", "cutoff")
 
 
 def unit_of(heading: str) -> str | None:
@@ -29,7 +29,7 @@ def unit_of(heading: str) -> str | None:
 
 def column_unit(name: str, heading: str) -> str | None:
     """As `unit_of`, and for an age also where the heading is, say, "Kilocycles"."""
-    return unit_of(heading) or (age_unit(heading) if name in _AGES else None)
+    return unit_of(heading) or (age_unit(heading) if name in AGES else None)
 
 
 def _standard(unit: str) -> str:
@@ -51,7 +51,7 @@ def require_agreement(headings: Mapping[str, str], spec: Spec, source: str) -> N
     ages = {
         _standard(unit): heading
         for name, heading in headings.items()
-        if name in _AGES and (unit := column_unit(name, heading))
+        if name in AGES and (unit := column_unit(name, heading))
     }
     if len(ages) > 1:
         raise InputError(f"{source}: {' and '.join(map(repr, ages.values()))} differ in unit; convert one")

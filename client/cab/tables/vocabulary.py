@@ -67,7 +67,9 @@ _HEADINGS: Mapping[tuple[str, str], Words] = {
     ("valid", "flag"): _words(
         "validity, is valid, valid test, test valid, valide, validite, essai valide, tir valide"
     ),
-    ("cutoff", "number"): _words("cut off, cutoff age, cutoff time, right truncation, troncature a droite"),
+    ("cutoff", "number"): _words(
+        "right truncation, right truncation age, right truncation time, troncature a droite"
+    ),
 }
 _RARER_STATES = _words(
     "event status, failure status, censoring status, censor status, censor type, cens type, end state, "
@@ -301,6 +303,59 @@ AGE_WORDS = _words(
     "service, use, operating, running, flight, engine, total, cumulative, elapsed, "
     "temps, duree, vie, nombre, de, d, en, a, rupture, fonctionnement, vol"
 )
+
+
+# Field returns. The heading of a date is one of these events, with or without the words of a date.
+DATE_WORDS = _words("date, day, month, period, on, at, of, the, de, du, d, le, mois, jour, datum, am, dt")
+LOOSE_EVENTS = _words("start, end, failure, stop, debut, fin, panne, defaillance")
+ENTERED_SERVICE = _words(
+    "in service, into service, entry into service, put in service, service, service start, start, started, "
+    "ship, shipped, shipment, shipping, sold, sale, sales, purchase, purchased, delivered, delivery, "
+    "install, installed, installation, commissioned, commissioning, deployed, activated, warranty start, "
+    "mise en service, mis en service, expedition, expedie, livraison, livre, vente, vendu, debut, "
+    "inbetriebnahme, lieferung, lieferdatum, geliefert, versand, versanddatum, verkaufsdatum, einbaudatum"
+)
+LEFT_SERVICE = _words(
+    "ended, end, stop, return, returned, failed, failure, fail, removed, removal, claim, rma, out service, "
+    "retour, retourne, panne, defaillance, depose, fin, "
+    "ausfall, ausfalldatum, ruckgabe, ruckgabedatum, retoure, ausbaudatum"
+)
+IN_USE = _words(
+    "in service, still in service, in use, in field, in the field, active, running, still running, "
+    "operating, not returned, en service, in betrieb"
+)
+WITHDRAWN = _words(
+    "withdrawn, withdrawn unfailed, removed unfailed, retired, decommissioned, no fault found, nff, "
+    "no trouble found, ntf, retire"
+)
+RETURNED = _words("returned, return, retour, retourne, ausgefallen")
+# The headings of a Nevada chart.
+SHIPMENTS = _words(
+    "shipped, ship, shipment, shipments, sold, sales, delivered, deliveries, installed, produced, "
+    "production, built, expedies, expediees, expeditions, livres, livrees, livraisons, vendus, vendues, "
+    "ventes, geliefert, verkauft"
+)
+RETURNS = _words("returns, returned, failures, failed, claims, retours")
+QUANTITIES = _words(
+    "quantity, quantities, qty, units, count, number, n, volume, size, population, "
+    "quantite, qte, unites, nombre, nb, effectif, menge, stuckzahl, anzahl"
+)
+SUMS = _words("total, totals, sum, subtotal, totaux, somme, summe, gesamt")
+TOTALS = SUMS | _words("rate, percent, cumulative, remaining, survivors, surviving, taux, restants")
+# The length of a period, in months or in days.
+PERIODS = {
+    word: length
+    for length, words in {
+        ("months", 1.0): "month, months, mo, m, mis, mois, monat, monate",
+        ("months", 3.0): "quarter, quarters, q, trimestre, quartal",
+        ("months", 12.0): "year, years, yr, y, yis, an, annee, jahr",
+        ("days", 7.0): "week, weeks, wk, w, wis, semaine, woche",
+        ("days", 1.0): "day, days, jour, tag",
+    }.items()
+    for word in _words(words)
+}
+SAYS_AGE = _words("mis, wis, yis, service, age, later, after, apres")
+PERIOD_WORDS = SAYS_AGE | RETURNS | set(PERIODS) | _words("period, periode, p, in, en, de, return")
 
 
 def rarer_headings(column: Column) -> Words:
