@@ -64,6 +64,7 @@ class GroupWording:
         else:
             given = "If they have one spread, the" if spread.parameters else "The"
             yield from self._finding(location, given)
+        yield from dict.fromkeys(filter(None, (spread.assumption, location.assumption)))
 
     def _finding(self, test: GroupTest, opening: str) -> Iterator[str]:
         if test.p_value is None:

@@ -43,6 +43,7 @@ class GroupTest(JsonRecord):
     method: str | None = None  # of the p-value
     verdict: str = "untested"
     reason: str | None = field(default=None, metadata=OPTIONAL)  # why it is untested
+    assumption: str | None = field(default=None, metadata=OPTIONAL)  # beyond those of the groups' fits
     contrasts: list[Contrast] = field(default_factory=list)
 
     @classmethod

@@ -36,6 +36,7 @@ class Roles:
     bounded: bool = False
     # False where thresholds or interchangeable parts leave a joint fit too many maxima for Newton's method.
     regular: bool = True
+    assumption: str | None = None  # of the comparison, beyond those of a fit
     # The plain likelihood, if the model maximizes another.
     likelihood: Callable[[Tests], Likelihood] | None = None
     # In place of the model's own, where the outcomes may have chosen the conditions.

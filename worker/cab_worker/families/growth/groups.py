@@ -21,7 +21,8 @@ def roles(model: Growth) -> Roles:
         spread.append(names["beta"])
         measures[names["beta"]] = Measure(f"shape (beta){by}", True)
         measures[names["eta"]] = Measure(words, True, function=partial(_log_mtbf, risk))
-    return Roles(spread=spread, measures=measures, show_spread=_have_failures)
+    assumption = None if model.variant.has_likelihood else "The lines are compared as Crow-AMSAA fits."
+    return Roles(spread=spread, measures=measures, show_spread=_have_failures, assumption=assumption)
 
 
 def _log_mtbf(risk: Risk, points: Floats) -> Floats:

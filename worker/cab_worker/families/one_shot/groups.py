@@ -4,6 +4,7 @@ Levels that follow the outcomes make the likelihood ratio up to 60% larger at 30
 would, were they fixed. So a group is simulated by the rule that its levels show, with no need to declare it.
 """
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -23,6 +24,10 @@ from cab_worker.stats.observations import Tests
 _MOST_SHOTS = 150  # with more, the rule no longer matters
 _SHOTS_A_LEVEL = 4  # with so many on average, levels that make no staircase were fixed
 _ROUNDED = 0.15  # of a gap: how far from its middle a level may lie and still bisect it
+_AS_IF_FIXED = (
+    "The comparison takes the levels as fixed in advance. If they followed the outcomes, as in Neyer's test, "
+    "its p-values are too small and its intervals too narrow."
+)
 
 
 def roles(model: OneShot) -> Roles:
@@ -31,10 +36,10 @@ def roles(model: OneShot) -> Roles:
         "mu": Measure(f"median level{where}", model.spec.log_law, "level"),
         "sigma": Measure("spread (sigma)", True),
     }
-    replicate = partial(_replicate, model)
-    return Roles(
-        spread=["sigma"], measures=measures, show_spread=_are_mixed, bounded=True, replicate=replicate
-    )
+    common = Roles(spread=["sigma"], measures=measures, show_spread=_are_mixed, bounded=True)
+    if len(model.parameters) > 2:
+        return replace(common, assumption=_AS_IF_FIXED)
+    return replace(common, replicate=partial(_replicate, model))
 
 
 def apparent_method(shots: Shots) -> tuple[str, Floats, float] | None:
@@ -78,7 +83,7 @@ def _last_bisected(stimulus: Floats, sign: Floats) -> float:
 
 
 def _replicate(model: OneShot, point: Floats, tests: Tests, sets: int, rng: np.random.Generator) -> Tests:
-    if len(point) > 2 or not (found := apparent_method(model.shots(tests))):
+    if not (found := apparent_method(model.shots(tests))):
         return model.replicate(point, tests, sets, rng)
     name, ends, sigma = found
     kept = model.spec.model_dump(include={"model", "law", "direction", "fixed"})

@@ -110,6 +110,7 @@ class Groups:
             p_value=p,
             method=APPROXIMATE,
             verdict=verdict(p, SIGNIFICANCE),
+            assumption=self._roles.assumption,
         )
 
     def _untested(self, tested: Mask, reason: str) -> GroupTest:
