@@ -14,7 +14,7 @@ class Phrase(NamedTuple):
     unit: str = ""
     side: int = 0  # of the bound that keeps a user safe: -1 the lower, 1 the upper, 0 either
     share: bool = False  # a probability, which is told as a percentage
-    count: bool = False  # whose bounds are whole numbers
+    whole: bool = False  # a count, whose bounds are whole numbers
 
 
 def percent(share: Scalar) -> str:

@@ -13,7 +13,7 @@ _STEPS = 10  # of the last digit, at least, between a value and its nearest neig
 
 def figure(value: float, phrase: Phrase, side: int = 0, neighbours: Iterable[float | None] = ()) -> str:
     """A value with its unit, rounded towards `side`, and told apart from its `neighbours`."""
-    if phrase.count and value == round(value):
+    if phrase.whole and value == round(value):
         return f"{value:,.0f}"
     scale = 100 if phrase.share else 1
     # Digits past the twelfth are those of the root finder, and must not tip a round value over.

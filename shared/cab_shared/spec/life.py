@@ -204,7 +204,7 @@ class LifeSpec(Spec):
             case "dead_fraction":
                 return Phrase("Share dead on arrival", side=1, share=True)
             case "failures":
-                return Phrase(forecast_name(about, unit), side=1, count=True)
+                return Phrase(forecast_name(about, unit), side=1, whole=True)
             case str(name) if name.removesuffix(".share") in self.mixture:
                 return Phrase(f"Share of the population {name.removesuffix('.share')}", share=True)
         return super().phrase(about, units)
