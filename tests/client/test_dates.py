@@ -369,14 +369,6 @@ def test_a_return_on_the_day_of_shipment_may_be_dead_on_arrival():
     assert lives(with_spec(dead, dated(), "c")) == lives(campaign)
 
 
-def test_a_forecast_says_that_it_counts_withdrawn_units():
-    spec = dated() | {"predict": [{"quantity": "failures", "time": 30}]}
-    assert codes(created(FLEET, spec)) == []
-    assert codes(created("Shipped,Returned,Status|2025-01-01,2025-02-01,retired", spec)) == [
-        "withdrawn_units"
-    ]
-
-
 def test_a_date_may_bear_the_name_of_a_column_or_be_a_factor_too():
     rows = FLEET.replace("Shipped,Returned", "entry,Failed")
     require_the_fleet(created(rows, dated(in_service="entry", ended="Failed")))

@@ -16,9 +16,9 @@ FLEET = {
 AGES, UNITS = np.array([200, 500, 800]), np.array([300, 200, 100])
 
 
-def forecast(asked, table=FLEET, **keys):
+def forecast(asked, rows=FLEET, **keys):
     spec = {"model": "life", "predict": [{"quantity": "failures", **asked}], **keys}
-    return cab.fit(cab.Campaign.create(spec, table)).to_dict()
+    return cab.fit(cab.Campaign.create(spec, rows)).to_dict()
 
 
 def test_the_periods_follow_the_plain_formula_and_add_up_to_the_whole():
@@ -154,3 +154,23 @@ def test_a_fitted_object_predicts_the_count():
         forecast({"time": 50})["estimate"]["predictions"][0],
     )
     assert (predicted.interval_kind, [*predicted.interval]) == ("prediction", entry["prediction"])
+
+
+def test_a_unit_that_was_withdrawn_on_a_date_is_in_the_fit_and_not_in_the_fleet():
+    table = {
+        "Shipped": ["2025-01-01"] * 5,
+        "Returned": ["2025-02-10", "2025-06-05", "2025-09-17", "2025-11-20", None],
+        "status": ["failed", "failed", "failed", "withdrawn", None],
+        "count": [1, 1, 1, 500, 100],
+    }
+    keys = {
+        "law": "exponential",
+        "table": {"in_service": "Shipped", "ended": "Returned", "as_of": "2025-12-31"},
+    }
+    result = forecast({"time": 100}, table, **keys)
+    rate = 3 / (40 + 155 + 259 + 500 * 323 + 100 * 364)
+    assert result["estimate"]["predictions"][0]["estimate"] == pytest.approx(100 * -np.expm1(-100 * rate))
+    later = cab.fit(cab.Campaign.create({"model": "life", **keys}, table)).predict(
+        quantity="failures", time=100
+    )
+    assert later.estimate == pytest.approx(100 * -np.expm1(-100 * rate))

@@ -15,7 +15,7 @@ from cab_shared.phrase import Phrase, Units, amount, in_brackets, percent, quali
 from cab_shared.results.records import Row
 from cab_shared.spec.common import PlanSettings, Spec, require_known
 from cab_shared.spec.life_mechanism import MAX_MECHANISMS, FormulaText, Mechanism, parsed
-from cab_shared.spec.life_rows import CUTOFF, cutoff_rules, time_rules
+from cab_shared.spec.life_rows import CUTOFF, END_DATE, cutoff_rules, time_rules
 from cab_shared.spec.life_stress import LifePrediction, LifeRequirement, Profile
 from cab_shared.spec.section import Few, Number, Positive, Whole
 from cab_shared.spec.stress import Stress, conditions_of, reference_conditions, require_conditions
@@ -125,6 +125,10 @@ class LifeSpec(Spec):
         return tuple(dict.fromkeys([*own, *filter(possible.fullmatch, used)]))
 
     @property
+    def forecasts(self) -> bool:
+        return any(asked.kind == "failures" for asked in (*self.predict, *self.requirement))
+
+    @property
     def reads_cutoffs(self) -> bool:
         """Unless a factor has the column's name."""
         return all(factor.column != CUTOFF.name for factor in self.factor)
@@ -138,6 +142,7 @@ class LifeSpec(Spec):
             COUNT,
             Column("entry", "number", required=False, default=0),
             *([CUTOFF] if self.reads_cutoffs else []),
+            *([END_DATE] if self.forecasts and self.table.date_columns else []),
             *([Column("mode", "text", required=False)] if self.modes != () else []),
             *([Column("profile", "text", required=False)] if self.profile else []),
             *(factor.table_column(factor.column not in stepped) for factor in self.factor),
@@ -225,10 +230,10 @@ class LifeSpec(Spec):
             yield "Only a share of the units can fail in this way. The others never do, however old they get."
         if self.dead_on_arrival:
             yield "Every unit that was dead on arrival is in the table with a time of 0."
-        if any(asked.kind == "failures" for asked in (*self.predict, *self.requirement)):
+        if self.forecasts:
             yield (
-                "Every survivor in the table is still in service, and ages by the whole time of the forecast "
-                "under its present conditions. Replacements and new units are not counted."
+                "Every survivor with no date of withdrawal is still in service, and ages by the whole time "
+                "of the forecast under its present conditions. Replacements and new units are not counted."
             )
         for factor in self.factor:
             way = "an acceleration formula" if factor.law == "formula" else f"the {factor.law} law"

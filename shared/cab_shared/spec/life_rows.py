@@ -5,9 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from cab_shared.columns import Column, Rows, Rule
+from cab_shared.spec.table import ENDED
 
 # Right truncation: the unit is in the table only because it failed by that age.
 CUTOFF = Column("cutoff", "number", required=False, late=True)
+# The date on which a unit left service, which a table of dates keeps. A forecast is of those that have none.
+END_DATE = Column(ENDED, "text", required=False)
 
 
 def time_rules(rows: Rows, dead_on_arrival: bool) -> Iterator[Rule]:

@@ -42,7 +42,6 @@ def return_doubts(table: pa.Table, spec: Spec) -> Iterator[Notice]:
         yield shipment_doubt("middle")
     yield from _precision_doubts(service, spec)
     yield from _silence_doubts(service)
-    yield from _forecast_doubts(stored, service)
     for column in kept:
         yield from _column_doubts(stored, column)
 
@@ -152,19 +151,6 @@ def _silence_doubts(service: Service) -> Iterator[Notice]:
             f"{silence / DAY:.0f} days up to the closing date, {service.closing.texts[0]}. If the table "
             "stops earlier, its units look better than they are: correct `as_of` under [table].",
         )
-
-
-def _forecast_doubts(stored: Stored, service: Service) -> Iterator[Notice]:
-    """The model takes every suspension for a unit in service."""
-    questions = (*getattr(stored.spec, "predict", ()), *stored.spec.requirement)
-    if any(getattr(question, "quantity", None) == "failures" for question in questions):
-        withdrawn = service.ended.given & (stored.values("status") == "right")
-        if count := stored.values("count")[withdrawn].sum():
-            yield Notice(
-                "withdrawn_units",
-                f"The forecast counts among the units in service the {count:,.0f} that left it unfailed, so "
-                "it is too high by their share.",
-            )
 
 
 def _column_doubts(stored: Stored, column: Kept) -> Iterator[Notice]:

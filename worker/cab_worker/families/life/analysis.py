@@ -12,6 +12,7 @@ from cab_shared.results.estimate import Estimate
 from cab_shared.results.keys import ESTIMATE_KEYS, keyed
 from cab_shared.results.records import Row
 from cab_shared.spec.life import STATUSES, LifeSpec
+from cab_shared.spec.life_rows import END_DATE
 from cab_shared.spec.life_stress import LifePrediction
 from cab_worker.arrays import Floats
 from cab_worker.families.life import cautions, replicas
@@ -74,8 +75,9 @@ class LifeAnalysis(BoundedModel):
         self.parameters = life_parameters(spec, self.laws, self.lifetime, self.stresses.names, self.modes)
         # A mechanism or a population too many gains more than AIC allows for: it may be placed anywhere.
         self.criterion = "bic" if spec.mechanism_counts or spec.mixture else "aicc"
-        if any(asked.kind == "failures" for asked in (*spec.predict, *spec.requirement)):
-            self.fleet = fleet_of(self.stresses, self.tests(rows))
+        if spec.forecasts:
+            in_service = places_among(rows[END_DATE.name], [None]) == 0 if spec.table.date_columns else True
+            self.fleet = fleet_of(self.stresses, self.tests(rows), in_service)
 
     @property
     def name(self) -> str:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from cab_shared.spec.life_stress import LifePrediction
-from cab_worker.arrays import Floats
+from cab_worker.arrays import Floats, Mask
 from cab_worker.families.life.censoring import RIGHT
 from cab_worker.families.life.lifetime import Lifetime
 from cab_worker.families.life.pooling import pooled_tests
@@ -22,8 +22,8 @@ _BLOCK = 1 << 19  # points times rows times ages
 _BEYOND = 0.25  # of the failures forecast: with more at ages that no unit has reached, it is an extrapolation
 
 
-def fleet_of(stresses: Stresses, tests: Tests) -> Tests:
-    fleet = counted(take_rows(tests, tests["status"] == RIGHT))
+def fleet_of(stresses: Stresses, tests: Tests, in_service: Mask | bool) -> Tests:
+    fleet = counted(take_rows(tests, (tests["status"] == RIGHT) & in_service))
     if length(fleet) <= _AGES:
         return fleet
     level = levels(stresses, fleet)
