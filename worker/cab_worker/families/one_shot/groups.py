@@ -4,7 +4,6 @@ Levels that follow the outcomes make the likelihood ratio up to 60% larger at 30
 would, were they fixed. So a group is simulated by the rule that its levels show, with no need to declare it.
 """
 
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -36,10 +35,14 @@ def roles(model: OneShot) -> Roles:
         "mu": Measure(f"median level{where}", model.spec.log_law, "level"),
         "sigma": Measure("spread (sigma)", True),
     }
-    common = Roles(spread=["sigma"], measures=measures, show_spread=_are_mixed, bounded=True)
-    if len(model.parameters) > 2:
-        return replace(common, assumption=_AS_IF_FIXED)
-    return replace(common, replicate=partial(_replicate, model))
+    return Roles(
+        spread=["sigma"],
+        measures=measures,
+        show_spread=_are_mixed,
+        bounded=True,
+        replicate=partial(_replicate, model),
+        assumption=_AS_IF_FIXED if len(model.parameters) > 2 else None,
+    )
 
 
 def apparent_method(shots: Shots) -> tuple[str, Floats, float] | None:
@@ -83,7 +86,7 @@ def _last_bisected(stimulus: Floats, sign: Floats) -> float:
 
 
 def _replicate(model: OneShot, point: Floats, tests: Tests, sets: int, rng: np.random.Generator) -> Tests:
-    if not (found := apparent_method(model.shots(tests))):
+    if len(point) > 2 or not (found := apparent_method(model.shots(tests))):
         return model.replicate(point, tests, sets, rng)
     name, ends, sigma = found
     kept = model.spec.model_dump(include={"model", "law", "direction", "fixed"})
