@@ -2,101 +2,26 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from typing import Annotated, Any, Literal, Self
+from typing import Any, Literal, Self
 
-from pydantic import Field, StrictBool, model_validator
+from pydantic import Field, StrictBool, field_validator, model_validator
 
 from cab_shared.columns import COUNT, Column, Rows, Rule, count_rule
-from cab_shared.phrase import Phrase, Units, amount, percent
+from cab_shared.phrase import Phrase, Units, amount, percent, qualified
 from cab_shared.results.records import Row
-from cab_shared.spec.common import Factor, PlanSettings, Spec
-from cab_shared.spec.requirement import Requirement
-from cab_shared.spec.section import Few, Number, Positive, Probability, Range, Section, Whole
+from cab_shared.spec.common import Spec, require_known
+from cab_shared.spec.one_shot_sections import OneShotPlan, OneShotPrediction, OneShotPrior, OneShotRequirement
+from cab_shared.spec.section import Few, Probability
+from cab_shared.spec.stress import Stress, conditions_of, reference_conditions, require_conditions
+
+DUD_RATE = "dud_rate"
+REGRESSION_METHODS = ("caboum", "optimal")  # those that allow for further factors, and for duds
+_RESERVED = ("units", "name", "quantity", "p", "at_least", "at_most")
 
 # Half the width of the default `mu_range`, in sigmas.
 _RANGE_IN_SIGMAS = 4
 
 _TAIL = 0.01  # a level that fewer parts than this respond to, or fail at, is a no-fire or all-fire one
-
-Method = Literal[
-    "caboum", "neyer", "bayes", "bruceton", "langlie", "probit", "3pod", "optimal", "demonstrate"
-]
-Ratio = Annotated[Number, Field(gt=1)]
-
-
-class OneShotPrior(Section):
-    """The expert's guess.
-
-    Under a log law `mu`, `sigma` and `mu_range` are of ln level; `median` is always a level.
-    """
-
-    mu: Number | None = None
-    mu_range: Range | None = None
-    median: Number | None = None
-    median_range: Range | None = None
-    sigma: Positive | None = None
-
-    @model_validator(mode="after")
-    def _locates_the_median_once(self) -> Self:
-        if self.mu is not None and self.median is not None:
-            raise ValueError("give `mu` or `median`, not both")
-        if self.mu_range and self.median_range:
-            raise ValueError("give `mu_range` or `median_range`, not both")
-        if not (self.mu_range or self.median_range):
-            if self.mu is None and self.median is None:
-                raise ValueError("say where half the parts respond: add `median` or `median_range`")
-            if self.sigma is None:
-                raise ValueError("add `sigma`, your guess of the spread")
-        return self
-
-
-class OneShotPlan(PlanSettings):
-    method: Method | None = None
-    criterion: Literal["D", "A", "quantile", "sigma"] = "D"  # type: ignore[assignment]
-    # Caboum's remedies: the factors by which its working sigma may move in a test, and from the prior's.
-    sigma_rise: Ratio = 1.5
-    sigma_fall: Ratio = 1.15
-    sigma_fall_after_overlap: Ratio = 1.02
-    sigma_limit: Ratio = 100
-    peak: Literal["best", "alternate", "opposite"] = "best"
-    alternate_variances: StrictBool = False
-    # 3pod: the tests to run before closing in on `quantile`.
-    approach_after: Whole = Field(default=25, ge=1)
-    probit_levels: Whole = Field(default=5, ge=2, le=100)
-
-    @model_validator(mode="after")
-    def _suits_the_method(self) -> Self:
-        if self.batch > 1 and self.method in ("bruceton", "langlie", "3pod"):
-            raise ValueError(
-                f"{self.method} needs each outcome before the next level; set batch = 1, or change the method"
-            )
-        if self.method == "3pod" and "approach_after" in self.model_fields_set and self.quantile is None:
-            raise ValueError("`approach_after` needs the quantile to approach; add, say, quantile = 0.9")
-        return self
-
-
-class OneShotPrediction(Section):
-    """The probability of a response at a `level`, or the level that has the probability `p`."""
-
-    level: Number | None = None
-    p: Probability | None = None
-
-    @model_validator(mode="after")
-    def _is_one_question(self) -> Self:
-        if (self.level is None) == (self.p is None):
-            raise ValueError("give `level`, for the probability there, or `p`, for the level that has it")
-        return self
-
-
-class OneShotRequirement(OneShotPrediction, Requirement):
-    @property
-    def point(self) -> tuple[float, float]:
-        """The level and the probability of a response that just meet it."""
-        return (self.limit, self.p or 0) if self.level is None else (self.level, self.limit)
-
-    @property
-    def of_probability(self) -> bool:
-        return self.level is not None
 
 
 class OneShotSpec(Spec):
@@ -106,7 +31,8 @@ class OneShotSpec(Spec):
     law: Literal["normal", "lognormal", "logistic", "loglogistic"] = "normal"
     direction: Literal["increasing", "decreasing"] = "increasing"
     quantiles: Few[Probability] = (0.001, 0.5, 0.999)
-    factor: Few[Factor] = (Factor(column="level"),)
+    duds: StrictBool = False
+    factor: Few[Stress] = Field(default_factory=lambda: (Stress(column="level"),))  # the level comes first
     prior: OneShotPrior | None = None
     plan: OneShotPlan = Field(default_factory=OneShotPlan)
     predict: Few[OneShotPrediction] = ()
@@ -117,8 +43,17 @@ class OneShotSpec(Spec):
         return self.law in ("lognormal", "loglogistic")
 
     @property
+    def further_factors(self) -> tuple[Stress, ...]:
+        return self.factor[1:]
+
+    @property
+    def is_regression(self) -> bool:
+        """Whether the model has more to it than mu and sigma."""
+        return self.duds or bool(self.further_factors)
+
+    @property
     def calls_for_a_plan(self) -> bool:
-        return True
+        return not self.is_regression or super().calls_for_a_plan
 
     @property
     def classical(self) -> bool:
@@ -128,16 +63,25 @@ class OneShotSpec(Spec):
         return self.demonstrates and settled and len(self.requirement) == 1
 
     def method(self) -> str:
-        return self.plan.method or ("caboum" if self.prior else "neyer")
+        return self.plan.method or ("caboum" if self.prior else "optimal" if self.is_regression else "neyer")
 
     def parameter_names(self) -> tuple[str, ...]:
-        return ("mu", "sigma")
+        """With those in use that only the table can confirm: a category's, if it lists no `levels`."""
+        factors = self.further_factors
+        own = [name for factor in factors for name in factor.parameter_names(factor.categories)]
+        unlisted = tuple(f"{f.column}.b." for f in factors if f.law == "category" and not f.categories)
+        used = [*self.fixed, *self.bounds, *(self.prior.others if self.prior else ())]
+        own += [name for name in dict.fromkeys(used) if name.startswith(unlisted)]
+        return ("mu", "sigma", *own, *([DUD_RATE] if self.duds else []))
 
     def model_columns(self) -> tuple[Column, ...]:
-        return (Column("level", "number"), Column("response", "flag"), COUNT)
+        further = (factor.table_column() for factor in self.further_factors)
+        return (Column("level", "number"), Column("response", "flag"), COUNT, *further)
 
     def row_rules(self, rows: Rows) -> Iterator[Rule]:
         yield count_rule(rows)
+        for factor in self.further_factors:
+            yield from factor.row_rules(rows)
         if self.log_law:
             yield Rule("level", rows["level"] < 0, self._needs_positive_levels())
             contrary = rows["response"] == (self.direction == "increasing")
@@ -146,30 +90,49 @@ class OneShotSpec(Spec):
             )
 
     def outcome_question(self, test: Mapping[str, Any]) -> dict[str, Any] | None:
-        return None if self.log_law and test["level"] <= 0 else {"level": test["level"]}
+        # A category that lists no `levels` may be a new one, of which the fit can say nothing.
+        unlisted = any(factor.law == "category" and not factor.categories for factor in self.factor)
+        if unlisted or (self.log_law and test["level"] <= 0):
+            return None
+        return {factor.column: test[factor.column] for factor in self.factor}
 
     def outcome_chance(self, test: Mapping[str, Any], predicted: float, fitted: Mapping[str, Any]) -> float:
         return predicted if test["response"] else 1 - predicted
 
     def phrase(self, about: Row, units: Units) -> Phrase:
         unit, rising = units.get("level", ""), 1 if self.direction == "increasing" else -1
+        where = conditions_of(self.further_factors, about, units, "name", "level", "p")
+        if DUD_RATE in (about.get("name"), about.get("quantity")):
+            return Phrase("Dud rate", side=1, share=True)
         if "level" in about:
-            return Phrase(f"Probability of a response at {amount(about['level'], unit)}", share=True)
-        if "name" in about:
-            name = "Median" if about["name"] == "mu" else "Spread"
+            return Phrase(f"Probability of a response at {amount(about['level'], unit)}{where}", share=True)
+        if about.get("name") in ("mu", "sigma"):
+            name, where = ("Median", where) if about["name"] == "mu" else ("Spread", "")
             of = f"{name} of ln level" if self.log_law else name
-            return Phrase(f"{of} ({about['name']})", "" if self.log_law else unit)
+            return Phrase(qualified(f"{of} ({about['name']})", where), "" if self.log_law else unit)
+        if "name" in about:
+            return super().phrase(about, units)
         p = float(about["p"] or 0)
         if p == 0.5:
-            return Phrase("Median level (50%)", unit)
+            return Phrase(qualified("Median level (50%)", where), unit)
         name = f"Level at which {percent(p)} respond"
         if not _TAIL < p < 1 - _TAIL:
             name = f"{'All' if p > 0.5 else 'No'}-fire level ({percent(p)})"
-        return Phrase(name, unit, rising if p > 0.5 else -rising)
+        return Phrase(qualified(name, where), unit, rising if p > 0.5 else -rising)
 
     def assumptions(self, law: str | None) -> Iterator[str]:
         trend = "rises" if self.direction == "increasing" else "falls"
-        yield f"Responses grow more likely as the level {trend}, by the {law} law, and no part is a dud."
+        duds = "but a fixed share of the parts never responds" if self.duds else "and no part is a dud"
+        yield f"Responses grow more likely as the level {trend}, by the {law} law, {duds}."
+        alone = "their spread and the dud rate" if self.duds else "their spread"
+        for factor in self.further_factors:
+            way = (
+                "by an amount of its own at each value"
+                if factor.law == "category"
+                else f"by the {factor.law} law"
+            )
+            yield f"{factor.column} shifts the thresholds {way}, and leaves {alone} alone."
+        yield from reference_conditions(self.further_factors)
         yield from super().assumptions(law)
 
     def prior_mu(self) -> float:
@@ -208,15 +171,74 @@ class OneShotSpec(Spec):
             f'`valid` = 0, check `direction`, or use law = "{self.law.removeprefix("log")}"'
         )
 
+    @field_validator("factor")
+    @classmethod
+    def _level_first(cls, factors: tuple[Stress, ...]) -> tuple[Stress, ...]:
+        levels = [factor for factor in factors if factor.column == "level"] or [Stress(column="level")]
+        return (*levels, *(factor for factor in factors if factor.column != "level"))
+
+    @model_validator(mode="after")
+    def _factors_are_defined(self) -> Self:
+        level, factors = self.factor[0], {factor.column: factor for factor in self.further_factors}
+        if level.law != "formula" or level.reference is not None:
+            raise ValueError(
+                'the level takes no `law` or `reference` of its own; for its logarithm, set law = "lognormal" '
+                "at the top of the spec"
+            )
+        if self.constraint and not factors:
+            raise ValueError("a level is a number, limited by the factor's `range`, `step` or `levels` alone")
+        for name, factor in factors.items():
+            if name in _RESERVED:
+                raise ValueError(f"a factor may not be named '{name}'; rename it, and map it under [columns]")
+            if factor.law == "formula":
+                raise ValueError(
+                    f"the factor '{name}' has no `law`; add one, such as loglinear or category. If it is the "
+                    'stimulus, write column = "level", and name your own heading under [columns]'
+                )
+        if self.plan.at and not factors:
+            raise ValueError("`at` under [plan] sets further factors, and there is none; add a [[factor]]")
+        require_conditions("plan.at", self.plan.at, factors)
+        for table, questions in (("predict", self.predict), ("requirement", self.requirement)):
+            for asked in questions:
+                require_conditions(table, asked.conditions, factors)
+                if asked.quantity and not self.duds:
+                    raise ValueError(f"{table}: this model has no dud rate; add duds = true")
+        if self.prior:
+            require_known("prior", self.prior.others, [*OneShotPrior.model_fields, *self.parameter_names()])
+        return self
+
+    @model_validator(mode="after")
+    def _suits_a_regression(self) -> Self:
+        plan, rates = self.plan, [self.fixed.get(DUD_RATE, 0), *self.bounds.get(DUD_RATE, ())]
+        guess = self.prior.others.get(DUD_RATE, 0.5) if self.prior else 0.5
+        if not (min(rates) >= 0 and max(rates) <= 1 and rates[0] < 1 and 0 < guess < 1):
+            raise ValueError(f"{DUD_RATE} is a share, between 0 and 1: 1% is 0.01; correct it")
+        if self.further_factors and self.method() not in REGRESSION_METHODS:
+            raise ValueError(
+                f'method = "{plan.method}" knows of the level alone, and cannot allow for '
+                f'\'{self.further_factors[0].column}\'; use method = "caboum" with a [prior], or "optimal". '
+                "A fit needs no method, whichever chose the levels"
+            )
+        if self.duds and self.demonstrates:
+            raise ValueError(
+                'method = "demonstrate" cannot allow for duds; use method = "caboum". Or remove `duds`, the '
+                "[prior] and a fixed sigma, for a success run at the requirement's level: that shows it, duds "
+                "or not"
+            )
+        if self.is_regression and "calibrated" in (self.intervals or ()):
+            raise ValueError(
+                'intervals: with further factors or duds there is no "calibrated"; use "recommended"'
+            )
+        if self.is_regression and (plan.peak != "best" or plan.alternate_variances):
+            raise ValueError("`peak` and `alternate_variances` are for mu and sigma alone; remove them")
+        if self.duds and plan.criterion == "quantile" and self.method() in REGRESSION_METHODS:
+            raise ValueError(
+                'with duds a quantile may never be reached, so no plan aims at one; use criterion = "D"'
+            )
+        return self
+
     @model_validator(mode="after")
     def _suits_a_one_shot_test(self) -> Self:
-        if [factor.column for factor in self.factor] != ["level"]:
-            raise ValueError(
-                'a one-shot test has one [[factor]], with column = "level"; '
-                "name your table's own heading under [columns]"
-            )
-        if self.factor[0].categories or self.constraint:
-            raise ValueError("a level is a number, limited by the factor's `range`, `step` or `levels` alone")
         if min([self.fixed.get("sigma", 1), *self.bounds.get("sigma", ())]) <= 0:
             raise ValueError("sigma is positive; correct it under [fixed] or [bounds]")
         if self.plan.method not in (None, "neyer", "optimal", "bruceton") and not (
@@ -249,7 +271,7 @@ class OneShotSpec(Spec):
             "factor.range": factor.range,
             "factor.levels": [float(level) for level in factor.levels or ()],
             "predict.level": [each.level for each in self.predict if each.level is not None],
-            "a [[requirement]]": [each.point[0] for each in self.requirement],
+            "a [[requirement]]": [each.point[0] for each in self.requirement if not each.quantity],
             "prior.median": [prior.median] if prior and prior.median is not None else None,
             "prior.median_range": prior.median_range if prior else None,
         }

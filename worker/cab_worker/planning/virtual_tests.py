@@ -35,7 +35,7 @@ class VirtualTests:
     def of(cls, model: Plannable, family: VirtualFamily, prior: Floats, run: Run) -> "VirtualTests":
         guess = cls(model, family, family.preferred)
         solved = False
-        if not run.insists_on_islands:
+        if not (run.insists_on_islands and len(family.preferred)):
             free, solved = guess._solve(prior[None], 0)
         if not solved:
             free, solved = cls(model, family, guess.nested_search(prior, run))._solve(prior[None], 0)

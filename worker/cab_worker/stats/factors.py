@@ -10,9 +10,11 @@ import numpy as np
 from cab_shared.columns import Rows
 from cab_shared.errors import InputError, NoAnswerError, suggest
 from cab_shared.spec.stress import Stress, category_name
-from cab_worker.arrays import Floats
+from cab_worker.arrays import Floats, Mask
 from cab_worker.stats.axes import Axis
 from cab_worker.stats.design_matrix import Regressor, design_matrix
+from cab_worker.stats.leverage import Ellipsoid
+from cab_worker.stats.observations import Tests
 
 _MAX_CATEGORIES = 100
 _COLLINEAR = 1e-12
@@ -45,8 +47,30 @@ class Factors:
         """The design matrix (c, *shape), from one array a factor."""
         return design_matrix(self.regressors, conditions, shape)
 
+    def by_axis(self, settings: Floats) -> dict[str, Floats]:
+        """Settings (..., factors) as one array a factor."""
+        return {axis.name: settings[..., j] for j, axis in enumerate(self.axes)}
+
     def at(self, given: Mapping[str, float | str]) -> Floats:
         """(c, 1): the covariates of one set of conditions, a factor left out being at its reference."""
+        return self.covariates({name: np.array([value]) for name, value in self._coded(given).items()}, (1,))
+
+    def alike(self, tests: Tests, given: Mapping[str, float | str]) -> Mask:
+        """Which tests are of the same categories as those conditions."""
+        coded, alike = self._coded(given), np.ones(tests["count"].shape, dtype=bool)
+        for axis in (axis for axis in self.axes if axis.categories):
+            alike &= tests[axis.name] == coded[axis.name]
+        return alike
+
+    def beyond(self, tests: Tests, given: Mapping[str, float | str]) -> bool:
+        """Whether those conditions lie outside the tests', in one factor or in an untested corner of several."""
+        tested, asked = self.covariates(tests, tests["count"].shape), self.at(given)
+        low, high = tested.min(axis=1, keepdims=True), tested.max(axis=1, keepdims=True)
+        if (np.abs(asked - np.clip(asked, low, high)) > 1e-9 * (high - low)).any():
+            return True
+        return len(self.axes) > 1 and Ellipsoid.around(tested.T, tests["count"], 1e-6).excludes(asked.T)
+
+    def _coded(self, given: Mapping[str, float | str]) -> dict[str, float]:
         coded = self.reference
         for axis in (axis for axis in self.axes if axis.name in given):
             value = category_name(given[axis.name]) if axis.categories else given[axis.name]
@@ -55,7 +79,7 @@ class Factors:
                     f"no test has {axis.name} = {value!r}; {suggest(str(value), axis.categories)}"
                 )
             coded[axis.name] = axis.coded(value)
-        return self.covariates({name: np.array([value]) for name, value in coded.items()}, (1,))
+        return coded
 
 
 def axes_of(factors: Sequence[Stress], rows: Rows) -> tuple[Axis, ...]:

@@ -1,7 +1,7 @@
 """The one-shot model: P(response) = F(±(x - mu)/sigma), where x is the level or its logarithm."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -9,60 +9,34 @@ import numpy as np
 from cab_shared.columns import Rows
 from cab_shared.notice import Notice
 from cab_shared.results.records import Row
-from cab_shared.spec.one_shot import OneShotPrediction, OneShotSpec
+from cab_shared.spec.one_shot import OneShotSpec
+from cab_shared.spec.one_shot_sections import OneShotPrediction
 from cab_worker.arrays import Floats, Mask
+from cab_worker.families.one_shot.base import ShotModel
 from cab_worker.families.one_shot.likelihood import ShotLikelihood
 from cab_worker.families.one_shot.peaks import ShotGain
 from cab_worker.families.one_shot.refusals import refusal
 from cab_worker.families.one_shot.shots import Shots
 from cab_worker.families.one_shot.solver import ShotSolver
-from cab_worker.inference.checks.units import FAR, magnitude, range_cautions, unit_mismatch
 from cab_worker.inference.stopping import excess_failures
 from cab_worker.model.interface import Outcomes
-from cab_worker.model.plannable import VirtualFamily, VirtuallyTestable
+from cab_worker.model.plannable import VirtualFamily
 from cab_worker.model.quantity import Quantity
-from cab_worker.stats.axes import Axis
-from cab_worker.stats.design_matrix import Regressor
-from cab_worker.stats.distributions import Logistic, Normal
 from cab_worker.stats.information import Gain
 from cab_worker.stats.observations import Tests, as_records, as_sets
 from cab_worker.stats.parameters import Parameter, Parameters
-from cab_worker.stats.scales import LINEAR, LOG, LOGIT
+from cab_worker.stats.scales import LOG, LOGIT
 
-# Wald's theory wants both: many tests, and a sigma known to about 15%.
-_ENOUGH_TESTS = 100
-_WELL_KNOWN_SIGMA = 0.15
-_WIDE_LOG_SIGMA = 2
 # Peaks whose gains differ by less than this ratio are tied, and the stronger stimulus is taken.
 _TIE = 1e-9
 # The third virtual shot, in sigmas: near the D-optimal level, and an unsurprising response.
 _VIRTUAL_ANCHOR = 1.5
 
 
-class OneShot(VirtuallyTestable):
-    spec: OneShotSpec
-
+class OneShot(ShotModel):
     def __init__(self, spec: OneShotSpec, rows: Rows | None = None) -> None:
-        self.spec = spec
-        self.law = spec.law
-        self.link = Logistic() if spec.law.endswith("logistic") else Normal()
-        self.level_scale = LOG if spec.log_law else LINEAR
-        self.direction = 1.0 if spec.direction == "increasing" else -1.0
+        super().__init__(spec, rows)
         self.parameters = Parameters([Parameter("mu"), Parameter("sigma", LOG)], spec.fixed, spec.bounds)
-        self.axes = (Axis.of(spec.factor[0], log=spec.log_law),)
-        self._level = (
-            Regressor(self.axes[0], "power", 1) if spec.log_law else Regressor(self.axes[0], "loglinear", 0)
-        )
-        # Which of the campaign's rows are among the `tests`, and how many units are controls.
-        self.informative = self._informative(rows) if rows else np.empty(0, dtype=bool)
-        self.controls = int(rows["count"][~self.informative].sum()) if rows else 0
-
-    def stimulus(self, levels: Floats) -> Floats:
-        return self.direction * self._level.covariates(levels)[0]
-
-    def level(self, stimulus: Floats) -> Floats:
-        reach = self.level_scale.reach
-        return self.level_scale.natural(np.clip(self.direction * stimulus, -reach, reach))
 
     def allowed_level(self, stimulus: Floats) -> Floats:
         return self.axes[0].snap(self.level(stimulus))
@@ -87,10 +61,6 @@ class OneShot(VirtuallyTestable):
         informative = self._informative(rows)
         return {name: rows[name][informative] for name in ("level", "response", "count")}
 
-    def _informative(self, rows: Rows) -> Mask:
-        """Which rows carry information: under a log law, a control at level 0 has a certain outcome."""
-        return (rows["count"] > 0) & (rows["level"] > self.level_scale.lowest)
-
     def records(self, tests: Tests) -> list[Row]:
         return as_records({"level": tests["level"], "response": tests["response"].astype(int)})
 
@@ -110,13 +80,6 @@ class OneShot(VirtuallyTestable):
         label = {"p": probability}
         return Quantity(label, lambda at: at[..., 0] + offset * np.exp(at[..., 1]), self.level_scale)
 
-    def log_odds(self, z: Floats) -> Floats:
-        return self.link.log_cdf(z) - self.link.log_cdf(-z)
-
-    def z_of_log_odds(self, log_odds: Floats) -> Floats:
-        # From the lower tail, where a probability keeps its digits.
-        return -np.sign(log_odds) * self.link.quantile(LOGIT.natural(-np.abs(log_odds)))
-
     def probability(self, level: float) -> Quantity:
         def log_odds(points: Floats) -> Floats:
             return self.log_odds(self.z(points, np.array([level]))[..., 0])
@@ -127,12 +90,6 @@ class OneShot(VirtuallyTestable):
 
         label = {"quantity": "probability", "level": level}
         return Quantity(label, log_odds, LOGIT, contrast=beyond_quantile)
-
-    def predictions(self) -> Sequence[Quantity]:
-        return [*map(self._asked, self.spec.predict)]
-
-    def requirements(self) -> Sequence[Quantity]:
-        return [*map(self._asked, self.spec.requirement)]
 
     def _asked(self, asked: OneShotPrediction) -> Quantity:
         if asked.level is not None:
@@ -149,31 +106,6 @@ class OneShot(VirtuallyTestable):
         level, probability = quantity.label.get("level", estimate), quantity.label.get("p", estimate)
         unseen = min(probability, 1 - probability) * tests["count"].sum() < 1
         return bool(unseen or not tests["level"].min() <= level <= tests["level"].max())
-
-    def cautions(self, tests: Tests, point: Floats, covariance: Floats) -> Iterator[Notice]:
-        count = tests["count"].sum()
-        if count < _ENOUGH_TESTS or covariance[1, 1] > _WELL_KNOWN_SIGMA**2:
-            yield Notice(
-                "few_tests",
-                f"{count:.0f} tests tell too little for Wald intervals to be trusted: they are too narrow, "
-                "above all in the tails. So are profile intervals, somewhat: quote the recommended ones.",
-            )
-
-    def spec_cautions(self, tests: Tests) -> Iterator[Notice]:
-        levels = tests["level"]
-        yield from range_cautions(self.axes[0], levels)
-        if self.spec.classical:
-            yield from excess_failures(self.spec, float(self.failures(tests)))
-        if not (self.spec.prior and levels.any()):
-            return
-        median = float(self.level_scale.natural(np.array(self.spec.prior_mu())))
-        ends = self.level_scale.natural(np.array(self.spec.prior_mu_range()))
-        too_high = abs(median) > FAR * magnitude(levels)
-        too_low = np.abs(levels[levels != 0]).min() > FAR * magnitude(ends)
-        if too_high or too_low:
-            yield unit_mismatch(f"The [prior] puts the median at {median:.6g}", "level", levels)
-        elif not self.spec.log_law and np.ptp(levels) and self.spec.prior_sigma() > FAR * magnitude(levels):
-            yield unit_mismatch(f"The [prior] puts sigma at {self.spec.prior_sigma():.6g}", "level", levels)
 
     @property
     def classical(self) -> bool:
@@ -224,21 +156,16 @@ class OneShot(VirtuallyTestable):
     def outlook(self, point: Floats, conditions: Floats) -> Mapping[str, Floats]:
         return {"response_probability": np.exp(self.link.log_cdf(self.z(point, conditions[:, 0])))}
 
+    def spec_cautions(self, tests: Tests) -> Iterator[Notice]:
+        yield from super().spec_cautions(tests)
+        if self.spec.classical:
+            yield from excess_failures(self.spec, float(self.failures(tests)))
+
     def plan_cautions(self, point: Floats, conditions: Floats) -> Iterator[Notice]:
-        axis, median = self.axes[0], float(self.level_at(point, np.zeros(1))[0])
-        if self.spec.log_law and (sigma := math.exp(point[1])) > _WIDE_LOG_SIGMA:
-            yield Notice(
-                "wide_sigma",
-                f"This plan takes sigma = {sigma:.3g}. Under the {self.law} law sigma is the spread of "
-                "ln level (0.1 is about 10%), so that spans orders of magnitude: check the prior and the "
-                "direction.",
-            )
-        if not axis.lower <= median <= axis.upper:
-            yield Notice(
-                "range_limit",
-                f"The median seems to lie near {median:.6g}, outside the levels allowed ({axis.lower:g} to "
-                f"{axis.upper:g}), where tests teach little. Widen the factor's range if you can.",
-            )
+        return self._plan_cautions(point, self.level_at(point, np.zeros(1)))
+
+    def overlaps(self, points: Floats, tests: Tests) -> Mask:
+        return self.shots(tests).overlap
 
     def peaks(self, points: Floats, gain: Gain) -> Floats:
         per_unit = np.array([self.direction, 1]) / self.units(points)

@@ -8,6 +8,7 @@ from scipy.special import ndtr
 
 from cab_shared.results.figures import Figure, Layer, Ruler
 from cab_worker.arrays import Floats
+from cab_worker.families.one_shot.base import ShotModel
 from cab_worker.families.one_shot.model import OneShot
 from cab_worker.inference.intervals.interface import IntervalRequest
 from cab_worker.inference.maximum_likelihood import Fit, fit_batch
@@ -27,6 +28,12 @@ _REFITS, _REFITTED_ROWS = 60, 2_000_000
 
 
 def sequence(context: PlotContext[OneShot]) -> Iterator[Figure]:
+    return shot_sequence(
+        context, context.model.level_at(context.fit.point, np.zeros(1)) if context.fit else None
+    )
+
+
+def shot_sequence(context: PlotContext[ShotModel], median: Floats | None) -> Iterator[Figure]:
     tests, planned = context.tests, [test["level"] for test in context.document.next_tests]
     if not length(tests):
         return
@@ -38,8 +45,7 @@ def sequence(context: PlotContext[OneShot]) -> Iterator[Figure]:
         layers.append(layer("points", name, 1 - response, x=x, y=y, hollow=not response))
     if planned:
         layers.append(layer("markers", "next", x=numbers[-1] + 1 + np.arange(len(planned)), y=planned))
-    if context.fit:
-        median = context.model.level_at(context.fit.point, np.zeros(1))
+    if median is not None:
         layers.append(layer("rule", "estimated median", y=median))
     grouped = "A row of several tests is drawn at its last." if (tests["count"] > 1).any() else ""
     controls = "Controls at level 0 are neither drawn nor numbered." if context.model.controls else ""
@@ -58,12 +64,12 @@ def response_curve(context: PlotContext[OneShot]) -> Iterator[Figure]:
     asked += [each.point[0] for each in model.spec.requirement]
     ends = np.concatenate([tails, tests["level"], asked])
     # Close together where the curve bends, however far away the first tests fell.
-    levels = np.union1d(*(_between(model, span, SMOOTH) for span in (tails, ends)))
+    levels = np.union1d(*(between(model, span, SMOOTH) for span in (tails, ends)))
     distinct, group = np.unique(tests["level"], return_inverse=True)
     shares = np.bincount(group, tests["count"] * tests["response"]) / np.bincount(group, tests["count"])
     shown = sampled(len(distinct))
     layers = [
-        *_band(context, np.union1d(_between(model, tails, _BAND_LEVELS), _between(model, ends, 15)), asked),
+        *_band(context, np.union1d(between(model, tails, _BAND_LEVELS), between(model, ends, 15)), asked),
         layer("line", f"{model.law} law", x=levels, y=np.exp(model.link.log_cdf(model.z(point, levels)))),
         layer("points", "share of responses at a level", 1, x=distinct[shown], y=shares[shown], hollow=True),
     ]
@@ -170,12 +176,12 @@ def _band(context: PlotContext[OneShot], levels: Floats, asked: list[float]) -> 
     return context.band("band", [*map(model.probability, levels.tolist())], x=levels)
 
 
-def _between(model: OneShot, levels: Floats, size: int) -> Floats:
+def between(model: ShotModel, levels: Floats, size: int) -> Floats:
     working = model.level_scale.working(levels)
     return model.level_scale.natural(np.linspace(working.min(), working.max(), size))
 
 
-def _levels(context: PlotContext[OneShot]) -> Ruler:
+def _levels(context: PlotContext[ShotModel]) -> Ruler:
     return context.ruler(context.model.axes[0])
 
 

@@ -13,7 +13,9 @@ import numpy as np
 from scipy.special import betaincinv, ndtr, ndtri, xlogy
 
 from cab_worker.arrays import Floats, Ints, Mask
+from cab_worker.families.one_shot.base import ShotModel
 from cab_worker.families.one_shot.model import OneShot
+from cab_worker.families.one_shot.shots import Shots
 from cab_worker.families.one_shot.signed_root import SignedRoots
 from cab_worker.inference.intervals.interface import IntervalRequest, Intervals
 from cab_worker.inference.requirements import MOST_INFORMATION
@@ -42,7 +44,7 @@ _ANY_DROP = 1e-3
 class Calibration:
     """The critical values of m campaigns."""
 
-    model: OneShot
+    model: ShotModel
     tail: float
     outcomes: Floats  # (m, 2): the non-responses and the responses
     contrary: Floats  # the fewest outcomes on the wrong side of any level
@@ -52,7 +54,10 @@ class Calibration:
 
     @classmethod
     def of(cls, model: OneShot, tests: Tests, tail: float) -> Self:
-        shots = model.shots(tests)
+        return cls.of_shots(model, model.shots(tests), tail)
+
+    @classmethod
+    def of_shots(cls, model: ShotModel, shots: Shots, tail: float) -> Self:
         order = np.argsort(shots.stimulus, axis=1)
         stimulus, sign, count = (
             np.take_along_axis(each, order, 1) for each in (shots.stimulus, shots.sign, shots.count)
@@ -71,6 +76,10 @@ class Calibration:
         balanced = (fewest > 1) & (most - fewest <= 1) & (not stops)
         return cls(model, tail, outcomes, contrary, last.sum(axis=1) * 1.0, balanced, stops)
 
+    def times(self, factor: Floats) -> Self:
+        """Were the same outcomes seen so many times over."""
+        return replace(self, outcomes=self.outcomes * factor, contrary=self.contrary * factor)
+
     @property
     def binomial(self) -> Mask:
         """With one level, or one outcome, the count of responses says all that the order does."""
@@ -88,7 +97,7 @@ class Calibration:
             critical = nominal + allowance * (_STRETCH * nominal + _SHIFT * shift)
             if not self.stops:
                 # At a few levels, all that tells of a large sigma may be a small count of contrary outcomes.
-                counted = nominal + on_sigma * (_poisson_roots(self.contrary[sets], self.tail) - nominal)
+                counted = nominal + on_sigma * (poisson_roots(self.contrary[sets], self.tail) - nominal)
                 critical = np.where(on_sigma > 0, np.maximum(critical, counted), critical)
         else:
             critical = nominal * (1 + _KNOWN_SIGMA / np.sqrt(fewer))
@@ -104,7 +113,7 @@ def dependence_on_sigma(link: SymmetricDistribution, z: Floats) -> Floats:
     return np.sin(np.arctan(z / link.quantile(np.array(_KNEE))))
 
 
-def _poisson_roots(counts: Floats, tail: float) -> Floats:
+def poisson_roots(counts: Floats, tail: float) -> Floats:
     """The roots at the exact upper bounds on their means."""
     means = poisson_means(counts, counts + 1, tail)[..., 1]
     return np.sqrt(2 * (means - counts + xlogy(counts, counts / means)))
@@ -168,11 +177,8 @@ def information_needed(request: IntervalRequest[OneShot], j: int, limit: float) 
 
     def excess(log_factor: Floats, rows: Ints) -> tuple[Floats, Floats]:
         factor = np.exp(log_factor)
-        more = replace(
-            calibration, outcomes=calibration.outcomes * factor, contrary=calibration.contrary * factor
-        )
         grown = np.abs(root) * np.sqrt(factor)
-        return grown - more(rows, z[[j]], np.sign(root)), grown / 2
+        return grown - calibration.times(factor)(rows, z[[j]], np.sign(root)), grown / 2
 
     most = np.log([2 * MOST_INFORMATION])
     return float(np.exp(rising_zeros(excess, np.zeros(1), np.zeros(1), most, 1e-9)[0]))

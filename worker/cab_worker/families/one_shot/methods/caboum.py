@@ -7,7 +7,7 @@ import numpy as np
 
 from cab_shared.notice import Notice
 from cab_worker.arrays import Floats
-from cab_worker.families.one_shot.model import OneShot
+from cab_worker.families.one_shot.base import ShotModel
 from cab_worker.model.likelihood import Likelihood
 from cab_worker.numerics.box import Box
 from cab_worker.numerics.newton import maximize
@@ -22,7 +22,7 @@ _TOO_WIDE = 2
 
 
 class ShotCaboum(Caboum):
-    model: OneShot
+    model: ShotModel
 
     @property
     def microseconds(self) -> float:
@@ -31,9 +31,11 @@ class ShotCaboum(Caboum):
     def limits(self, state: Floats, tests: Tests, both: Likelihood, fresh: float) -> Box:
         """Sigma falls more slowly than it rises: shots too close together hardly ever say that they are."""
         plan, box, log_sigma = self.model.spec.plan, self.model.parameters.box, state[:, 1]
-        settled = self.model.shots(tests).overlap
+        settled = self.model.overlaps(state, tests)
         if len(rows := np.flatnonzero(settled)):
-            near = box.around(state[rows], np.array([np.inf, math.log(_TOO_WIDE)]))
+            near = box.around(
+                state[rows], np.where(np.arange(state.shape[1]) == 1, math.log(_TOO_WIDE), np.inf)
+            )
             settled[rows] = maximize(both.select(rows), state[rows], near).points[:, 1] > near.lower[:, 1]
         fall = np.log(np.where(settled, plan.sigma_fall_after_overlap, plan.sigma_fall))
         lower, upper = np.full(state.shape, -np.inf), np.full(state.shape, np.inf)

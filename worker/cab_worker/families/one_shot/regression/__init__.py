@@ -1,0 +1,1 @@
+"""Binary regression: one-shot tests with further factors, or with duds."""
