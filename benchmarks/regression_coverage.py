@@ -14,12 +14,14 @@ import sys
 import numpy as np
 from scipy.stats import beta
 
-from benchmarks.coverage import bounds, coverages, model_of, print_table
+from benchmarks.coverage import bounds, model_of, print_table
 from cab_worker.families.one_shot.regression.checks import assess
+from cab_worker.families.one_shot.regression.intervals import RegressionCalibration
+from cab_worker.families.one_shot.regression.signed_root import SignedRoots
 from cab_worker.inference.maximum_likelihood import fit_batch
 from cab_worker.planning.method import build_method
 from cab_worker.run import own_run
-from cab_worker.stats.observations import joined, take_rows
+from cab_worker.stats.observations import joined, take_rows, take_sets
 
 MU, SIGMA = 12.0, 0.8
 HEAT = {"column": "T", "law": "loglinear", "reference": 20, "range": [-40, 70]}
@@ -37,6 +39,7 @@ FACTORS = {
     "Temperature, asked beyond the tests": ([HEAT], {"T": -90}, "fixed", (30,)),
     "Temperature, `caboum`": ([HEAT], {"T": -40}, "caboum", (30, 60, 100)),
     "Temperature, `caboum`, logistic law": ([HEAT], {"T": 20}, "caboum", (30, 60)),
+    "Temperature, two lots, `optimal`": ([HEAT, lots("AB")], {"T": -40}, "optimal", (30, 60)),
     "Two lots, a Neyer test each": ([lots("AB")], {"lot": "B"}, "neyer", (30, 60)),
     "Three lots, a staircase each": ([lots("ABC")], {"lot": "C"}, "bruceton", (30, 60)),
     "Five lots, a Neyer test each": ([lots("ABCDE")], {"lot": "C"}, "neyer", (40, 100)),
@@ -58,7 +61,9 @@ DUDS = {
 
 def truth_of(model, samples, dud_rate=0):
     values = {"mu": MU, "sigma": SIGMA, "dud_rate": dud_rate, **EFFECTS}
-    return np.tile(model.point({name: values[name] for name in model.parameters.names}, "truth"), (samples, 1))
+    return np.tile(
+        model.point({name: values[name] for name in model.parameters.names}, "truth"), (samples, 1)
+    )
 
 
 def campaigns(spec, truth, design, shots, rng):
@@ -69,18 +74,22 @@ def campaigns(spec, truth, design, shots, rng):
     if model.factors.axes:
         settings = np.array(model.axes[1].levels or [-40.0, 20, 70])[:, None]
     if design == "fixed":  # the same five levels everywhere, placed for the reference
-        levels = np.resize(np.repeat(MU + SIGMA * np.array([-2.1, -0.9, 0.3, 1.5, 2.7]), len(settings)), shots)
+        levels = np.resize(
+            np.repeat(MU + SIGMA * np.array([-2.1, -0.9, 0.3, 1.5, 2.7]), len(settings)), shots
+        )
         conditions = np.column_stack([levels, settings[np.arange(shots) % len(settings)]])
         return model.sample(truth, conditions[None], rng.random((samples, shots)))
-    apart = design != "caboum"
+    apart = design not in ("caboum", "optimal")
     planned = model_of(({"model": "one-shot"} if apart else spec) | prior)[0]
     method = build_method(design, planned, own_run())
     tests = model.sample(truth, np.empty((samples, 0, len(model.axes))), np.empty((samples, 0)))
     turns = len(settings) if apart else 1
-    states = [method.begin(np.zeros(samples))] * turns
+    states, opening = [method.begin(np.zeros(samples))] * turns, method.opening()
     for shot in range(shots):
         turn = shot % turns
         conditions = method.propose(states[turn], take_rows(tests, slice(turn, None, turns))).conditions()
+        if shot < len(opening):
+            conditions[:] = opening[shot]
         if apart:
             conditions = np.hstack([conditions, np.tile(settings[turn], (samples, 1))])
         tests = joined(tests, model.sample(truth, conditions[:, None], rng.random((samples, 1))))
@@ -89,8 +98,14 @@ def campaigns(spec, truth, design, shots, rng):
 
 
 def covered(model, tests, quantities, truth):
-    ends = bounds(model, tests, quantities)[0]
-    return coverages(ends, np.array([each.function(truth[0]) for each in quantities])), ends
+    """A bound holds the truth if the root there is under its critical value, which is far quicker to tell."""
+    roots, shares = SignedRoots.of(model, tests), []
+    critical = RegressionCalibration.of(roots, model.spec.tail)
+    for quantity in quantities:
+        root, trial = roots.against(quantity, quantity.function(truth[0]))
+        side = (root > critical(trial)) * trial.sides
+        shares.append([100 * np.mean(side >= 0), 100 * np.mean(side <= 0)])
+    return shares
 
 
 def factor_campaigns(name, samples, rng):
@@ -104,9 +119,12 @@ def factor_campaigns(name, samples, rng):
 
 def factors(name, samples, rng):
     (model, truth, stages), asked = factor_campaigns(name, samples, rng), FACTORS[name][1]
-    quantities = [*(model.quantile(p, asked) for p in (0.001, 0.5, 0.999)), *model.parameter_quantities()[1:3]]
+    quantities = [
+        *(model.quantile(p, asked) for p in (0.001, 0.5, 0.999)),
+        *model.parameter_quantities()[1:3],
+    ]
     for tests in stages:
-        yield [name, str(tests["count"].shape[1])], covered(model, tests, quantities, truth)[0], []
+        yield [name, str(tests["count"].shape[1])], covered(model, tests, quantities, truth), []
 
 
 def duds(name, samples, rng):
@@ -118,12 +136,15 @@ def duds(name, samples, rng):
     if high:
         missed = rng.binomial(high, rate, (samples, 1))
         counts, outcomes = np.hstack([high - missed, missed]), np.hstack([1 + 0 * missed, missed == 0])
-        tests = joined(tests, {"level": top + 0.0 * counts, "response": 1.0 * outcomes, "count": 1.0 * counts})
+        tests = joined(
+            tests, {"level": top + 0.0 * counts, "response": 1.0 * outcomes, "count": 1.0 * counts}
+        )
     quantities = [model.parameter_quantities()[-1], *(model.probability(MU + z * SIGMA, {}) for z in (6, 2))]
-    shares, ends = covered(model, tests, [*quantities, model.quantile(0.001)], truth)
+    shares = covered(model, tests, [*quantities, model.quantile(0.001)], truth)
     if high:
-        binomial = beta.ppf(0.95, missed[:, 0] + 1, high - missed[:, 0])
-        against = f"{np.median(quantities[1].scale.natural(-ends[:, 1, 0]) / binomial):.2f}"
+        ends = bounds(model, take_sets(tests, slice(100)), quantities[1:2])[0]
+        binomial = beta.ppf(0.95, missed + 1, high - missed)[:100, 0]
+        against = f"{np.median(quantities[1].scale.natural(-ends[:, 0, 0]) / binomial):.2f}"
     yield [name], shares, [against]
 
 

@@ -238,3 +238,16 @@ def test_nothing_to_plan(cli, refused):
     Path("life.toml").write_text('model = "life"')
     cli("new c.arrow --spec life.toml")
     assert "no [[factor]]" in refused("bench c.arrow")
+
+
+def test_the_operator_sets_the_temperature_and_gets_the_level(cli, bench):
+    spec = {
+        "model": "one-shot",
+        "intervals": [],
+        "factor": [{"column": "T", "law": "loglinear", "range": [-40, 70]}],
+        "prior": {"median": 5, "sigma": 0.2, "T.b": 0.01},
+    }
+    cab.Campaign.create(spec).save("c.arrow")
+    bench("at T=cold", "at T=-10", "", "", "go", "quit")
+    (expected,) = planned(cab.Campaign.create({**spec, "plan": {"at": {"T": -10}}}))
+    assert (saved()["T"], saved()["level"]) == ([-10], [pytest.approx(expected["level"], rel=1e-5)])

@@ -21,6 +21,9 @@ HELP = """\
 Enter keeps the value in [brackets]. NAME=VALUE, alone or after an answer, fills any other column: serial=007.
 `no-test` records a test that must not count. `back` starts this test again, `undo` takes the last one back,
 `quit` leaves. Each test is saved at once."""
+CONDITIONS_HELP = (
+    "`at NAME=VALUE` sets a factor for the tests to come, and plans the rest; `at` alone frees them."
+)
 _ORDERS = {"undo": "undo", "back": "back", "quit": "quit", "q": "quit", "exit": "quit"}
 _NO_TEST = ("no-test", "no test", "notest")
 _MOST_OUTCOMES = 4
@@ -28,6 +31,14 @@ _MOST_OUTCOMES = 4
 
 class Order(Exception):  # noqa: N818 (not an error)
     """The operator typed `undo`, `back` or `quit` in place of an answer."""
+
+
+class Conditions(Order):
+    """The operator typed `at`, then the values that some factors are to have from now on."""
+
+    def __init__(self, values: Test) -> None:
+        super().__init__("at")
+        self.values = values
 
 
 @dataclass
@@ -67,7 +78,10 @@ class Form:
         """What one line adds to the test: nothing, if it is a slip."""
         self.anticipate(self._completions({**self.proposed, **test}))
         unit, proposed = self.campaign.units.get(name), self.proposed.get(name)
-        answer = _parse(_read(_prompt(self._columns[name], unit, proposed)), name, proposed)
+        line = _read(_prompt(self._columns[name], unit, proposed))
+        if takes_conditions(self.campaign) and self._columns[name].kind != "text":
+            _obey_conditions(line)
+        answer = _parse(line, name, proposed)
         typed = [each for each in self._conditions if answer.get(each) not in (None, self.proposed[each])]
         return answer if all(self._is_meant(each, answer[each]) for each in typed) else {}
 
@@ -107,6 +121,10 @@ class Form:
         return [known | dict(zip(unknown, each, strict=True)) for each in outcomes[:_MOST_OUTCOMES]]
 
 
+def takes_conditions(campaign: Campaign) -> bool:
+    return hasattr(campaign.spec.plan, "at") and len(campaign.spec.factor) > 1
+
+
 def confirmed(query: str) -> bool:
     """Ask whether a doubtful answer is meant. Only a word confirms: a 1 or an Enter may be the next slip."""
     while True:
@@ -136,6 +154,13 @@ def _read(prompt: str) -> str:
     if text.casefold() in _ORDERS:
         raise Order(_ORDERS[text.casefold()])
     return text
+
+
+def _obey_conditions(line: str) -> None:
+    first, _, rest = line.partition(" ")
+    if first.casefold() == "at" and (not rest or "=" in rest.split()[0]):
+        values = _parse(rest, "", None)
+        raise Conditions(values) if values or not rest else Order("back")
 
 
 def _parse(line: str, name: str, proposed: str | None) -> Test:

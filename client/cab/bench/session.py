@@ -4,7 +4,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from cab.bench.form import HELP, Form, Order, Test, confirmed
+from cab.bench.form import CONDITIONS_HELP, HELP, Conditions, Form, Order, Test, confirmed, takes_conditions
 from cab.bench.planner import Planner, fingerprint
 from cab.bench.queries import forecast_of, outcome_query
 from cab.campaign import Campaign, editing, without_last_record
@@ -23,6 +23,7 @@ class BenchSession:
         # By the campaign that they follow, the tests left of a batch.
         self._queues: dict[bytes, list[Test]] = {}
         self._warned = set[str]()
+        self._at: dict[str, float | str] | None = None  # in place of the spec's own, for this sitting
 
     def run(self) -> None:
         if not self._campaign.spec.factor:
@@ -31,7 +32,7 @@ class BenchSession:
                 "add tests with `cab record`"
             )
         say(f"{self._path}: {self._campaign.spec.model}, {size(self._campaign)}.")
-        say(HELP)
+        say(f"{HELP}\n{CONDITIONS_HELP}" if takes_conditions(self._campaign) else HELP)
         for doubt in self._campaign.doubts:
             warn_once(doubt.message)
         while True:
@@ -39,6 +40,8 @@ class BenchSession:
             self._show_estimate()
             try:
                 self._record(proposed, later)
+            except Conditions as conditions:
+                self._set(conditions.values)
             except Order as order:
                 if str(order) == "quit":
                     say(f"{self._path} has {size(self._campaign)}; run `cab bench` on it again to go on.")
@@ -46,10 +49,30 @@ class BenchSession:
                 if str(order) == "undo":
                     self._undo()
 
+    def _set(self, typed: Test) -> None:
+        numeric = {column.name for column in self._campaign.spec.model_columns() if column.kind == "number"}
+        before, self._at = self._at, {**typed}
+        for name in numeric & typed.keys():
+            with suppress(ValueError):
+                self._at[name] = float(typed[name])
+        try:
+            self._planner.answer("plan", self._as_set(self._campaign))
+        except InputError as error:
+            self._at = before
+            tell(f"error: {error}")
+        else:
+            self._queues.clear()
+
+    def _as_set(self, campaign: Campaign) -> Campaign:
+        if self._at is None:
+            return campaign
+        spec = {**campaign.given_spec, "plan": {**campaign.given_spec.get("plan", {}), "at": self._at}}
+        return Campaign(spec, campaign.table, checked=campaign.rows)
+
     def _propose(self) -> list[Test]:
         key, warnings = fingerprint(self._campaign), []
         if key not in self._queues:
-            plan = self._planner.answer("plan", self._campaign)
+            plan = self._planner.answer("plan", self._as_set(self._campaign))
             if isinstance(plan, NoAnswerError):
                 say("")
                 warn(f"no test can be proposed: {plan}. You may still record one of your own choice")
@@ -80,7 +103,7 @@ class BenchSession:
 
     def _show_estimate(self) -> None:
         if self._campaign.table.num_rows:
-            print_running_answer(self._planner.answer("fit", self._campaign))
+            print_running_answer(self._planner.answer("fit", self._as_set(self._campaign)))
 
     def _record(self, proposed: Test, later: list[Test]) -> None:
         test = Form(self._campaign, proposed, self._anticipate).ask()
@@ -124,8 +147,8 @@ class BenchSession:
         self._planner.anticipate(
             [
                 *(("fit", each) for each in forecasts),
-                *(("plan", each) for each in likely),
-                *(("fit", each) for each in likely),
+                *(("plan", self._as_set(each)) for each in likely),
+                *(("fit", self._as_set(each)) for each in likely),
             ]
         )
 

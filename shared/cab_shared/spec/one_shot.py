@@ -133,6 +133,11 @@ class OneShotSpec(Spec):
             )
             yield f"{factor.column} shifts the thresholds {way}, and leaves {alone} alone."
         yield from reference_conditions(self.further_factors)
+        if self.further_factors:
+            yield (
+                "The levels were fixed in advance, planned by Caboum, or set by a staircase or Neyer's test "
+                "at each setting. Shots aimed at a running fit of all the factors make the bounds too narrow."
+            )
         yield from super().assumptions(law)
 
     def prior_mu(self) -> float:
@@ -182,7 +187,8 @@ class OneShotSpec(Spec):
         level, factors = self.factor[0], {factor.column: factor for factor in self.further_factors}
         if level.law != "formula" or level.reference is not None:
             raise ValueError(
-                'the level takes no `law` or `reference` of its own; for its logarithm, set law = "lognormal" '
+                "the level takes no `law` or `reference` of its own; for its logarithm, set law = "
+                '"lognormal" '
                 "at the top of the spec"
             )
         if self.constraint and not factors:
@@ -222,8 +228,8 @@ class OneShotSpec(Spec):
         if self.duds and self.demonstrates:
             raise ValueError(
                 'method = "demonstrate" cannot allow for duds; use method = "caboum". Or remove `duds`, the '
-                "[prior] and a fixed sigma, for a success run at the requirement's level: that shows it, duds "
-                "or not"
+                "[prior] and a fixed sigma, for a success run at the requirement's level: that shows it, "
+                "duds or not"
             )
         if self.is_regression and "calibrated" in (self.intervals or ()):
             raise ValueError(

@@ -63,7 +63,7 @@ class Factors:
         return alike
 
     def beyond(self, tests: Tests, given: Mapping[str, float | str]) -> bool:
-        """Whether those conditions lie outside the tests', in one factor or in an untested corner of several."""
+        """Whether those conditions lie outside the tests': in one factor, or in a corner of several."""
         tested, asked = self.covariates(tests, tests["count"].shape), self.at(given)
         low, high = tested.min(axis=1, keepdims=True), tested.max(axis=1, keepdims=True)
         if (np.abs(asked - np.clip(asked, low, high)) > 1e-9 * (high - low)).any():

@@ -112,6 +112,6 @@ class ShotModel(VirtuallyTestable):
         if len(outside := medians[~((axis.lower <= medians) & (medians <= axis.upper))]):
             yield Notice(
                 "range_limit",
-                f"The median seems to lie near {outside[0]:.6g}, outside the levels allowed ({axis.lower:g} to "
-                f"{axis.upper:g}), where tests teach little. Widen the factor's range if you can.",
+                f"The median seems to lie near {outside[0]:.6g}, outside the levels allowed ({axis.lower:g} "
+                f"to {axis.upper:g}), where tests teach little. Widen the factor's range if you can.",
             )

@@ -39,10 +39,14 @@ class ShotCaboum(Caboum):
             settled[rows] = maximize(both.select(rows), state[rows], near).points[:, 1] > near.lower[:, 1]
         fall = np.log(np.where(settled, plan.sigma_fall_after_overlap, plan.sigma_fall))
         lower, upper = np.full(state.shape, -np.inf), np.full(state.shape, np.inf)
-        limit = math.log(plan.sigma_limit)
-        lower[:, 1] = np.maximum(log_sigma - fresh * fall, self.prior[1] - limit)
-        upper[:, 1] = np.minimum(log_sigma + fresh * math.log(plan.sigma_rise), self.prior[1] + limit)
+        ends = self.prior[1] - math.log(plan.sigma_limit), self.prior[1] + math.log(plan.sigma_limit)
+        lower[:, 1] = np.clip(log_sigma + self.least_move(state, tests, fall, fresh), *ends)
+        upper[:, 1] = np.minimum(log_sigma + fresh * math.log(plan.sigma_rise), ends[1])
         return Box(box.clip(lower), box.clip(upper), box.max_step)
+
+    def least_move(self, state: Floats, tests: Tests, fall: Floats, fresh: float) -> Floats:
+        """Of ln sigma, which may `fall` so far in a test."""
+        return -fresh * fall
 
     def report(self, state: Floats, tests: Tests, run: Run) -> MethodReport:
         report, limit = super().report(state, tests, run), self.model.spec.plan.sigma_limit

@@ -23,8 +23,8 @@ def dud_cautions(solver: RegressionSolver, point: Floats, unreached: str) -> Ite
     if rate == 0 and DUD_RATE not in parameters.fixed:
         yield Notice(
             "no_dud_seen",
-            "No non-response needs a dud to explain it, so the dud rate is estimated at 0. That does not show "
-            "that there is none: quote its recommended upper bound, and no Wald interval.",
+            "No non-response needs a dud to explain it, so the dud rate is estimated at 0. That does not "
+            "show that there is none: quote its recommended upper bound, and no Wald interval.",
         )
     gaps = maxima.values[0, 0] - maxima.values[0]
     if len(rivals := np.flatnonzero((gaps > SAME) & (gaps < CLOSE_RIVAL))):
@@ -34,7 +34,7 @@ def dud_cautions(solver: RegressionSolver, point: Floats, unreached: str) -> Ite
         )
         yield Notice(
             "rival_maxima",
-            f"The tests cannot tell duds from a wide spread: {100 * rival[DUD_RATE]:.3g}% of duds with {sigma} "
-            "fits about as well as the estimate. The recommended and profile intervals allow for both, and "
-            "Wald's do not. Shots at a level where every sound part responds would settle it.",
+            f"The tests cannot tell duds from a wide spread: {100 * rival[DUD_RATE]:.3g}% of duds with "
+            f"{sigma} fits about as well as the estimate. The recommended and profile intervals allow for "
+            "both, and Wald's do not. Shots at a level where every sound part responds would settle it.",
         )

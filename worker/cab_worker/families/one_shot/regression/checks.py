@@ -1,12 +1,12 @@
-"""The checks of a regression: those of any one-shot fit, and likelihood-ratio tests of how the factors act."""
+"""The checks of a regression: those of any one-shot fit, and likelihood ratios on how factors act."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy.special import chdtrc
 
 from cab_shared.notice import Notice
-from cab_shared.results.document import Check
 from cab_worker.arrays import Floats, Ints
 from cab_worker.families.one_shot.adequacy import REFITTED_LEVELS, Tally, add_lack_of_fit, add_outliers
 from cab_worker.families.one_shot.regression.likelihood import log_chances
@@ -60,12 +60,11 @@ def _add_outliers(
 
     def suprema(counts: Floats) -> Floats:
         outcomes, places = np.nonzero(tally.counts)
-        columns, signs = predictor.columns[..., tally.firsts[places]], 2.0 * outcomes[None] - 1
-        sets = np.zeros(len(counts), dtype=int)
-        refits = replace(
-            predictor, columns=columns[sets], sign=signs[sets], count=counts[:, outcomes, places]
+        cells = replace(
+            predictor, columns=predictor.columns[..., tally.firsts[places]], sign=2.0 * outcomes - 1
         )
-        return climb(refits, solver.coding.select(sets).box).values[:, 0]
+        box = solver.coding.select(np.zeros(len(counts), dtype=int)).box
+        return climb(cells.counting(counts[:, outcomes, places]), box).values[:, 0]
 
     add_outliers(adequacy, model, tally, row_numbers, logs, suprema)
     return tally, logs
@@ -86,8 +85,8 @@ def _add_stress_law(
         names = " and ".join(axis.name for axis in model.factors.axes)
         message = (
             f"The thresholds do not shift with {names} as the spec says: {rival} fits better "
-            f"(p = {check['p_value']:.2g}). Answers at any conditions may be off. Try another `law` for a factor, "
-            'or law = "category", or fit each setting apart.'
+            f"(p = {check['p_value']:.2g}). Answers at any conditions may be off. Try another `law` for a "
+            'factor, or law = "category", or fit each setting apart.'
         )
         adequacy.notices.append(Notice("stress_law_misfit", message))
 
@@ -101,14 +100,14 @@ def _add_common_spread(adequacy: Adequacy, model: ShotRegression, solver: Regres
     if check["p_value"] < ALARM:
         names = " or ".join(axis.name for axis in model.factors.axes)
         message = (
-            f"The spread of the thresholds changes with {names} (p = {check['p_value']:.2g}), where the model "
-            "has one sigma. Its tail levels and probabilities do not hold. Try another `law`, or fit each "
-            "setting apart."
+            f"The spread of the thresholds changes with {names} (p = {check['p_value']:.2g}), where the "
+            "model has one sigma. Its tail levels and probabilities do not hold. Try another `law`, or fit "
+            "each setting apart."
         )
         adequacy.notices.append(Notice("poor_fit", message))
 
 
-def _likelihood_ratio(solver: RegressionSolver, extra: Floats) -> Check:
+def _likelihood_ratio(solver: RegressionSolver, extra: Floats) -> dict[str, Any]:
     """Of the fit against one whose z has those `extra` columns too."""
     predictor, box = solver.predictor, solver.coding.box
     added, ratio, p_value = _new_columns(predictor, box, extra), np.nan, np.nan

@@ -44,7 +44,7 @@ class Constrained:
 
     @classmethod
     def of(cls, predictor: Predictor, box: Box, weights: Floats, z: Floats, of_chance: Mask) -> Self:
-        """`weights` (e, k) sum to `z`, or to anything if it is NaN; with `of_chance`, F(z) allows for duds."""
+        """`weights` (e, k) sum to `z`, or to anything if it is NaN. `of_chance`: F(z) allows for duds."""
         weights, tied = np.pad(weights, ((0, 0), (0, 1))), of_chance & predictor.duds
         # The slope has limits of its own, and so is the last choice.
         places = np.where(weights[:, 1:].any(axis=1), 1 + np.abs(weights[:, 1:]).argmax(axis=1), 0)
@@ -82,7 +82,7 @@ class Constrained:
         return Derivatives(value, (gradient[:, None] @ jacobian)[:, 0], hessian)
 
     def starts_near(self, coefficients: Floats) -> list[Floats]:
-        """Meet the constraint by a shift of the thresholds; and, where the duds can meet it, by them alone."""
+        """Meet the constraint by a shift of the thresholds; and, where they can, by the duds alone."""
         start, link = coefficients.copy(), self.predictor.link
         start[:, -1] = np.maximum(start[:, -1], _FEW_DUDS / self.predictor.count.sum(axis=1))
         own = np.vecdot(self.weights, start)
@@ -102,18 +102,26 @@ class Constrained:
         fitted = fitted + lever * ((k - np.vecdot(weights, fitted)) / np.vecdot(weights, lever))[:, None]
         return self._with_k(np.pad(fitted, ((0, 0), (0, 1))), k)
 
-    def highest(self, starts: list[Floats], climbs: bool) -> tuple[Floats, Floats]:
-        """The coefficients and the value of the best climb: from each start if it `climbs`, else the best."""
-        box, rows = Box(self.lower, self.upper, np.full(self.lower.shape[1], np.inf)), np.arange(len(self.z))
-        possible = (self.lower <= self.upper).all(axis=1) & (self.lower < np.inf).all(axis=1)
-        points = np.where(possible[:, None], starts, np.nan)
-        if not climbs:
-            values = np.nan_to_num([self.value(each) for each in points], nan=-np.inf)
-            points = points[None, values.argmax(axis=0), rows]
-        ascents = [maximize(self, each, box, _STEPS) for each in points]
-        values = np.nan_to_num([each.values for each in ascents], nan=-np.inf, neginf=-np.inf)
-        best = np.array([each.points for each in ascents])[values.argmax(axis=0), rows]
-        return self.coefficients(best), values.max(axis=0)
+    def highest(self, starts: list[Floats], from_each: bool) -> tuple[Floats, Floats]:
+        """The coefficients and the value of the best climb from each of the starts, or from the best start."""
+        rows = np.arange(len(self.z))
+        possible = np.all((self.lower <= self.upper) & (self.lower < np.inf), axis=1, keepdims=True)
+        points, tiled = (
+            np.concatenate(np.where(possible, starts, np.nan)),
+            self.select(np.tile(rows, len(starts))),
+        )
+        if not from_each:
+            points, tiled = points[_best_rows(tiled.value(points), len(rows))], self
+        ascent = maximize(
+            tiled, points, Box(tiled.lower, tiled.upper, np.full(points.shape[1], np.inf)), _STEPS, at_once=4
+        )
+        best = _best_rows(ascent.values, len(rows))
+        return self.coefficients(ascent.points[best]), np.fmax(ascent.values[best], -np.inf)
 
     def _with_k(self, coefficients: Floats, k: Floats) -> Floats:
         return np.clip(np.where(self.pivot, k[:, None], coefficients), self.lower, self.upper)
+
+
+def _best_rows(values: Floats, size: int) -> Ints:
+    """Of the trials of `size` problems, which follow each other in blocks."""
+    return np.fmax(values, -np.inf).reshape(-1, size).argmax(axis=0) * size + np.arange(size)

@@ -29,8 +29,10 @@ from cab_worker.numerics.roots import rising_zeros
 from cab_worker.stats.poisson import poisson_means
 
 # For each further coefficient, over the root of the shots: a share of the nominal root, and a shift.
-_STRETCH, _SHIFT = 0.1, 0.6
-_SHOTS_A_PARAMETER = 6  # with fewer, the coverage has not been measured
+_STRETCH, _SHIFT = 0.2, 1.3
+_DUD_TERMS = 1.3  # the coefficients that a dud rate counts as
+_SHOTS_AN_OUTCOME, _FEWEST_SHOTS = 3, 10  # the most that count for each of the rarer outcome, and the least
+_SHOTS_A_PARAMETER = 10  # with fewer, some designs cover only 90%
 _COUNTS = np.append(0, np.geomspace(1e-4, 1e7, 400))
 # Without duds no bound rests on one count alone, and the exact bound on so many times the gain will do.
 _SHARED = 2.0
@@ -40,20 +42,27 @@ _SHARED = 2.0
 class RegressionCalibration:
     plain: Calibration
     coefficients: int
+    duds: bool  # their rate is estimated
 
     @classmethod
     def of(cls, roots: SignedRoots, tail: float) -> Self:
         ranked = replace(roots.solver.likelihood.shots, stimulus=roots.solver.ranks)
         plain = Calibration.of_shots(roots.model, ranked, tail)
-        return cls(plain, int(np.count_nonzero(roots.solver.coding.free)))
+        # Fixed levels suit only some of the conditions, and earn no smaller allowance.
+        plain, coding = replace(plain, balanced=np.zeros_like(plain.balanced)), roots.solver.coding
+        return cls(plain, int(np.count_nonzero(coding.free)), bool(coding.box.free[0, -1]))
 
     def __call__(self, trial: Trial) -> Floats:
-        plain, (sets, z, rarer, gains) = self.plain, trial
+        plain, (sets, _, z, rarer, gains) = self.plain, trial
         nominal, on_sigma = -ndtri(plain.tail), rarer * dependence_on_sigma(plain.model.link, z)
         # Away from the centre of the factors a level hangs less on sigma, so no end is ever drawn in.
         usual = plain(sets, np.where(on_sigma > 0, z, 0), rarer)
         shift = _SHIFT * np.maximum(on_sigma, 0) * plain.model.parameters.free[1]
-        added = self.coefficients * (_STRETCH * nominal + shift) / np.sqrt(plain.outcomes[sets].sum(axis=1))
+        # Duds take the blame for high non-responses: that narrows sigma, but flatters no reliability.
+        terms = self.coefficients + self.duds * _DUD_TERMS * ((z < 0) | (rarer < 0))
+        outcomes = plain.outcomes[sets]
+        shots = np.minimum(outcomes.sum(axis=1), _SHOTS_AN_OUTCOME * outcomes.min(axis=1))
+        added = terms * (_STRETCH * nominal + shift) / np.sqrt(np.maximum(shots, _FEWEST_SHOTS))
         counted = _count_roots(gains * (1 if plain.model.spec.duds else _SHARED), plain.tail)
         return np.select(
             [(plain.levels[sets] == 1) & (z != 0), plain.binomial[sets]],

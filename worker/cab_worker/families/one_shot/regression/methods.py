@@ -1,6 +1,7 @@
 """The methods that plan for further factors and duds, and the way to run any other where there are duds."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
@@ -13,12 +14,16 @@ from cab_worker.families.one_shot.regression.likelihood import DUD_SCALE
 from cab_worker.families.one_shot.regression.model import ShotRegression
 from cab_worker.model.likelihood import Likelihood
 from cab_worker.numerics.box import Box
+from cab_worker.numerics.matrices import inverse
 from cab_worker.planning.method import Method, MethodReport, Proposal, units_done
 from cab_worker.planning.optimal import Optimal
 from cab_worker.run import Run
-from cab_worker.stats.observations import Tests
+from cab_worker.stats.observations import Tests, take_rows
 
 _MICROSECONDS = 100
+_LONGEST_ODDS = 9
+# `optimal` raises ln sigma by so many times the excess of its standard error over that of a sigma well known.
+_CAUTION, _WELL_KNOWN, _MOST_WIDENING = 4.0, 0.2, 2.0
 _MOST_DUDS = (
     0.2  # that a plan supposes, unless the prior has more: early non-responses must not pass for duds
 )
@@ -46,6 +51,21 @@ class RegressionCaboum(ShotCaboum):
             limits.lower[:, -1], limits.upper[:, -1] = np.clip(ends, box.lower[-1], box.upper[-1])
         return limits
 
+    def least_move(self, state: Floats, tests: Tests, fall: Floats, fresh: float) -> Floats:
+        """An outcome against the odds raises sigma, by as much as the others let it fall on average.
+
+        A refit alone would not: it has coefficients enough to explain each surprise away. The shots would
+        close in on a boundary that separates them, and no bound would then hold.
+        """
+        model, last = self.model, take_rows(tests, slice(-1, None))
+        fall = fall / (1 + model.parameters.free[2 : 2 + len(model.factors.names)].sum())
+        if fresh > 1:
+            return -fresh * fall
+        chance = model.chance(state, model.z(state, model.conditions(last)))[:, 0]
+        odds = np.minimum(np.maximum(chance, 1 - chance) / np.minimum(chance, 1 - chance), _LONGEST_ODDS)
+        rise = np.minimum(odds * fall, math.log(model.spec.plan.sigma_rise))
+        return np.where((chance > 0.5) == last["response"][:, 0], -fall, rise)
+
 
 class RegressionOptimal(Optimal):
     model: ShotRegression
@@ -55,10 +75,13 @@ class RegressionOptimal(Optimal):
         return _MICROSECONDS * (10 if self.model.spec.duds else 2)
 
     def propose(self, state: Floats, tests: Tests) -> Proposal:
-        if self.model.spec.duds:
-            lifted = np.column_stack([state[:, :-1], np.maximum(state[:, -1], _least_duds(tests))])
-            state = self.model.parameters.box.clip(lifted)
-        return super().propose(state, tests)
+        """Just after overlap the estimate of sigma is far too small, and shots that believed it would close in."""
+        model, state = self.model, state.copy()
+        if model.spec.duds:
+            state[:, -1] = np.maximum(state[:, -1], _least_duds(tests))
+        errors = np.sqrt(inverse(model.information(state, tests), model.planned)[:, 1, 1])
+        state[:, 1] += np.clip(_CAUTION * (np.nan_to_num(errors) - _WELL_KNOWN), 0, _MOST_WIDENING)
+        return super().propose(model.parameters.box.clip(state), tests)
 
 
 class IgnoringDuds(Method):
@@ -67,7 +90,7 @@ class IgnoringDuds(Method):
     def __init__(self, build: Callable[[OneShot, Run], Method], model: ShotRegression, run: Run) -> None:
         super().__init__(model, run)
         spec = model.spec
-        tables = {"fixed": spec.fixed, "bounds": spec.bounds}
+        tables: dict[str, Mapping[str, object]] = {"fixed": spec.fixed, "bounds": spec.bounds}
         kept = {key: {n: v for n, v in table.items() if n != DUD_RATE} for key, table in tables.items()}
         self._method = build(OneShot(spec.model_copy(update={"duds": False, **kept})), run)
         vars(self)["name"] = self._method.name

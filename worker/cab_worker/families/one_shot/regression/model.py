@@ -70,6 +70,7 @@ class ShotRegression(ShotModel, BoundedModel):
         self.parameters = Parameters(own, spec.fixed, spec.bounds)
         self.source = self  # as the spec describes it: a model under separation is not
         self._tested = self.tests(rows)
+        self._last_solved: tuple[Tests, RegressionSolver] | None = None
 
     def design(self, conditions: Mapping[str, Floats], shape: tuple[int, ...]) -> Floats:
         """The slopes (..., p, n) of the location, from one array (..., n) a factor."""
@@ -101,7 +102,7 @@ class ShotRegression(ShotModel, BoundedModel):
         return log_chances(self.link, 1, z, loss) - log_chances(self.link, -1, z, loss)
 
     def placed_at(self, points: Floats, z: Floats, settings: Floats) -> Floats:
-        """The conditions (..., n, k) that have those z (..., n), and those `settings` of the further factors."""
+        """The conditions (..., n, k) that have those z (..., n), at those `settings` of the factors."""
         shape = np.broadcast_shapes(z.shape, settings.shape[:-1], (*points.shape[:-1], 1))
         design = self.design(self.factors.by_axis(settings), settings.shape[:-1])
         stimuli = self.direction * self.layout.location(points, design) + z * np.exp(points[..., 1:2])
@@ -124,14 +125,18 @@ class ShotRegression(ShotModel, BoundedModel):
         return RegressionLikelihood(shots, self.design(tests, tests["count"].shape), self.layout)
 
     def solver(self, tests: Tests) -> RegressionSolver:
-        return RegressionSolver(self.likelihood(tests), self.parameters)
+        """The last one is kept, with its maxima: a job asks many things of the same tests."""
+        last, tests = self._last_solved, as_sets(tests)
+        if not (last and all(np.array_equal(column, last[0][name]) for name, column in tests.items())):
+            self._last_solved = last = tests, RegressionSolver(self.likelihood(tests), self.parameters)
+        return last[1]
 
     def require_estimable(self, tests: Tests) -> None:
         if refusal := Diagnosis(self.spec, self.factors, tests, self.solver(tests)).refusal():
             raise refusal
 
     def limit(self, tests: Tests) -> Limit | None:
-        """Under quasi-complete separation, the shots that are left may still fix sigma and most of the rest."""
+        """Under quasi-complete separation, the other shots may still fix sigma and most of the rest."""
         diagnosis = Diagnosis(self.spec, self.factors, tests, self.solver(tests))
         if not (directions := diagnosis.directions()):
             return None
@@ -150,6 +155,7 @@ class ShotRegression(ShotModel, BoundedModel):
     def _turned(self, directions: Mapping[int, Floats], far: float) -> Self:
         """With each of those places given over to a direction, along which it is held so `far` out."""
         model, own = copy(self), self.parameters
+        model._last_solved = None
         model.layout, model._basis = self.layout._replace(infinite=tuple(directions)), self._basis.copy()
         model._basis[:, list(directions)] = np.transpose(list(directions.values()))
         fixed = own.fixed | {own.names[place]: far for place in directions}

@@ -65,7 +65,7 @@ def response_curves(context: PlotContext[ShotRegression]) -> Iterator[Figure]:
         "Circles are the shares of responses at a level.",
         "" if each_has_one else "The tests have other conditions too, which are not drawn.",
         "The curves level off at the share that is no dud." if model.spec.duds else "",
-        f"The band{', at the reference conditions,' * bool(model.factors.axes)} holds at each level taken alone."
+        f"The band{', at the reference,' * bool(model.factors.axes)} holds at each level taken alone."
         * any(each["kind"] == "band" for each in layers),
     )
     title = f"The response curve{'s' * (len(settings) > 1)}"

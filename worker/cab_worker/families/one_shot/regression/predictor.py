@@ -55,6 +55,11 @@ class Predictor:
             return self
         return replace(self, columns=self.columns[sets], sign=self.sign[sets], count=self.count[sets])
 
+    def counting(self, count: Floats) -> Self:
+        """The same shots with other counts (m, n)."""
+        columns = np.broadcast_to(self.columns, (len(count), *self.columns.shape[1:]))
+        return replace(self, columns=columns, sign=np.broadcast_to(self.sign, count.shape), count=count)
+
     def moments(self, weights: Floats) -> Floats:
         return (self.columns * weights[:, None]) @ self.columns.mT
 
@@ -142,7 +147,7 @@ class Coding:
         return self.parameters.box.clip(points)
 
     def location_steps(self, steps: Floats) -> Floats:
-        """For one data set: the steps of the location's free parameters that move z as these do, at sigma 1."""
+        """For one data set, at sigma 1: the steps of the location that move z as these do."""
         raw = steps / self.scale[:, 1:]
         if self.parameters.free[0]:
             shift = raw @ self.centre[0, 1:]

@@ -41,7 +41,7 @@ class Diagnosis:
         return self._level_confounded() or self._separation() or self._trend()
 
     def directions(self) -> dict[int, Floats]:
-        """Under quasi-complete separation: how the location goes to infinity, by a place that can stand for it.
+        """The ways in which the location goes to infinity, each by the place that can stand for it.
 
         A step of 1 shifts the thresholds of the separated shots by 1 at least.
         """
@@ -155,8 +155,8 @@ class Diagnosis:
         names = np.array(self.solver.parameters.names)[self.solver.coding.free]
         involved = [name for name in names[np.abs(null_space(self._signed)[1:, 0]) > 1e-4] if name != "mu"]
         return NoAnswerError(
-            f"sigma and {' and '.join(involved) or 'mu'} cannot be told apart: the level varies together with "
-            "the factors in every row; test at two levels or more under the same conditions",
+            f"sigma and {' and '.join(involved) or 'mu'} cannot be told apart: the level varies together "
+            "with the factors in every row; test at two levels or more under the same conditions",
             "collinear_factors",
         )
 
@@ -169,14 +169,14 @@ class Diagnosis:
         if self._apart.all():
             return NoAnswerError(
                 f"no overlap (complete separation): every outcome follows from {self._culprits}"
-                f"{f' ({self.cause})' if self.cause else ''}, so the likelihood has no maximum; {remedy} under "
-                "the same conditions",
+                f"{f' ({self.cause})' if self.cause else ''}, so the likelihood has no maximum; {remedy} "
+                "under the same conditions",
                 "no_overlap",
             )
         if self._sigma_is_lost:
             return NoAnswerError(
-                f"quasi-complete separation by {self._culprits}: the outcomes overlap at no more than one level "
-                f"under any conditions, so sigma has no estimate; {remedy}",
+                f"quasi-complete separation by {self._culprits}: the outcomes overlap at no more than one "
+                f"level under any conditions, so sigma has no estimate; {remedy}",
                 "point_overlap",
             )
         if self._is_flat:
@@ -195,21 +195,23 @@ class Diagnosis:
         if self._is_flat:
             trend = "rises" if self.spec.direction == "increasing" else "falls"
             return NoAnswerError(
-                f"the trend is flat or reversed: under like conditions, responses do not become more frequent "
-                f'as the level {trend}, so sigma has no estimate; check direction = "{self.spec.direction}" and '
+                "the trend is flat or reversed: under like conditions, responses do not become more "
+                f"frequent as the level {trend}, so sigma has no estimate; check direction = "
+                f'"{self.spec.direction}" and '
                 "the coding of `response`, or test over a wider range",
                 "reversed_trend",
             )
         if (loss := self.solver.maxima.coefficients[0, 0, -1]) > 0:
             return NoAnswerError(
                 f"the likeliest reading is that {-100 * np.expm1(-loss):.3g}% of the parts are duds, and the "
-                "other shots then have no overlap; test near the median, and at a level where every sound part "
-                "responds, to tell duds from a wide spread",
+                "other shots then have no overlap; test near the median, and at a level where every sound "
+                "part responds, to tell duds from a wide spread",
                 "no_overlap",
             )
         return NoAnswerError(
-            f"under some value of {' or '.join(axis.name for axis in self.factors.axes) or 'the level'}, every "
-            "shot lies too far from the median to place it; test between the non-responses and the responses",
+            f"under some value of {' or '.join(axis.name for axis in self.factors.axes) or 'the level'}, "
+            "every shot lies too far from the median to place it; test between the non-responses and the "
+            "responses",
             "no_overlap",
         )
 

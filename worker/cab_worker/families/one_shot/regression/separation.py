@@ -19,8 +19,7 @@ def separated(signed: Floats, free: Mask) -> Mask:
     """
     from scipy.optimize import linprog  # slow to import, and seldom needed
 
-    bounds = np.outer(free, [-1.0, 1.0])
-    bounds[0, 0] = 0
+    bounds = [(-1.0 * moves * (j > 0), 1.0 * moves) for j, moves in enumerate(free.tolist())]
     rows, places = np.unique(signed, axis=0, return_inverse=True)
     found = np.zeros(len(rows), dtype=bool)
     # One solution may not separate all that can be; a later direction is added to a long way along the last.

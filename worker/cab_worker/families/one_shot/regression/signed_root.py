@@ -28,7 +28,9 @@ class Trial(NamedTuple):
     """Values that are tested, as their critical values need to know them."""
 
     sets: Ints
-    z: Floats  # that of the level or the probability; 0 for a coefficient, infinite for sigma and the duds
+    sides: Floats  # of the estimate, along the coded values
+    # That of the level or the probability; 0 for a coefficient. Sigma is like the lowest tail, duds the highest.
+    z: Floats
     rarer: Floats  # 1 for the end that makes responses rarer, else -1
     gains: Floats  # the rise in log-likelihood of the outcomes that the value makes likelier
 
@@ -42,7 +44,7 @@ _SIGMA_REACH = 16.0
 _TOLERANCE, _FIRST_STEP = 1e-7, 0.2
 _FAR_ROOT = 8.0  # beyond it, a root says no more of where the end is
 _RIDGES = 4
-_BLOCK = 1_000_000  # ends times shots, at once
+_BLOCK = 200_000  # ends times shots, at once
 
 
 class _Hypotheses(NamedTuple):
@@ -113,7 +115,7 @@ class SignedRoots:
             own = rows[among]
             constrained = self._constrained(tested.take(own), sides[own] * at)
             starts = [*constrained.starts_near(inside[own]), constrained.fresh_start()]
-            found, values = constrained.highest(starts, climbs=False)
+            found, values = constrained.highest(starts, from_each=False)
             over = excess(own, at, found, values)
             secant = (over - last[own]) / (at - last_place[own])
             inside[own[over < 0]], last[own], last_place[own] = found[over < 0], over, at
@@ -140,16 +142,16 @@ class SignedRoots:
         distinct = ~(np.diff(maxima.values[tested.sets], prepend=np.inf) > -SAME)
         points = np.where(distinct[..., None], maxima.coefficients[tested.sets], np.nan).swapaxes(0, 1)
         starts = [start for each in points[distinct.any(axis=0)] for start in constrained.starts_near(each)]
-        return constrained.highest([constrained.fresh_start(), *starts], climbs=True)
+        return constrained.highest([constrained.fresh_start(), *starts], from_each=True)
 
     def _judged(
         self, tested: _Hypotheses, coded: Floats, sides: Floats, found: Floats, values: Floats
     ) -> tuple[Floats, Trial]:
         maxima, predictor = self.solver.maxima, self.solver.predictor.select(tested.sets)
         rises = predictor.log_chances(found) - predictor.log_chances(maxima.coefficients[tested.sets, 0])
-        z = np.choose(tested.kind, [tested.z, 0, np.sinh(coded), np.inf, np.inf])
-        rarer = np.where(tested.kind == _PROBABILITY, -sides, sides)
-        trial = Trial(tested.sets, z, rarer, np.vecdot(predictor.count, np.fmax(rises, 0)))
+        z = np.choose(tested.kind, [tested.z, 0, np.sinh(coded), -np.inf, np.inf])
+        rarer = np.where((tested.kind == _PROBABILITY) | (tested.kind == _SIGMA), -sides, sides)
+        trial = Trial(tested.sets, sides, z, rarer, np.vecdot(predictor.count, np.fmax(rises, 0)))
         return np.sqrt(2 * np.maximum(maxima.values[tested.sets, 0] - values, 0)), trial
 
     def _hypotheses(self, quantities: Sequence[Quantity]) -> _Hypotheses:

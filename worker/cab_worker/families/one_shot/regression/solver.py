@@ -27,7 +27,7 @@ _ALL_BUT_NO_DUD = -20.0
 
 @dataclass(frozen=True)
 class Maxima:
-    """Where the r climbs on each of m data sets ended, the highest first: at a maximum, or near a supremum."""
+    """The ends of r climbs on each of m data sets, the highest first: maxima, or all but suprema."""
 
     coefficients: Floats  # (m, r, k + 1)
     values: Floats  # (m, r)
@@ -36,18 +36,21 @@ class Maxima:
 
 @np.errstate(all="ignore")
 def climb(predictor: Predictor, box: Box) -> Maxima:
-    ascents = [dud_free(predictor, box)]
+    ascent, size, free = dud_free(predictor, box), len(predictor.count), box.free[0, :-1]
     if predictor.duds:
-        starts = [ascents[0].points, *_trimmed_starts(predictor, box, ascents[0].points)]
-        ascents = [maximize(predictor, start, box, _STEPS) for start in starts]
-    free = box.free[0, :-1]
-    finite = [
-        each.converged & predictor.determined(each.points, free) & ((each.points[:, 0] > _FLAT) | ~free[0])
-        for each in ascents
-    ]
-    values = np.nan_to_num([each.values for each in ascents], nan=-np.inf)
-    order = np.argsort(-values, axis=0, kind="stable").T, np.arange(values.shape[1])[:, None]
-    return Maxima(np.array([each.points for each in ascents])[order], values[order], np.array(finite)[order])
+        starts = np.concatenate([ascent.points, _trimmed_starts(predictor, box, ascent.points)])
+        predictor, box = _tiled(predictor, box, 1 + len(_TRIMMED))
+        ascent = maximize(predictor, starts, box, _STEPS, at_once=4)
+    sloped = (ascent.points[:, 0] > _FLAT) | ~free[0]
+    finite = ascent.converged & sloped & predictor.determined(ascent.points, free)
+    values = np.fmax(ascent.values, -np.inf)
+    order = (size * np.argsort(-values.reshape(-1, size), axis=0, kind="stable") + np.arange(size)).T
+    return Maxima(ascent.points[order], values[order], finite[order])
+
+
+def _tiled(predictor: Predictor, box: Box, times: int) -> tuple[Predictor, Box]:
+    sets = np.tile(np.arange(len(predictor.count)), times)
+    return predictor.select(sets), Box(box.lower[sets], box.upper[sets], box.max_step)
 
 
 def dud_free(predictor: Predictor, box: Box, steps: int = _STEPS) -> Ascent:
@@ -56,20 +59,20 @@ def dud_free(predictor: Predictor, box: Box, steps: int = _STEPS) -> Ascent:
     return maximize(replace(predictor, duds=False), start, held, steps)
 
 
-def _trimmed_starts(predictor: Predictor, box: Box, fitted: Floats) -> list[Floats]:
+def _trimmed_starts(predictor: Predictor, box: Box, fitted: Floats) -> Floats:
     count, responded = predictor.count, (predictor.sign > 0) & (predictor.count > 0)
     # Many duds can flatten the fit, and the level then ranks the shots.
     z = predictor.z(fitted) + 1e-6 * predictor.columns[:, 0]
     lowest = np.where(responded, z, np.inf).min(axis=1, keepdims=True)
     suspects, order = count * ((predictor.sign < 0) & (z >= lowest)), np.argsort(-z, axis=1)
-    running, starts = np.take_along_axis(suspects, order, axis=1).cumsum(axis=1), []
-    for share in _TRIMMED:
-        last = (running >= share * running[:, -1:]).argmax(axis=1, keepdims=True)
-        trimmed = suspects * (z >= np.take_along_axis(z, np.take_along_axis(order, last, axis=1), axis=1))
-        start = dud_free(replace(predictor, count=count - trimmed), box, _TRIMMED_STEPS).points
-        start[:, -1] = np.log1p(trimmed.sum(axis=1) / np.maximum(np.vecdot(count, responded), 1))
-        starts.append(start)
-    return starts
+    running = np.take_along_axis(suspects, order, axis=1).cumsum(axis=1)
+    lasts = (running >= np.multiply.outer(_TRIMMED, running[:, -1:])).argmax(axis=-1)
+    rows = np.arange(len(z))
+    trimmed = suspects * (z >= z[rows, order[rows, lasts]][..., None])
+    losses = np.log1p(trimmed.sum(axis=-1) / np.maximum(np.vecdot(count, responded), 1))
+    tiled, box = _tiled(predictor, box, len(_TRIMMED))
+    starts = dud_free(tiled.counting(np.concatenate(count - trimmed)), box, _TRIMMED_STEPS).points
+    return np.column_stack([starts[:, :-1], losses.ravel()])
 
 
 @dataclass(frozen=True)
