@@ -82,14 +82,18 @@ class Constrained:
         return Derivatives(value, (gradient[:, None] @ jacobian)[:, 0], hessian)
 
     def starts_near(self, coefficients: Floats) -> list[Floats]:
-        """Meet the constraint by a shift of the thresholds; and, where they can, by the duds alone."""
+        """Meet the constraint by a shift of the thresholds, by a change of their spread, or by the duds."""
         start, link = coefficients.copy(), self.predictor.link
         start[:, -1] = np.maximum(start[:, -1], _FEW_DUDS / self.predictor.count.sum(axis=1))
         own = np.vecdot(self.weights, start)
         shifted = live_z(link, self.z, self.tied * np.minimum(start[:, -1], -0.9 * link.log_cdf(self.z)))
         wanted = np.where(np.isnan(self.z), own, shifted)
-        choices = [wanted, np.maximum(wanted, own)] if self.tied.any() else [wanted]
-        return [self._with_k(start, k) for k in choices]
+        steepened = start.copy()
+        steepened[:, :-1] *= np.where((wanted * own > 0) & (wanted != own), wanted / own, np.nan)[:, None]
+        starts = [self._with_k(start, wanted), self._with_k(steepened, wanted)]
+        if self.tied.any():
+            starts.append(self._with_k(start, np.where(self.tied & (own > wanted), own, np.nan)))
+        return starts
 
     def fresh_start(self) -> Floats:
         """Least squares of the outcomes' signs under the constraint: a gentle curve, with the fewest duds."""

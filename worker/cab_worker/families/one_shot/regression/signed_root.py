@@ -43,8 +43,8 @@ _REACH = 10.0  # of asinh of a level, in standard deviations of those tested: as
 _SIGMA_REACH = 16.0
 _TOLERANCE, _FIRST_STEP = 1e-7, 0.2
 _FAR_ROOT = 8.0  # beyond it, a root says no more of where the end is
-_RIDGES = 4
-_BLOCK = 200_000  # ends times shots, at once
+_RIDGES = 8
+_BLOCK = 100_000  # ends times shots, at once
 
 
 class _Hypotheses(NamedTuple):
@@ -138,10 +138,9 @@ class SignedRoots:
         return sides * np.select([ends >= limits[1], inwards], [np.inf, -np.inf], ends)
 
     def _from_every_maximum(self, tested: _Hypotheses, coded: Floats) -> tuple[Floats, Floats]:
-        constrained, maxima = self._constrained(tested, coded), self.solver.maxima
-        distinct = ~(np.diff(maxima.values[tested.sets], prepend=np.inf) > -SAME)
-        points = np.where(distinct[..., None], maxima.coefficients[tested.sets], np.nan).swapaxes(0, 1)
-        starts = [start for each in points[distinct.any(axis=0)] for start in constrained.starts_near(each)]
+        constrained, points = self._constrained(tested, coded), self.solver.maxima.landmarks[tested.sets]
+        points = points[:, ~np.isnan(points).all(axis=(0, 2))].swapaxes(0, 1)
+        starts = [start for each in points for start in constrained.starts_near(each)]
         return constrained.highest([constrained.fresh_start(), *starts], from_each=True)
 
     def _judged(

@@ -13,13 +13,14 @@ import numpy as np
 from cab_worker.arrays import Floats, Mask
 from cab_worker.families.one_shot.regression.likelihood import NO_DUD, RegressionLikelihood
 from cab_worker.families.one_shot.regression.predictor import Coding, Predictor
-from cab_worker.model.solver import Convergence, Region, Solver, Status
+from cab_worker.model.solver import SAME, Convergence, Region, Solver, Status
 from cab_worker.numerics.box import Box
 from cab_worker.numerics.newton import Ascent, maximize
 from cab_worker.stats.parameters import Parameters
 
 _TRIMMED = (1e-12, 0.15, 0.35, 0.6, 1.0)  # shares of those non-responses
 _TRIMMED_STEPS = 6  # enough for a start, and too few to run off to a step
+_STEEP_STEPS = 16  # enough to be all but one
 _STEPS = 80
 _FLAT = 1e-7  # a slope, in standard deviations of the levels
 _ALL_BUT_NO_DUD = -20.0
@@ -32,20 +33,33 @@ class Maxima:
     coefficients: Floats  # (m, r, k + 1)
     values: Floats  # (m, r)
     finite: Mask  # (m, r): a true maximum, with a finite sigma above 0
+    # (m, s, k + 1): those ends and their starts, which are gentler than a step; NaN for one that is repeated.
+    landmarks: Floats
 
 
 @np.errstate(all="ignore")
 def climb(predictor: Predictor, box: Box) -> Maxima:
     ascent, size, free = dud_free(predictor, box), len(predictor.count), box.free[0, :-1]
+    starts = ascent.points[:0]
     if predictor.duds:
         starts = np.concatenate([ascent.points, _trimmed_starts(predictor, box, ascent.points)])
-        predictor, box = _tiled(predictor, box, 1 + len(_TRIMMED))
+        predictor, box = _tiled(predictor, box, len(starts) // size)
         ascent = maximize(predictor, starts, box, _STEPS, at_once=4)
     sloped = (ascent.points[:, 0] > _FLAT) | ~free[0]
     finite = ascent.converged & sloped & predictor.determined(ascent.points, free)
     values = np.fmax(ascent.values, -np.inf)
     order = (size * np.argsort(-values.reshape(-1, size), axis=0, kind="stable") + np.arange(size)).T
-    return Maxima(ascent.points[order], values[order], finite[order])
+    landmarks = _distinct(ascent.points, values, size)
+    if len(starts):
+        landmarks = np.hstack([landmarks, _distinct(starts, predictor.value(starts), size)])
+    return Maxima(ascent.points[order], values[order], finite[order], landmarks)
+
+
+def _distinct(points: Floats, values: Floats, size: int) -> Floats:
+    """By data set, of `size` whose points follow each other in blocks."""
+    values = values.reshape(-1, size).T
+    repeated = np.tril(np.abs(values[..., None] - values[:, None]) < SAME, -1).any(axis=-1)
+    return np.where(repeated[..., None], np.nan, points.reshape(-1, size, points.shape[1]).swapaxes(0, 1))
 
 
 def _tiled(predictor: Predictor, box: Box, times: int) -> tuple[Predictor, Box]:
@@ -69,10 +83,12 @@ def _trimmed_starts(predictor: Predictor, box: Box, fitted: Floats) -> Floats:
     lasts = (running >= np.multiply.outer(_TRIMMED, running[:, -1:])).argmax(axis=-1)
     rows = np.arange(len(z))
     trimmed = suspects * (z >= z[rows, order[rows, lasts]][..., None])
+    trimmed = np.concatenate([trimmed, [suspects * (z > lowest)]])
     losses = np.log1p(trimmed.sum(axis=-1) / np.maximum(np.vecdot(count, responded), 1))
-    tiled, box = _tiled(predictor, box, len(_TRIMMED))
-    starts = dud_free(tiled.counting(np.concatenate(count - trimmed)), box, _TRIMMED_STEPS).points
-    return np.column_stack([starts[:, :-1], losses.ravel()])
+    tiled, boxes = _tiled(predictor, box, len(_TRIMMED))
+    gentle = dud_free(tiled.counting(np.concatenate(count - trimmed[:-1])), boxes, _TRIMMED_STEPS)
+    step = dud_free(predictor.counting(count - trimmed[-1]), box, _STEEP_STEPS)
+    return np.column_stack([np.concatenate([gentle.points, step.points])[:, :-1], losses.ravel()])
 
 
 @dataclass(frozen=True)
