@@ -45,6 +45,7 @@ BENCHMARKS = {
     "farm": [script("farm")],
     "life": [script("life_weibull", Peer("lifelines"))],
     "bathtub": [script("life_bathtub")],
+    "subpopulations": [script("subpopulations", Peer("reliability"))],
     "heavy": [script("heavy_fits")],
     "designs": [script("designs", Peer("pyoptex"))],
     "monte-carlo": [script("monte_carlo", Peer("senpy"))],
@@ -54,8 +55,11 @@ BENCHMARKS = {
     "bbob": [[Peer("optimizers"), "benchmarks/bbob.py", *OPTIMIZERS, "--instances", "3", "4"]],
     "mixed-integer": [script("mixed_integer")],
     "coverage": [script("coverage")],
+    "field-coverage": [script("field_coverage")],
     "answers": [script("answers")],
     "false-alarms": [script("false_alarms")],
+    "returns": [script("returns")],
+    "groups": [script("groups")],
     "hard-problems": [script("hard_problems")],
 }
 

@@ -53,11 +53,11 @@ class Factors:
 
     def at(self, given: Mapping[str, float | str]) -> Floats:
         """(c, 1): the covariates of one set of conditions, a factor left out being at its reference."""
-        return self.covariates({name: np.array([value]) for name, value in self._coded(given).items()}, (1,))
+        return self.covariates({name: np.array([value]) for name, value in self.coded(given).items()}, (1,))
 
     def alike(self, tests: Tests, given: Mapping[str, float | str]) -> Mask:
         """Which tests are of the same categories as those conditions."""
-        coded, alike = self._coded(given), np.ones(tests["count"].shape, dtype=bool)
+        coded, alike = self.coded(given), np.ones(tests["count"].shape, dtype=bool)
         for axis in (axis for axis in self.axes if axis.categories):
             alike &= tests[axis.name] == coded[axis.name]
         return alike
@@ -70,7 +70,7 @@ class Factors:
             return True
         return len(self.axes) > 1 and Ellipsoid.around(tested.T, tests["count"], 1e-6).excludes(asked.T)
 
-    def _coded(self, given: Mapping[str, float | str]) -> dict[str, float]:
+    def coded(self, given: Mapping[str, float | str]) -> dict[str, float]:
         coded = self.reference
         for axis in (axis for axis in self.axes if axis.name in given):
             value = category_name(given[axis.name]) if axis.categories else given[axis.name]

@@ -12,6 +12,7 @@ from cab_worker.arrays import Floats, Ints
 from cab_worker.families.life.censoring import FAILED, LEFT, NONE, RIGHT, Group
 from cab_worker.families.life.integration import failure_masses
 from cab_worker.families.life.laws.law import FastPath, summed
+from cab_worker.families.life.laws.location_scale import LocationScale
 from cab_worker.families.life.lifetime import Lifetime
 from cab_worker.families.life.shard_sums import shard_sums
 from cab_worker.families.life.weibull_mechanisms import WeibullMechanisms
@@ -33,6 +34,7 @@ class LifeLikelihood(Likelihood):
     sets: int
     bandwidth: float = 0
     thinning: float = 1  # the rows of the table that each of these stands for
+    dead: Floats | None = None  # (sets,): the units that were dead on arrival, if the law has such a share
     _last: dict[bytes, Derivatives] = field(default_factory=dict, init=False)
 
     @cached_property
@@ -42,7 +44,8 @@ class LifeLikelihood(Likelihood):
     def select(self, sets: Ints) -> Self:
         if self.sets == 1:
             return self
-        return replace(self, groups=tuple(group.take(sets) for group in self.groups), sets=len(sets))
+        groups, dead = tuple(group.take(sets) for group in self.groups), self.dead
+        return replace(self, groups=groups, sets=len(sets), dead=None if dead is None else dead[sets])
 
     def thinned(self, rows: int, point: Floats | None = None) -> Self:
         """About so many rows, spread through the table, or through the ages that `point` (1, p) gives them.
@@ -69,7 +72,11 @@ class LifeLikelihood(Likelihood):
     @cached_property
     def masked(self) -> bool:
         """Whether several modes compete, and some failures' cause is unknown."""
-        return self.lifetime.modes > 1 and any(g.status != RIGHT and g.mode == NONE for g in self.groups)
+        return self.lifetime.modes > 1 and any(g.holds_failures and g.mode == NONE for g in self.groups)
+
+    @property
+    def truncated(self) -> bool:
+        return any(group.is_cutoff for group in self.groups)
 
     @cached_property
     def labelled(self) -> set[int]:
@@ -77,7 +84,12 @@ class LifeLikelihood(Likelihood):
         return {group.mode for group in self.groups} - {NONE}
 
     def value(self, points: Floats) -> Floats:
-        if len(points) == 1 and self._sharded and self.lifetime.location_scale:
+        if (
+            len(points) == 1
+            and self._sharded
+            and self.lifetime.plain
+            and isinstance(self.lifetime.laws[0].core, LocationScale)
+        ):
             # Newton's steps nearly always hold here, and the next one needs derivatives at this very point.
             return self.derivatives(points).value.copy()
         return self._value(points)
@@ -86,6 +98,11 @@ class LifeLikelihood(Likelihood):
         """The derivatives. The last ones are kept: a maximum is examined several times over."""
         if (found := self._last.get(key := points.tobytes())) is None:
             found = Derivatives(*self._summed(LifeLikelihood._derivatives_on, points, _BLOCK))
+            if self.dead is not None:
+                j, (value, slope, curvature) = self.lifetime.own(0)[-1], self._of_the_dead(points)
+                found.value[:] += value
+                found.gradient[:, j] += slope
+                found.hessian[:, j, j] += curvature
             if any(group.is_entry for group in self.groups):
                 found.value[:] = self._value(points)
             self._last.clear()
@@ -98,7 +115,17 @@ class LifeLikelihood(Likelihood):
 
     def _value(self, points: Floats) -> Floats:
         (value,) = self._summed(LifeLikelihood._value_on, points, _VALUE_BLOCK)
-        return np.where(np.isnan(value), -np.inf, value)
+        if self.dead is not None:
+            value = value + self._of_the_dead(points)[0]
+        # A condition that has no chance at all would raise it without limit.
+        return np.where(value < np.inf, value, -np.inf)
+
+    @np.errstate(all="ignore")
+    def _of_the_dead(self, points: Floats) -> list[Floats]:
+        """Their term, and its two derivatives in the dead fraction."""
+        assert self.dead is not None
+        share = points[:, self.lifetime.own(0)[-1]]
+        return [np.where(self.dead, self.dead * each, 0) for each in (np.log(share), 1 / share, -(share**-2))]
 
     def _summed(self, terms: Callable[..., Sequence[Floats]], points: Floats, area: int) -> Sequence[Floats]:
         if self._sharded:
@@ -123,8 +150,7 @@ class LifeLikelihood(Likelihood):
 
     @np.errstate(all="ignore")
     def _derivatives_on(self, points: Floats, blocks: Iterable[Group]) -> Derivatives:
-        count, size = points.shape
-        sums = Derivatives(np.zeros(count), np.zeros((count, size)), np.zeros((count, size, size)))
+        sums = Derivatives.zeros(*points.shape)
         for block in blocks:
             if fast := self._fast_path(points, block):
                 fast.add_derivatives(sums)
@@ -138,6 +164,8 @@ class LifeLikelihood(Likelihood):
 
     def _term(self, points: Floats, group: Group, vary: bool) -> Jet:
         """The log of f(t), R(t), F(t) or R(t) - R(upper)."""
+        if group.status == LEFT and self.dead is not None and not group.is_cutoff:
+            return self._worked_then_failed(points, group, vary)
         modes = self.lifetime.by_mode(points, group.exposure, group.log_time, vary, self.bandwidth)
         hazards = summed(modes)
         if group.status == RIGHT:
@@ -151,6 +179,13 @@ class LifeLikelihood(Likelihood):
             later = self.lifetime.by_mode(points, group.exposure, group.log_upper, vary, self.bandwidth)
             term = (summed(later).cumulative - hazards.cumulative).log1mexp() - hazards.cumulative
         return term if group.mode == NONE else term + self._log_share(points, group, vary)
+
+    def _worked_then_failed(self, points: Floats, group: Group, vary: bool) -> Jet:
+        """ln(F(t) - F(0)). The hazard in use is taken with none dead, where no digit is lost."""
+        lifetime, working = self.lifetime, self.lifetime.none_dead(points)
+        (hazards,) = lifetime.by_mode(working, group.exposure, group.log_time, vary, self.bandwidth)
+        in_use = hazards.cumulative - lifetime.at_arrival(working, vary)
+        return in_use.log1mexp() - lifetime.at_arrival(points, vary)
 
     def _log_share(self, points: Floats, group: Group, vary: bool) -> Jet:
         """The group's mode's share of the failures within each interval, by quadrature."""

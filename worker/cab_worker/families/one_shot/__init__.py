@@ -26,6 +26,8 @@ FAMILY = Family(
         "3pod": "parts:three_pod",
         "optimal": "parts:optimal",
     },
+    roles="groups:roles",
+    group_plot="parts:response_curve",
     main_figures=("response_curve", "sequence"),
     intervals={
         "recommended": "parts:recommended",
