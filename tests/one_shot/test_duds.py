@@ -2,9 +2,11 @@
 
 import numpy as np
 import pytest
+from scipy.special import expit, ndtr
 from scipy.stats import beta, norm
 
 import cab
+from cab_worker.families.one_shot.regression.signed_root import SignedRoots
 from cab_worker.model.family import build_model
 from cab_worker.numerics.differences import derivatives
 from tests.jobs import fit, plan, warning_codes
@@ -21,6 +23,10 @@ def shots(duds, high=100, top=9.0):
         "response": np.array([0, 0, 1, 0, 1, 0, 1, 1, 1, 0]),
         "count": np.array([6, 5, 1, 3, 3, 1, 5, 6, high - duds, duds]),
     }
+
+
+def model_of(campaign):
+    return build_model(campaign.spec, campaign.rows)
 
 
 def with_duds(table, **keys):
@@ -53,7 +59,7 @@ def test_the_derivatives_are_those_of_the_value():
     heat = {"column": "T", "law": "loglinear"}
     table = {**shots(3), "T": np.arange(10.0)}
     campaign = cab.Campaign.create(spec(duds=True, factor=[heat], direction="decreasing"), table)
-    model = build_model(campaign.spec, campaign.rows)
+    model = model_of(campaign)
     likelihood, point = model.likelihood(model.tests(campaign.rows)), np.array([[6, 0.4, 0.1, -2.0]])
     numerical = derivatives(lambda points: likelihood.value(points[0])[None], point, np.full((1, 4), 1e-4))
     for own, expected in zip(likelihood.derivatives(point), numerical, strict=True):
@@ -104,12 +110,34 @@ def test_a_quantile_above_the_ceiling_is_null_in_either_direction(law):
 
 
 def test_rival_readings_are_told_of_and_the_bounds_hold_both():
-    table = {"level": [4, 4.8, 5, 5.2, 5.4, 6, 7, 7], "response": [0, 0, 1, 0, 1, 1, 1, 0]}
-    table["count"] = [4, 3, 1, 1, 3, 3, 3, 1]
+    none = [-1.5, -1.0, -0.9, -0.8, -0.6, -0.1, 0.0, 0.2, 1.3]
+    some = [-0.2, 0.0, 0.3, 0.5, 0.8, 1.0, 1.2, 1.4, 1.4, 1.8, 2.5, 2.8, 3.1, 3.3, 4.4]
+    table = {"level": none + some, "response": [0] * len(none) + [1] * len(some)}
     result, plain = with_duds(table), fit(spec(), table)["estimate"]["parameters"]["sigma"]["estimate"]
     sigma = result["estimate"]["parameters"]["sigma"]
     assert "rival_maxima" in warning_codes(result)
     assert 2 * sigma["estimate"] < plain < sigma["recommended"][1]
+
+
+@np.errstate(all="ignore")
+def test_no_point_of_a_grid_that_the_likelihood_accepts_lies_outside_the_bounds():
+    """Few shots have several maxima, steps among them."""
+    rng, model = np.random.default_rng(0), model_of(cab.Campaign.create(spec(duds=True)))
+    levels = np.hstack([rng.uniform(-1.5, 1.5, (14, 18)), rng.uniform(1.5, 5, (14, 6))]).round(1)
+    responses = 1.0 * (rng.random(levels.shape) < 0.9 * norm.cdf(levels / 0.6))
+    roots = SignedRoots.of(model, {"level": levels, "response": responses, "count": np.ones(levels.shape)})
+    quantities = [model.quantile(0.01), model.probability(3, {}), *model.parameter_quantities()]
+    ends = roots.bounds(quantities, lambda trial: 1.9 + 0 * trial.gains)
+
+    axes = np.linspace(-1.497, 1.503, 31), np.linspace(-4, 1, 16), [-40, *np.linspace(-4, 0, 9)]
+    grid = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 3)
+    values = np.column_stack([each.function(grid) for each in quantities])
+    for x, y, own, peak in zip(levels, responses, ends, roots.solver.maxima.values[:, 0], strict=True):
+        chances = expit(-grid[:, 2:]) * ndtr((x - grid[:, :1]) * np.exp(-grid[:, 1:2]))
+        heights = np.log(np.where(y, chances, 1 - chances)).sum(axis=1)
+        accepted = values[heights > peak - 1.9**2 / 2]
+        assert heights.max() <= peak
+        assert ((own[:, 0] - 1e-6 <= accepted) & (accepted <= own[:, 1] + 1e-6)).all()
 
 
 def test_a_dud_is_no_overlap():

@@ -10,6 +10,7 @@ import numpy as np
 
 from cab_shared.spec.one_shot import OneShotSpec
 from cab_worker.arrays import Floats, Mask
+from cab_worker.families.one_shot.base import ShotModel
 from cab_worker.families.one_shot.methods.staircase import is_staircase, step_of
 from cab_worker.families.one_shot.model import OneShot
 from cab_worker.families.one_shot.reruns import SameMethod
@@ -25,7 +26,7 @@ _SHOTS_A_LEVEL = 4  # with so many on average, levels that make no staircase wer
 _ROUNDED = 0.15  # of a gap: how far from its middle a level may lie and still bisect it
 
 
-def roles(model: OneShot) -> Roles:
+def roles(model: ShotModel) -> Roles:
     where = " at the reference conditions" if len(model.axes) > 1 else ""
     measures = {
         "mu": Measure(f"median level{where}", model.spec.log_law, "level"),
@@ -77,8 +78,8 @@ def _last_bisected(stimulus: Floats, sign: Floats) -> float:
     return float((high - low)[mixed][np.logical_and.accumulate(bisects)].min(initial=np.inf) / np.sqrt(2))
 
 
-def _replicate(model: OneShot, point: Floats, tests: Tests, sets: int, rng: np.random.Generator) -> Tests:
-    if len(point) > 2 or not (found := apparent_method(model.shots(tests))):
+def _replicate(model: ShotModel, point: Floats, tests: Tests, sets: int, rng: np.random.Generator) -> Tests:
+    if not isinstance(model, OneShot) or not (found := apparent_method(model.shots(tests))):
         return model.replicate(point, tests, sets, rng)
     name, ends, sigma = found
     kept = model.spec.model_dump(include={"model", "law", "direction", "fixed"})

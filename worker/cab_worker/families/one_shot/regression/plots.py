@@ -62,7 +62,7 @@ def response_curves(context: PlotContext[ShotRegression]) -> Iterator[Figure]:
         layers.append(layer("markers", "requirement", len(settings), x=x, y=y))
     sentences = (
         context.basis,
-        "Circles are the shares of responses at a level.",
+        "Symbols are the shares of responses at a level.",
         "" if each_has_one else "The tests have other conditions too, which are not drawn.",
         "The curves level off at the share that is no dud." if model.spec.duds else "",
         f"The band{', at the reference,' * bool(model.factors.axes)} holds at each level taken alone."
@@ -99,7 +99,7 @@ def factor_effects(context: PlotContext[ShotRegression]) -> Iterator[Figure]:
             working = np.array([each.function(point) for each in quantiles])
             if np.isfinite(working).all():
                 name, y = f"{percent(share)} respond", model.level_scale.natural(working)
-                layers.append(layer("markers" if axis.categories else "line", name, style, x=values, y=y))
+                layers.append(layer("points" if axis.categories else "line", name, style, x=values, y=y))
             if share == 0.5 and length(context.tests) <= _BAND_ROWS:
                 layers[:0] = context.band("bars" if axis.categories else "band", quantiles, x=values)
         moved = "Each shot is moved to the other factors' reference, by the fit." * (len(factors.axes) > 1)
