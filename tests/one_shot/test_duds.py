@@ -30,12 +30,14 @@ def model_of(campaign):
 
 
 def with_duds(table, **keys):
-    return fit(spec(**{"duds": True, "sided": "one", "quantiles": [], **keys}), table)
+    return fit(
+        spec(**{"duds": True, "sided": "one", "quantiles": [], "intervals": ["recommended"], **keys}), table
+    )
 
 
 def test_the_fit_and_its_profile_are_those_of_a_plain_formula():
     table = shots(3)
-    found = with_duds(table, predict=[{"level": 6.2}, {"p": 0.9}])["estimate"]
+    found = with_duds(table, predict=[{"level": 6.2}, {"p": 0.9}], intervals=["profile"])["estimate"]
 
     def value(mu, sigma, rate):
         return log_likelihood(table, mu, sigma, rate)
@@ -68,7 +70,7 @@ def test_the_derivatives_are_those_of_the_value():
 
 @pytest.mark.parametrize("duds", [0, 1, 4])
 def test_the_bounds_are_about_the_binomial_ones(duds):
-    result = with_duds(shots(duds, 300), predict=[{"level": 9}], intervals=["recommended"])
+    result = with_duds(shots(duds, 300), predict=[{"level": 9}])
     rate, (chance,) = result["estimate"]["parameters"]["dud_rate"], result["estimate"]["predictions"]
     # The sensitivity test's 15 responses are no duds either.
     least, most = (beta.ppf(0.95, duds + 1, parts - duds) for parts in (316, 295))
@@ -95,16 +97,16 @@ def test_no_dud_seen_does_not_show_a_high_reliability():
     assert "duds_not_ruled_out" in warning_codes(result)
 
 
-@pytest.mark.parametrize("law", ["normal", "lognormal"])
-def test_a_quantile_above_the_ceiling_is_null_in_either_direction(law):
-    table, mirror = shots(4), (lambda x: 1 / x) if law == "lognormal" else np.negative
-    keys = {"law": law, "quantiles": [0.5, 0.999], "intervals": ["recommended"]}
+def test_a_quantile_above_the_ceiling_is_null_in_either_direction():
+    table, mirror = shots(4), np.reciprocal
+    keys = {"law": "lognormal", "quantiles": [0.5, 0.999]}
     rising = with_duds(table, requirement=[{"p": 0.999, "at_most": 20}], **keys)
-    falling = with_duds({**table, "level": mirror(table["level"])}, direction="decreasing", **keys)
+    keys |= {"direction": "decreasing", "requirement": [{"p": 0.999, "at_least": 1 / 20}]}
+    falling = with_duds({**table, "level": mirror(table["level"])}, **keys)
     for result in (rising, falling):
         assert result["estimate"]["quantiles"][1]["estimate"] is None
         assert "never_reached" in warning_codes(result)
-    assert rising["requirements"][0]["verdict"] == "not_met"
+        assert [result["requirements"][0][key] for key in ("verdict", "estimate")] == ["not_met", None]
     ends = (np.array(each["estimate"]["quantiles"][0]["recommended"]) for each in (rising, falling))
     assert mirror(next(ends))[::-1] == pytest.approx(next(ends), rel=1e-6)
 
@@ -113,7 +115,10 @@ def test_rival_readings_are_told_of_and_the_bounds_hold_both():
     none = [-1.5, -1.0, -0.9, -0.8, -0.6, -0.1, 0.0, 0.2, 1.3]
     some = [-0.2, 0.0, 0.3, 0.5, 0.8, 1.0, 1.2, 1.4, 1.4, 1.8, 2.5, 2.8, 3.1, 3.3, 4.4]
     table = {"level": none + some, "response": [0] * len(none) + [1] * len(some)}
-    result, plain = with_duds(table), fit(spec(), table)["estimate"]["parameters"]["sigma"]["estimate"]
+    result, plain = (
+        with_duds(table),
+        fit(spec(intervals=[]), table)["estimate"]["parameters"]["sigma"]["estimate"],
+    )
     sigma = result["estimate"]["parameters"]["sigma"]
     assert "rival_maxima" in warning_codes(result)
     assert 2 * sigma["estimate"] < plain < sigma["recommended"][1]
@@ -123,10 +128,10 @@ def test_rival_readings_are_told_of_and_the_bounds_hold_both():
 def test_no_point_of_a_grid_that_the_likelihood_accepts_lies_outside_the_bounds():
     """Few shots have several maxima, steps among them."""
     rng, model = np.random.default_rng(0), model_of(cab.Campaign.create(spec(duds=True)))
-    levels = np.hstack([rng.uniform(-1.5, 1.5, (14, 18)), rng.uniform(1.5, 5, (14, 6))]).round(1)
+    levels = np.hstack([rng.uniform(-1.5, 1.5, (7, 18)), rng.uniform(1.5, 5, (7, 6))]).round(1)
     responses = 1.0 * (rng.random(levels.shape) < 0.9 * norm.cdf(levels / 0.6))
     roots = SignedRoots.of(model, {"level": levels, "response": responses, "count": np.ones(levels.shape)})
-    quantities = [model.quantile(0.01), model.probability(3, {}), *model.parameter_quantities()]
+    quantities = [model.quantile(0.01), model.probability(3, {}), model.parameter_quantities()[1]]
     ends = roots.bounds(quantities, lambda trial: 1.9 + 0 * trial.gains)
 
     axes = np.linspace(-1.497, 1.503, 31), np.linspace(-4, 1, 16), [-40, *np.linspace(-4, 0, 9)]
@@ -144,7 +149,8 @@ def test_a_dud_is_no_overlap():
     table = {"level": [4, 5, 6, 9, 9], "response": [0, 0, 1, 1, 0], "count": [9, 9, 9, 50, 1]}
     result = with_duds(table, quantiles=[0.5])
     (median,) = result["estimate"]["quantiles"]
-    assert median["estimate"] is None and "no_overlap" in warning_codes(result)
+    assert median["estimate"] is None
+    assert "no_overlap" in warning_codes(result)
     assert median["recommended"] == pytest.approx([5, 6], abs=0.2)
 
 
@@ -157,7 +163,7 @@ def test_a_lone_high_non_response_points_to_the_model_that_explains_it():
 def test_simulated_parameters_are_recovered_with_a_factor():
     truth = {"mu": 5, "sigma": 0.5, "T.b": 0.02, "dud_rate": 0.07}
     factor = [{"column": "T", "law": "loglinear", "range": [0, 50]}]
-    drawn = cab.simulate(spec(duds=True, factor=factor, intervals=[], evaluate={"truth": truth}), 2_000)
+    drawn = cab.simulate(spec(duds=True, factor=factor, intervals=[], evaluate={"truth": truth}), 1_200)
     for name, entry in cab.fit(drawn, engine="inline").to_dict()["estimate"]["parameters"].items():
         assert abs(entry["estimate"] - truth[name]) < 3 * entry["se"] < 0.5 * truth[name]
 

@@ -170,10 +170,16 @@ def test_tests_with_no_estimate_are_refused_with_the_cause(changes, factors, cod
 
 def test_completely_separated_shots_still_bound_a_level():
     table = {**STEPS, "count": [5] * 8}
-    asked = {"sided": "one", "quantiles": [], "predict": [{"p": 0.5, "lot": "B"}]}
+    asked = {
+        "intervals": ["recommended"],
+        "sided": "one",
+        "quantiles": [],
+        "predict": [{"p": 0.5, "lot": "B"}],
+    }
     (median,) = fit(spec(factor=[LOT], **asked), table)["estimate"]["predictions"]
     assert median["estimate"] is None
-    assert 3.5 < median["recommended"][0] <= 4 and 5 <= median["recommended"][1] < 5.5
+    assert 3.5 < median["recommended"][0] <= 4
+    assert 5 <= median["recommended"][1] < 5.5
 
 
 @pytest.mark.parametrize(
@@ -189,7 +195,7 @@ def test_the_checks_tell_how_the_factors_misfit(fault, rejected):
 
 
 def test_too_few_shots_for_the_parameters_are_said_to_be_uncalibrated():
-    result = fit(spec(factor=[HEAT, LOT], sided="one", quantiles=[0.9]), shots(20))
+    result = fit(spec(factor=[HEAT, LOT], intervals=["recommended"], quantiles=[0.9]), shots(20))
     assert any("No exact or calibrated bound" in sentence for sentence in result["answer"])
     assert "poor_fit" not in warning_codes(result)
 

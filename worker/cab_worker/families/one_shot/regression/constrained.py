@@ -107,7 +107,7 @@ class Constrained:
         return self._with_k(np.pad(fitted, ((0, 0), (0, 1))), k)
 
     def highest(self, starts: list[Floats], from_each: bool) -> tuple[Floats, Floats]:
-        """The coefficients and the value of the best climb from each of the starts, or from the best start."""
+        """The coefficients and the value of the best climb from each start, or from the best one only."""
         rows = np.arange(len(self.z))
         possible = np.all((self.lower <= self.upper) & (self.lower < np.inf), axis=1, keepdims=True)
         points, tiled = (

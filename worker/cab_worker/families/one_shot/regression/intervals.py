@@ -30,7 +30,7 @@ from cab_worker.stats.poisson import poisson_means
 
 # For each further coefficient, over the root of the shots: a share of the nominal root, and a shift.
 _STRETCH, _SHIFT = 0.2, 1.3
-_DUD_TERMS = 1.3  # the coefficients that a dud rate counts as
+_DUD_TERMS = 2.3  # the coefficients that a dud rate counts as
 _SHOTS_AN_OUTCOME, _FEWEST_SHOTS = 3, 10  # the most that count for each of the rarer outcome, and the least
 _SHOTS_A_PARAMETER = 10  # with fewer, some designs cover only 90%
 _COUNTS = np.append(0, np.geomspace(1e-4, 1e7, 400))

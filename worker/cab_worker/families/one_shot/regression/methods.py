@@ -75,7 +75,7 @@ class RegressionOptimal(Optimal):
         return _MICROSECONDS * (10 if self.model.spec.duds else 2)
 
     def propose(self, state: Floats, tests: Tests) -> Proposal:
-        """Just after overlap the estimate of sigma is far too small, and shots that believed it would close in."""
+        """Just after overlap sigma's estimate is far too small: shots that believed it would close in."""
         model, state = self.model, state.copy()
         if model.spec.duds:
             state[:, -1] = np.maximum(state[:, -1], _least_duds(tests))

@@ -176,6 +176,8 @@ class ShotRegression(ShotModel, BoundedModel):
         def level(points: Floats) -> Floats:
             loss = self.layout.loss(points)
             offset = self.direction * (z if loss is None else live_z(self.link, z, loss))
+            if self.spec.log_law:  # Never reached is not the same as reached at level 0.
+                offset = np.where(offset == -np.inf, np.nan, offset)
             return (self.layout.location(points, design) + offset * np.exp(points[..., 1:2]))[..., 0]
 
         return Quantity({"p": probability, **self._labels(given or {})}, level, self.level_scale)

@@ -29,7 +29,7 @@ class Trial(NamedTuple):
 
     sets: Ints
     sides: Floats  # of the estimate, along the coded values
-    # That of the level or the probability; 0 for a coefficient. Sigma is like the lowest tail, duds the highest.
+    # That of the level or the probability; 0 for a coefficient. Sigma counts as the low tail, duds the high.
     z: Floats
     rarer: Floats  # 1 for the end that makes responses rarer, else -1
     gains: Floats  # the rise in log-likelihood of the outcomes that the value makes likelier

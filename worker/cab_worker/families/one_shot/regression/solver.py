@@ -59,7 +59,9 @@ def _distinct(points: Floats, values: Floats, size: int) -> Floats:
     """By data set, of `size` whose points follow each other in blocks."""
     values = values.reshape(-1, size).T
     repeated = np.tril(np.abs(values[..., None] - values[:, None]) < SAME, -1).any(axis=-1)
-    return np.where(repeated[..., None], np.nan, points.reshape(-1, size, points.shape[1]).swapaxes(0, 1))
+    return np.where(
+        np.expand_dims(repeated, -1), np.nan, points.reshape(-1, size, points.shape[1]).swapaxes(0, 1)
+    )
 
 
 def _tiled(predictor: Predictor, box: Box, times: int) -> tuple[Predictor, Box]:
