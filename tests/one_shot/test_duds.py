@@ -163,7 +163,7 @@ def test_a_lone_high_non_response_points_to_the_model_that_explains_it():
 def test_simulated_parameters_are_recovered_with_a_factor():
     truth = {"mu": 5, "sigma": 0.5, "T.b": 0.02, "dud_rate": 0.07}
     factor = [{"column": "T", "law": "loglinear", "range": [0, 50]}]
-    drawn = cab.simulate(spec(duds=True, factor=factor, intervals=[], evaluate={"truth": truth}), 1_200)
+    drawn = cab.simulate(spec(duds=True, factor=factor, intervals=[], evaluate={"truth": truth}), 2_000)
     for name, entry in cab.fit(drawn, engine="inline").to_dict()["estimate"]["parameters"].items():
         assert abs(entry["estimate"] - truth[name]) < 3 * entry["se"] < 0.5 * truth[name]
 

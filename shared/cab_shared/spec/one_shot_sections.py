@@ -1,5 +1,6 @@
 """The tables within a one-shot spec: the prior, the plan, and the questions."""
 
+from difflib import get_close_matches
 from typing import Annotated, Literal, Self
 
 from pydantic import ConfigDict, Field, StrictBool, model_validator
@@ -97,6 +98,9 @@ class OneShotPrediction(Section):
         if self.quantity and (self.conditions or (self.level, self.p) != (None, None)):
             raise ValueError("the dud rate is the same at every level and condition; remove the other keys")
         if not self.quantity and (self.level is None) == (self.p is None):
+            # With no question asked, a key that is nearly `level` is a slip, and no factor.
+            if slips := get_close_matches("level", self.conditions):
+                raise ValueError(f"unknown key '{slips[0]}'; did you mean 'level'?")
             raise ValueError("give `level`, for the probability there, or `p`, for the level that has it")
         return self
 
