@@ -5,7 +5,8 @@
 Bounds are one-sided at 95%, and no method is declared to the fit. Every campaign counts, with or without an
 estimate. `alarms` counts the clean campaigns that some check of fit rejects.
 
-Target: every end covers 93.5%, less two standard errors. Exits 1 if one does not.
+Target: every end covers 93.5%, less two standard errors. Exits 1 if one does not. The cells with under ten
+shots a parameter are held to it too, though their bounds are declared uncalibrated.
 """
 
 import argparse

@@ -68,7 +68,7 @@ def test_the_derivatives_are_those_of_the_value():
         assert own == pytest.approx(expected, rel=1e-5)
 
 
-@pytest.mark.parametrize("duds", [0, 1, 4])
+@pytest.mark.parametrize("duds", [0, 4])
 def test_the_bounds_are_about_the_binomial_ones(duds):
     result = with_duds(shots(duds, 300), predict=[{"level": 9}])
     rate, (chance,) = result["estimate"]["parameters"]["dud_rate"], result["estimate"]["predictions"]

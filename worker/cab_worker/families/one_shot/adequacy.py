@@ -28,6 +28,7 @@ _FURTHER_LEVEL = 3
 _WORTH_NAMING = 30
 REFITTED_LEVELS = 20_000  # among more, a few shots cannot mask themselves
 _ROWS_NAMED = 5
+_BY_COEFFICIENT = 6.0  # from simulated campaigns with further factors
 _LEAST_VARIANCE = 1.0  # of the responses in a group, for the χ² law to hold
 _MOST_LEVELS, _GROUPS = 30, 10  # more levels than that are pooled into about so many groups
 
@@ -60,6 +61,12 @@ class _Suspects:
     log_multiplicity: float  # of the sets of as many shots, as far out
 
 
+def inflation(model: ShotModel, shots: float, added: int = 0) -> float:
+    """Bartlett's factor: how far a statistic outruns its law, for the factors' and `added` coefficients."""
+    own = model.parameters.free[2 : len(model.parameters) - model.spec.duds].sum()
+    return float(1 + _BY_COEFFICIENT * (own + added) / shots)
+
+
 def add_outliers(
     adequacy: Adequacy,
     model: ShotModel,
@@ -70,7 +77,7 @@ def add_outliers(
 ) -> None:
     """`log_chances` (2, levels) are the fit's. `suprema` refits counts (sets, 2, levels)."""
     sets, tests = _suspect_sets(tally), tally.tests
-    gains = _gains(tally, sets, log_chances, suprema)
+    gains = _gains(tally, sets, log_chances, suprema) / inflation(model, tally.counts.sum())
     sizes = np.array([len(each.cells) for each in sets])
     log_multiplicities = np.array([each.log_multiplicity for each in sets])
     log_p = log_multiplicities + (sizes - 1) * math.log(_FURTHER_LEVEL) - gains
@@ -160,7 +167,7 @@ def add_lack_of_fit(
         residuals = np.add.reduceat(tally.counts[1] - tested * chances, starts) / spreads
         basis = np.linalg.qr(np.add.reduceat(slopes, starts) / spreads[:, None]).Q
         statistic = float(np.square(residuals - basis @ (residuals @ basis)).sum())
-    p_value = float(chdtrc(freedom, statistic))
+    p_value = float(chdtrc(freedom, statistic / inflation(model, tested.sum())))
     adequacy.checks["lack_of_fit"] = {
         "groups": len(starts),
         "chi_square": statistic,

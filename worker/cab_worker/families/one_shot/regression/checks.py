@@ -8,7 +8,13 @@ from scipy.special import chdtrc
 
 from cab_shared.notice import Notice
 from cab_worker.arrays import Floats, Ints
-from cab_worker.families.one_shot.adequacy import REFITTED_LEVELS, Tally, add_lack_of_fit, add_outliers
+from cab_worker.families.one_shot.adequacy import (
+    REFITTED_LEVELS,
+    Tally,
+    add_lack_of_fit,
+    add_outliers,
+    inflation,
+)
 from cab_worker.families.one_shot.regression.likelihood import log_chances
 from cab_worker.families.one_shot.regression.model import ShotRegression
 from cab_worker.families.one_shot.regression.predictor import Predictor
@@ -20,7 +26,6 @@ from cab_worker.run import Run
 from cab_worker.stats.observations import Tests, length
 
 _MOST_SETTINGS, _SHOTS_A_SETTING = 30, 6  # for each to have a median of its own
-_BARTLETT = 3.0  # the likelihood ratio is too large by about so many times the coefficients over the shots
 
 
 def assess(fit: Fit[ShotRegression], run: Run, row_numbers: Ints) -> Adequacy:
@@ -80,7 +85,7 @@ def _add_stress_law(
         extra, rival = np.eye(settings.shape[1])[:, places], "a median of its own at each setting"
     else:
         extra, rival = np.square(covariates - covariates.mean(axis=1, keepdims=True)), "a curved law"
-    check = adequacy.checks["stress_law"] = _likelihood_ratio(solver, extra)
+    check = adequacy.checks["stress_law"] = _likelihood_ratio(model, solver, extra)
     if check["p_value"] < ALARM:
         names = " and ".join(axis.name for axis in model.factors.axes)
         message = (
@@ -96,7 +101,7 @@ def _add_common_spread(adequacy: Adequacy, model: ShotRegression, solver: Regres
         return
     columns = solver.predictor.columns[0]
     extra = columns[0] * columns[1:][solver.coding.free > 0]
-    check = adequacy.checks["common_spread"] = _likelihood_ratio(solver, extra)
+    check = adequacy.checks["common_spread"] = _likelihood_ratio(model, solver, extra)
     if check["p_value"] < ALARM:
         names = " or ".join(axis.name for axis in model.factors.axes)
         message = (
@@ -107,7 +112,7 @@ def _add_common_spread(adequacy: Adequacy, model: ShotRegression, solver: Regres
         adequacy.notices.append(Notice("poor_fit", message))
 
 
-def _likelihood_ratio(solver: RegressionSolver, extra: Floats) -> dict[str, Any]:
+def _likelihood_ratio(model: ShotRegression, solver: RegressionSolver, extra: Floats) -> dict[str, Any]:
     """Of the fit against one whose z has those `extra` columns too."""
     predictor, box = solver.predictor, solver.coding.box
     added, ratio, p_value = _new_columns(predictor, box, extra), np.nan, np.nan
@@ -117,8 +122,7 @@ def _likelihood_ratio(solver: RegressionSolver, extra: Floats) -> dict[str, Any]
         lower, upper = np.insert(box.lower, places, -np.inf, 1), np.insert(box.upper, places, np.inf, 1)
         highest = climb(wider, Box(lower, upper, np.full(lower.shape[1], np.inf))).values[0, 0]
         ratio = 2 * max(float(highest - solver.maxima.values[0, 0]), 0)
-        inflation = 1 + _BARTLETT * wider.columns.shape[1] / predictor.count.sum()
-        p_value = float(chdtrc(len(added), ratio / inflation))
+        p_value = float(chdtrc(len(added), ratio / inflation(model, predictor.count.sum(), len(added))))
     return {
         "likelihood_ratio": ratio,
         "degrees_of_freedom": len(added),
