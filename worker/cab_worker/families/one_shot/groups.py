@@ -10,6 +10,7 @@ import numpy as np
 
 from cab_shared.spec.one_shot import OneShotSpec
 from cab_worker.arrays import Floats, Mask
+from cab_worker.families.one_shot.base import ShotModel
 from cab_worker.families.one_shot.methods.staircase import is_staircase, step_of
 from cab_worker.families.one_shot.model import OneShot
 from cab_worker.families.one_shot.reruns import SameMethod
@@ -29,7 +30,7 @@ _AS_IF_FIXED = (
 )
 
 
-def roles(model: OneShot) -> Roles:
+def roles(model: ShotModel) -> Roles:
     where = " at the reference conditions" if len(model.axes) > 1 else ""
     measures = {
         "mu": Measure(f"median level{where}", model.spec.log_law, "level"),
@@ -85,8 +86,8 @@ def _last_bisected(stimulus: Floats, sign: Floats) -> float:
     return float((high - low)[mixed][np.logical_and.accumulate(bisects)].min(initial=np.inf) / np.sqrt(2))
 
 
-def _replicate(model: OneShot, point: Floats, tests: Tests, sets: int, rng: np.random.Generator) -> Tests:
-    if len(point) > 2 or not (found := apparent_method(model.shots(tests))):
+def _replicate(model: ShotModel, point: Floats, tests: Tests, sets: int, rng: np.random.Generator) -> Tests:
+    if not isinstance(model, OneShot) or not (found := apparent_method(model.shots(tests))):
         return model.replicate(point, tests, sets, rng)
     name, ends, sigma = found
     kept = model.spec.model_dump(include={"model", "law", "direction", "fixed"})
