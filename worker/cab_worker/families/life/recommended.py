@@ -14,7 +14,12 @@ from cab_worker.families.life.laws.law import Law
 from cab_worker.families.life.laws.location_scale import LocationScale
 from cab_worker.families.life.laws.normal import NormalLife
 from cab_worker.families.life.pivotal import possible_truths, standard_fits
-from cab_worker.families.life.subpopulation_bounds import by_dead_count, by_reliability, from_edge
+from cab_worker.families.life.subpopulation_bounds import (
+    by_dead_count,
+    by_reliability,
+    from_edge,
+    levelled_off,
+)
 from cab_worker.inference.intervals.interface import IntervalRequest, Intervals
 from cab_worker.inference.intervals.recommended import (
     by_limit,
@@ -147,13 +152,11 @@ def _is_simple(law: Law) -> bool:
 
 def _by_wald(request: Request) -> Intervals | None:
     """A law or a formula of several terms may owe one to a few failures: only a very large table will do."""
-    lifetime = request.fits.model.lifetime
-    simple = (
-        lifetime.log_linear
-        and all(map(_is_simple, lifetime.laws))
-        and not truncated(request.fits.tests).any()
-    )
-    return by_wald(request, _fewest_failures(request) / (1 if simple else _SEVERAL_TERMS))
+    lifetime, failures = request.fits.model.lifetime, _fewest_failures(request)
+    simple = lifetime.log_linear and all(_is_simple(law.core) for law in lifetime.laws)
+    simple = simple and not (truncated(request.fits.tests).any() or request.fits.model.spec.dead_on_arrival)
+    enough = simple & levelled_off(request.fits, failures)
+    return by_wald(request, failures / np.where(enough, 1, _SEVERAL_TERMS))
 
 
 def _fewest_failures(request: Request) -> Floats:

@@ -6,18 +6,33 @@ import numpy as np
 from scipy.special import betaincinv, logit
 
 from cab_shared.answer import UNCALIBRATED
-from cab_worker.arrays import Floats
+from cab_worker.arrays import Floats, Mask
 from cab_worker.families.life.analysis import LifeAnalysis
 from cab_worker.families.life.censoring import dead, failed_in_use, last_seen, truncated
+from cab_worker.families.life.laws.subpopulations import FRACTION, place_of
 from cab_worker.families.life.quantities import LifeQuestion
 from cab_worker.families.life.replicas import exposures
 from cab_worker.inference.intervals.interface import IntervalRequest, Intervals
+from cab_worker.inference.maximum_likelihood import Fits
 from cab_worker.stats.observations import counted, take_sets
 
 Request = IntervalRequest[LifeAnalysis]
 
 _FIRST_STEP = 0.05  # of a profile that sets out from a bound, in ln fraction
+_NEAR_BINOMIAL = 2.0  # times the variance of ln of a count
+_FAR_FROM_ALL = 20.0  # standard errors
 _AGES, _ROUNDS = 9, 3  # of the grids that close in on an end
+
+
+def levelled_off(fits: Fits[LifeAnalysis], failures: Floats) -> Mask:
+    """The data sets (m,) in which any fraction is far from 1, and known about as well as by counting."""
+    lifetime, known = fits.model.lifetime, np.ones(len(failures), dtype=bool)
+    for mode, law in enumerate(lifetime.laws):
+        if (place := place_of(law, FRACTION)) is not None:
+            j = lifetime.own(mode)[place]
+            error = np.sqrt(fits.covariances[:, j, j])
+            known &= (error**2 * failures < _NEAR_BINOMIAL) & (fits.points[:, j] < -_FAR_FROM_ALL * error)
+    return known
 
 
 def by_dead_count(request: Request) -> Intervals | None:

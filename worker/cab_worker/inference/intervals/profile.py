@@ -178,6 +178,7 @@ def _starts(fit: Fit[Model], run: Run) -> Floats:
     floor = fit.log_likelihood - _FAR_RIVAL
     rivals = [each.point for each in fit.maxima[1 : 1 + _RIVALS] if each.log_likelihood > floor]
     if isinstance(fit.solver, MultistartSolver) and (multistart := fit.solver.multistart()):
-        uniforms = np.random.default_rng(run.seed("profile")).random((_SCATTERED, len(fit.point) + 1))
+        count = min(_SCATTERED, multistart.count // 2) if multistart.cheap else _SCATTERED
+        uniforms = np.random.default_rng(run.seed("profile")).random((count, len(fit.point) + 1))
         rivals += list(fit.solver.canonical(multistart.guesses(uniforms)))
     return np.array(rivals)
