@@ -189,7 +189,7 @@ class Wording:
         if UNCALIBRATED in self._methods():
             yield (
                 "No exact or calibrated bound exists for this model. The profile likelihood's may be too "
-                "narrow unless each term rests on dozens of failures, so keep a margin."
+                "narrow unless each parameter rests on dozens of outcomes, so keep a margin."
             )
         beyond = [phrase.name for phrase, entry in stated if entry.extrapolated]
         beyond += [
