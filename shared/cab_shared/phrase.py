@@ -6,6 +6,7 @@ from typing import NamedTuple
 from cab_shared.results.evaluation import as_text
 from cab_shared.results.records import Row, Scalar
 
+_PLURALS = ("hours", "days", "weeks", "months", "years", "cycles", "miles")
 Units = Mapping[str, str]  # by column
 
 
@@ -23,7 +24,7 @@ def percent(share: Scalar) -> str:
 
 def amount(value: Scalar, unit: str = "") -> str:
     text = f"{value:.10g}" if isinstance(value, float) else str(value)
-    return f"{text} {unit}".rstrip()
+    return f"{text} {unit.removesuffix('s') if value == 1 and unit in _PLURALS else unit}".rstrip()
 
 
 def in_brackets(about: Row, units: Units, *others: str) -> str:

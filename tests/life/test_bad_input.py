@@ -1,5 +1,6 @@
 import pytest
 
+import cab
 from cab_shared.errors import InputError, NoAnswerError
 from tests.jobs import fit, warning_codes
 from tests.life.studies import HEAT, failures, heated_spec, life_spec
@@ -97,3 +98,18 @@ def test_doubtful_temperatures(temperatures, unit, codes):
 def test_a_few_early_failures_suggest_a_defective_subpopulation():
     data = {"time": [1, 2, 5, 20, 5000], "status": ["failed"] * 4 + ["right"], "count": [1, 1, 1, 1, 900]}
     assert "defective_subpopulation" in warning_codes(fit(life_spec(), data))
+
+
+def test_a_group_whose_only_failure_comes_last_is_bounded_and_its_row_is_that_of_the_table():
+    table = {
+        "time": [5, 9, 14, 40, 40],
+        "status": ["failed"] * 4 + ["right"],
+        "count": [1, 1, 1, 1, 99],
+        "lot": [*"AAABB"],
+    }
+    spec = {"model": "life", "by": "lot", "sided": "one", "predict": [{"time": 40}]}
+    group = cab.fit(cab.Campaign.create(spec, table)).to_dict()["groups"]["B"]
+    assert "data row 4" in str(group["warnings"])
+    # At that very age the shape plays no part. One failure ended the test, so the count is gamma(1).
+    assert group["predictions"][0]["recommended"][0] <= 0.05 ** (1 / 100) * (1 + 1e-9)
+    assert group["predictions"][0]["recommended"][0] > 0.95

@@ -19,7 +19,7 @@ from cab_worker.planning.method import Method, build_method
 from cab_worker.stats.observations import as_sets
 
 # The refusals of tests that lack an outcome, and not of tests that contradict the spec.
-_BOUNDED = ("no_overlap", "point_overlap", "no_failure")
+_BOUNDED = ("no_overlap", "point_overlap", "no_failure", "only_failure_is_last")
 
 
 def fit_job(job: Job[ModelType]) -> None:
@@ -66,7 +66,9 @@ def add_bounds(job: Job[ModelType]) -> bool:
     if job.document.job == "fit":
         exact = any((entry.methods.get("recommended_method") or "").startswith("exact") for entry in entries)
         asked |= spec.sided == "one" or bool(getattr(spec, "predict", ())) or bounds.solver != "bounds"
-        asked |= exact and not getattr(spec, "prior", None)
+        # With a failure in hand, a user expects an estimate, and is told why there is none.
+        unfailed = all(notice.code != "only_failure_is_last" for notice in job.notices)
+        asked |= exact and unfailed and not getattr(spec, "prior", None)
     if asked:
         job.document.estimate = bounds
         job.notices += answer_cautions(job.model, bounds)

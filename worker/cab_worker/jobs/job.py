@@ -67,7 +67,10 @@ def new_job(campaign: Campaign, run: Run, kind: str, seed: int) -> Job[Model]:
     spec, rows = campaign.spec, campaign.rows
     model = build_model(spec, rows)
     document = Document(job=kind, model=spec.model, seed=seed, confidence=spec.confidence, sided=spec.sided)
-    return Job(campaign, model, model.tests(rows), run, document, model.rivals(rows))
+    rivals, numbers = model.rivals(rows), campaign.row_numbers
+    for each in (model, *rivals) if len(numbers) and numbers[-1] > len(numbers) else ():
+        each.row_numbers = numbers
+    return Job(campaign, model, model.tests(rows), run, document, rivals)
 
 
 def work_of(job: Job[Model]) -> Callable[[Job[Model]], None]:

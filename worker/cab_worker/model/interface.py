@@ -39,6 +39,7 @@ class Model(ABC):
     law: str | None
     controls: int = 0  # units that were tested but carry no information, and are not among the `tests`
     criterion: Literal["aicc", "bic"] = "aicc"  # by which it is ranked among its rivals
+    row_numbers: Ints | None = None  # of its tests in the user's table, where they do not run 1, 2, 3
     for_comparison: bool = False  # a simpler rival, which is ranked but never gives the answers
 
     @abstractmethod

@@ -159,7 +159,7 @@ class LifeAnalysis(BoundedModel):
         require_estimable(self, tests)
         if not self.lifetime.log_linear:
             start = formula_start(self.likelihood(tests), self.parameters.box)
-            require_sound_formulas(self.lifetime, self.stresses, start, tests, self.modes)
+            require_sound_formulas(self.lifetime, self.stresses, start, tests, self.modes, self.row_numbers)
             require_identified_formulas(self.lifetime, self.stresses, start, tests, self.parameters)
 
     def limit(self, tests: Tests) -> Limit | None:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from cab_shared.errors import NoAnswerError
-from cab_worker.arrays import Floats
+from cab_worker.arrays import Floats, Ints
 from cab_worker.families.life.acceleration_formula import DORMANT
 from cab_worker.families.life.censoring import FAILED, LEFT, NONE, RIGHT, last_seen
 from cab_worker.families.life.checks.likelihood_ratio import independent
@@ -24,7 +24,12 @@ _CONDITIONS = 5000
 
 @np.errstate(all="ignore")
 def require_sound_formulas(
-    lifetime: Lifetime, stresses: Stresses, point: Floats, tests: Tests, modes: Sequence[str]
+    lifetime: Lifetime,
+    stresses: Stresses,
+    point: Floats,
+    tests: Tests,
+    modes: Sequence[str],
+    row_numbers: Ints | None,
 ) -> None:
     """`point` has the most suitable coefficients that could be found."""
     present = tests["count"] > 0
@@ -36,14 +41,15 @@ def require_sound_formulas(
         if (unsound := np.isnan(paces) & present).any():
             raise NoAnswerError(
                 f"the acceleration formula{f' of {modes[mode]}' if modes else ''} is negative or not finite "
-                f"({listed(unsound)}), with any coefficients that were tried; it multiplies the pace of "
-                "ageing, so correct the formula or those rows, or give the coefficients [bounds]",
+                f"({listed(unsound, row_numbers)}), with any coefficients that were tried; it multiplies the "
+                "pace of ageing, so correct the formula or those rows, or give the coefficients [bounds]",
                 "bad_formula",
             )
         unexplained &= (paces < DORMANT / 2) | ~np.isin(tests["mode"], (mode, NONE))
     if unexplained.any():
         raise NoAnswerError(
-            f"a unit failed where the acceleration formula is 0 and nothing ages ({listed(unexplained)}); "
+            "a unit failed where the acceleration formula is 0 and nothing ages "
+            f"({listed(unexplained, row_numbers)}); "
             'add a term for those conditions or, if it was only found then, give it the status "interval"',
             "bad_formula",
         )

@@ -51,15 +51,20 @@ def recommended(request: Request) -> Intervals:
 
 
 def _by_count(request: Request) -> Intervals | None:
-    """With no failure; or with only the scale unknown, under a Weibull law or in a classical plan."""
+    """With no failure, or none before the end; or with only the scale unknown, under a Weibull law or in a
+    classical plan.
+    """
     model, tests, law = request.fits.model, request.fits.tests, request.fits.model.lifetime.location_scale
     free, failures = model.parameters.free, np.vecdot(tests["count"], tests["status"] != RIGHT)
     if not (law and free[0]) or truncated(tests).any():
         return None
     counts_suffice = model.classical or (free.sum() == 1 and isinstance(law.standard, SmallestExtreme))
-    if not (counts_suffice or (failures == 0).any()):
+    last = tests["time"].max(axis=1, where=tests["count"] > 0, initial=0, keepdims=True)
+    early = failed_in_use(tests) & ((tests["status"] != FAILED) | (tests["time"] < last))
+    shapeless = (failures == 0) | (~early.any(axis=1) & ~request.fits.regular & (not model.axes))
+    if not (counts_suffice or shapeless.any()):
         return None
-    usable = (failures == 0) | (counts_suffice & (model.classical | (tests["status"] <= RIGHT).all(axis=1)))
+    usable = shapeless | (counts_suffice & (model.classical | (tests["status"] <= RIGHT).all(axis=1)))
     # Unless a failure ends the test, the next one might have come just after it.
     most = failures + ~stopped_by_failures(tests)
     if model.classical:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from cab_shared.errors import NoAnswerError
-from cab_worker.arrays import Mask
+from cab_worker.arrays import Ints, Mask
 from cab_worker.families.life.censoring import FAILED, LEFT, NONE, failed_in_use, truncated
 from cab_worker.families.life.extrapolation import lived
 from cab_worker.families.life.laws.location_scale import LocationScale
@@ -68,9 +68,9 @@ def require_estimable(model: "LifeAnalysis", tests: Tests) -> None:
             related[0] = level == stresses.reference[axis.name]  # The life there runs off with the effects.
             if there.any() and not (there & failed).any() and unbounded[related].all():
                 raise NoAnswerError(
-                    f"no unit with {axis.name} = {category!r} has failed ({listed(there)}), so its effect "
-                    "has no finite estimate; merge it with another level, give it [bounds], or, if it is the "
-                    "`reference`, choose another",
+                    f"no unit with {axis.name} = {category!r} has failed "
+                    f"({listed(there, model.row_numbers)}), so its effect has no finite estimate; merge it "
+                    "with another level, give it [bounds], or, if it is the `reference`, choose another",
                     "no_failure",
                 )
     if not (present & (tests["status"] != LEFT)).any() and unbounded[0]:
@@ -84,7 +84,8 @@ def require_estimable(model: "LifeAnalysis", tests: Tests) -> None:
         if not lifetime.covariates and not (failed & ~last).any():
             raise NoAnswerError(
                 f"{names[1]} has no finite estimate: the only failure time is the largest time "
-                f"({listed(failed)}); give {names[1]} under [fixed], or wait for another failure",
+                f"({listed(failed, model.row_numbers)}); give {names[1]} under [fixed], or wait for another "
+                "failure",
                 "only_failure_is_last",
             )
 
@@ -118,8 +119,10 @@ def _require_subpopulations_shown(model: "LifeAnalysis", units: Tests, failures:
         )
 
 
-def listed(rows: Mask) -> str:
+def listed(rows: Mask, in_table: Ints | None) -> str:
     """Counted from 1, as the campaign holds them."""
-    numbers = np.flatnonzero(rows) + 1
+    numbers = (
+        in_table[rows] if in_table is not None and len(in_table) == len(rows) else np.flatnonzero(rows) + 1
+    )
     rest = f" and {len(numbers) - _ROWS_LISTED:,} more" if len(numbers) > _ROWS_LISTED else ""
     return f"data row{'s' if len(numbers) > 1 else ''} {', '.join(map(str, numbers[:_ROWS_LISTED]))}{rest}"
