@@ -206,17 +206,18 @@ STUDIES = {
 }
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("models", nargs="*", metavar="MODEL", help=", ".join(STUDIES))
-    parser.add_argument("--samples", type=int, default=4000)
+def run_studies(studies, description, samples):
+    """Each is a function of one cell, its cells, and what prints them and says if they meet the target."""
+    parser = argparse.ArgumentParser(description=description, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(studies))
+    parser.add_argument("--samples", type=int, default=samples)
     parser.add_argument("--processes", type=int)
     options, met = parser.parse_args(), []
     with ProcessPoolExecutor(options.processes) as pool:
-        for study, cells, report in (STUDIES[name] for name in options.models or STUDIES):
+        for study, cells, report in (studies[name] for name in options.names or studies):
             met.append(report(list(pool.map(partial(study, options.samples), cells))))
     sys.exit(not all(met))
 
 
 if __name__ == "__main__":
-    main()
+    run_studies(STUDIES, __doc__, 4000)

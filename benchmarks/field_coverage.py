@@ -7,15 +7,12 @@ under the truth. Target: 88 to 93%, or at least 88% where under 20 failures are 
 The bounds under each law are one-sided at 95%, and have no target.
 """
 
-import argparse
-import sys
-from concurrent.futures import ProcessPoolExecutor
-from functools import partial, reduce
+from functools import reduce
 
 import numpy as np
 from scipy import stats
 
-from benchmarks.coverage import bounds, coverages, marked, model_of, print_table
+from benchmarks.coverage import bounds, coverages, marked, model_of, print_table, run_studies
 from cab_shared.errors import NoAnswerError
 from cab_worker.families.life.censoring import CUTOFF
 from cab_worker.families.life.replicas import censored
@@ -161,17 +158,5 @@ def report_laws(results):
 STUDIES = {"forecasts": (forecast, FLEETS, report_forecasts), "laws": (law, LAWS, report_laws)}
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("studies", nargs="*", metavar="STUDY", help=", ".join(STUDIES))
-    parser.add_argument("--samples", type=int, default=1000)
-    parser.add_argument("--processes", type=int)
-    options, met = parser.parse_args(), []
-    with ProcessPoolExecutor(options.processes) as pool:
-        for study, cells, report in (STUDIES[name] for name in options.studies or STUDIES):
-            met.append(report(list(pool.map(partial(study, options.samples), cells))))
-    sys.exit(not all(met))
-
-
 if __name__ == "__main__":
-    main()
+    run_studies(STUDIES, __doc__, 1000)

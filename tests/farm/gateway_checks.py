@@ -122,6 +122,7 @@ def test_an_evaluation_runs_on_the_nodes_and_gives_the_inline_answer(farm):
         ("fit", "tp64", BOOTSTRAP),
         ("plan", "tp64", {}),
         ("fit", "field-returns", {}),
+        ("fit", "lots", BOOTSTRAP | {"defective": True, "predict": [{"quantity": "failures", "time": 100}]}),
         ("fit", "degradation", BOOTSTRAP),
         ("plan", "surface", {}),
         ("fit", "engines", BOOTSTRAP),
@@ -134,7 +135,7 @@ def test_each_model_gives_on_the_nodes_what_it_gives_inline(client, job, name, c
     inline = getattr(cab, job)(campaign, engine="inline").to_dict()
     assert answer(client.result(sent)) == answer(inline)
     assert client.nodes()[0]["tasks"] > before
-    if changes:
+    if changes == BOOTSTRAP:
         assert all(entry["bootstrap"] for entry in inline["estimate"]["parameters"].values())
 
 

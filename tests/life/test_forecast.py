@@ -17,7 +17,12 @@ AGES, UNITS = np.array([200, 500, 800]), np.array([300, 200, 100])
 
 
 def forecast(asked, rows=FLEET, **keys):
-    spec = {"model": "life", "predict": [{"quantity": "failures", **asked}], **keys}
+    spec = {
+        "model": "life",
+        "intervals": ["recommended"],
+        "predict": [{"quantity": "failures", **asked}],
+        **keys,
+    }
     return cab.fit(cab.Campaign.create(spec, rows)).to_dict()
 
 

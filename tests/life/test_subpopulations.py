@@ -34,6 +34,7 @@ KINDS = {
     "all": {"mixture": ["weak", "main"], "defective": True, "dead_on_arrival": True},
 }
 MODELS = [(law, kind) for law in MAIN for kind in KINDS if law in WEAK or "mixture" not in KINDS[kind]]
+TRUNCATED = {"columns": {"cutoff": "cutoff"}}
 EVERY_KIND_OF_ROW = {
     "time": [90, 700, 1100, 400, 1500, 300, 500, 600, 800, 200, 450, 150, 650],
     "status": [
@@ -88,7 +89,7 @@ def codes(result):
 
 @pytest.mark.parametrize(("law", "kind"), MODELS)
 def test_the_likelihood_is_the_plain_formula_under_every_kind_of_censoring(law, kind):
-    spec, table = spec_of(law, kind, factor=[HEAT]), EVERY_KIND_OF_ROW
+    spec, table = spec_of(law, kind, factor=[HEAT], **TRUNCATED), EVERY_KIND_OF_ROW
     if "dead_on_arrival" in spec:
         lost = {"time": 0, "status": "failed", "entry": 0, "count": 3, "temperature": 70}
         table = {name: [*column, lost.get(name)] for name, column in table.items()}
@@ -216,7 +217,7 @@ def test_right_truncation_finds_the_maximum_of_the_plain_formula():
     rng = np.random.default_rng(0)
     lives, cutoffs = 100 * rng.weibull(2, 300), rng.uniform(40, 200, 300)
     table = failures(*lives[lives < cutoffs]) | {"cutoff": cutoffs[lives < cutoffs]}
-    result = fitted({"model": "life", "quantiles": [0.1]}, table)
+    result = fitted({"model": "life", "quantiles": [0.1], **TRUNCATED}, table)
 
     def loss(logs):
         return -Life("weibull", dict(zip(("eta", "beta"), np.exp(logs), strict=True))).log_likelihood(table)
@@ -225,6 +226,17 @@ def test_right_truncation_finds_the_maximum_of_the_plain_formula():
     assert [*estimates(result).values()] == pytest.approx(np.exp(best.x), rel=1e-4)
     assert codes(result) & {"right_truncated", "poor_fit"} == {"right_truncated"}
     assert "nonparametric" not in result["estimate"]["quantiles"][0]
+
+
+def test_replicates_of_a_truncated_table_follow_the_truncated_law():
+    model, tests, truth = model_of(
+        spec_of("weibull", "plain", **TRUNCATED), failures(500) | {"cutoff": [800]}
+    )
+    drawn, life = (
+        model.replicate(truth, tests, 2000, np.random.default_rng(0)),
+        Life("weibull", MAIN["weibull"]),
+    )
+    assert stats.kstest(life.failed(drawn["time"][:, 0]) / life.failed(800), "uniform").pvalue > 0.01
 
 
 def test_a_cutoff_that_means_something_else_changes_nothing():
@@ -289,10 +301,16 @@ def test_a_mixture_of_one_population_is_never_given_with_confidence(seed):
         ({"mixture": ["a", "b"]}, EARLY, cab.NoAnswerError, "8 failures cannot support a mixture of 2"),
         ({"defective": True, "fixed": {"fraction": 5}}, EARLY, cab.InputError, "5% is 0.05"),
         (
-            {"defective": True},
+            {"defective": True, **TRUNCATED},
             failures(1, 2, 4) | {"cutoff": [9] * 3},
             cab.NoAnswerError,
             "add the survivors",
+        ),
+        (
+            {"defective": True, "acceleration": "x^fraction"},
+            failures(1, 2) | {"x": [1, 2]},
+            cab.InputError,
+            "two parameters",
         ),
         ({}, failures(0, 2, 4), cab.InputError, "row 1.*dead_on_arrival"),
         (
@@ -301,7 +319,7 @@ def test_a_mixture_of_one_population_is_never_given_with_confidence(seed):
             cab.InputError,
             "row 2: c = 9.*no earlier",
         ),
-        ({}, failures(5, 7, 8, 9, 9.5, 9.8) | {"cutoff": [10] * 6}, cab.NoAnswerError, "thin out"),
+        (TRUNCATED, failures(5, 7, 8, 9, 9.5, 9.8) | {"cutoff": [10] * 6}, cab.NoAnswerError, "thin out"),
     ],
 )
 def test_what_cannot_be_fitted_is_refused_with_its_cause(keys, table, error, words):

@@ -132,6 +132,37 @@ def test_late_entries_are_plotted_on_the_whole_population():
     assert points["y"] == pytest.approx(stats.weibull_min.cdf(points["x"], 2, scale=100), abs=0.06)
 
 
+def test_truncated_failures_are_plotted_on_the_whole_population():
+    rng = np.random.default_rng(0)
+    lives, cutoffs = 100 * rng.weibull(2, 600), rng.choice([60.0, 120, 180], 600)
+    seen = lives < cutoffs
+    table = {"time": lives[seen], "status": ["failed"] * seen.sum(), "limit": cutoffs[seen]}
+    points = series(
+        figures(run("fit", WEIBULL | {"columns": {"cutoff": "limit"}}, table))["probability"], "points"
+    )
+    assert points["y"] == pytest.approx(stats.weibull_min.cdf(points["x"], 2, scale=100), abs=0.07)
+
+
+def test_a_defective_law_levels_off_and_its_forecast_is_the_results():
+    table = {
+        "time": [0, 2, 5, 9, 14, 22, 30, 60, 200, 10],
+        "status": ["failed"] * 8 + ["right"] * 2,
+        "count": [1] * 8 + [300, 500],
+    }
+    asked = [{"quantity": "failures", "time": 10, "periods": 2}]
+    result = run("fit", WEIBULL | {"defective": True, "dead_on_arrival": True, "predict": asked}, table)
+    (eta, beta, fraction, dead), made = values(result), figures(result)
+    line, bars = series(made["probability"], "line"), series(made["forecast"], "bars")
+    assert line["y"] == pytest.approx(
+        dead + (1 - dead) * fraction * stats.weibull_min.cdf(line["x"], beta, scale=eta)
+    )
+    assert series(made["probability"], "points")["y"][0] == pytest.approx(1.5 / 808)
+    assert np.column_stack([bars["low"], bars["high"]]).tolist() == [
+        each["prediction"] for each in result.document["estimate"]["predictions"][:2]
+    ]
+    assert "layers" in made["hazard"]
+
+
 def test_life_lines_follow_weibull_and_arrhenius():
     result = case("life")
     found, estimates = figures(result), result.document["estimate"]

@@ -9,16 +9,16 @@ from pydantic import Field, StrictBool, field_validator, model_validator
 
 from cab_shared.columns import COUNT, Column, Rows, Rule, count_rule, one_of
 from cab_shared.errors import InputError, suggest
-from cab_shared.forecast import forecast_name
 from cab_shared.formula import Indicator, headed, leaves
-from cab_shared.phrase import Phrase, Units, amount, in_brackets, percent, qualified
+from cab_shared.phrase import Phrase, Units
 from cab_shared.results.records import Row
+from cab_shared.spec import life_wording
 from cab_shared.spec.common import PlanSettings, Spec, require_known
 from cab_shared.spec.life_mechanism import MAX_MECHANISMS, FormulaText, Mechanism, parsed
 from cab_shared.spec.life_rows import CUTOFF, END_DATE, cutoff_rules, time_rules
 from cab_shared.spec.life_stress import LifePrediction, LifeRequirement, Profile
 from cab_shared.spec.section import Few, Number, Positive, Whole
-from cab_shared.spec.stress import Stress, conditions_of, reference_conditions, require_conditions
+from cab_shared.spec.stress import Stress, require_conditions
 
 LAWS = {
     "exponential": ("rate",),
@@ -95,6 +95,9 @@ class LifeSpec(Spec):
         declared = next((each for each in self.mechanism if each.name == name), None)
         return (declared or Mechanism(name=name)).inheriting(self.acceleration, self.factor)
 
+    def formula_names(self) -> list[str]:
+        return list(dict.fromkeys(name for each in self._mechanisms() for name in each.names))
+
     def with_headings(self, headings: Sequence[str]) -> Self:
         given = [
             *self.fixed,
@@ -103,7 +106,7 @@ class LifeSpec(Spec):
             *(self.evaluate.truth if self.evaluate else ()),
         ]
         coefficients = {name.rpartition(".")[2] for name in given}
-        spec = self._with_variables(set(headed(self._formula_names(), headings)) - coefficients)
+        spec = self._with_variables(set(headed(self.formula_names(), headings)) - coefficients)
         try:
             spec._require_free_names()
         except ValueError as error:
@@ -116,13 +119,17 @@ class LifeSpec(Spec):
         """
         laws = [*self.law, *(each.law for each in self.mechanism if each.law)]
         own = [name for law in laws for name in (*LAWS.get(law, ()), *self.law_parameters(law))]
-        own += [name for name in self._formula_names() if all(name != f.column for f in self.factor)]
+        own += [name for name in self.formula_names() if all(name != f.column for f in self.factor)]
         own += [name for f in self.factor if f.law != "formula" for name in f.parameter_names(f.categories)]
         patterns = [*map(re.escape, own)]
         patterns += [rf"{re.escape(f.column)}\.b\..+" for f in self.factor if f.law == "category"]
         possible = re.compile(rf"(.+\.)?({'|'.join(patterns)})")
         used = [*self.fixed, *self.bounds, *(self.prior or ())]
         return tuple(dict.fromkeys([*own, *filter(possible.fullmatch, used)]))
+
+    @property
+    def has_subpopulations(self) -> bool:
+        return self.defective or self.dead_on_arrival or bool(self.mixture)
 
     @property
     def forecasts(self) -> bool:
@@ -178,70 +185,10 @@ class LifeSpec(Spec):
         return tails.get(test["status"], predicted)
 
     def phrase(self, about: Row, units: Units) -> Phrase:
-        unit, kind = units.get("time", ""), about.get("quantity", "quantile" if "p" in about else None)
-        time, where = amount(about.get("time"), unit), self._where(about, units, "name", "time", "age", "p")
-        match kind or about.get("name"):
-            case "quantile":
-                share = percent(about["p"])
-                name = "Median life" if about["p"] == 0.5 else f"B{share[:-1]} life ({share} failed)"
-                return Phrase(qualified(name, where), unit, -1)
-            case "reliability":
-                return Phrase(f"Reliability at {time}{where}", side=-1, share=True)
-            case "conditional_reliability":
-                age = amount(about["age"], unit)
-                return Phrase(f"Reliability for {time} more at the age of {age}{where}", side=-1, share=True)
-            case "hazard":
-                return Phrase(f"Failure rate at {time}{where}", unit and f"per {unit}", 1)
-            case "mean_life":
-                return Phrase(f"Mean life{where}", unit, -1)
-            case "share":
-                by = f" by {time}" if "time" in about else ""
-                where = self._where(about, units, "time", "mode")
-                return Phrase(f"Share of {about['mode']} in the failures{by}{where}", share=True)
-            case "eta":
-                return Phrase(qualified("Characteristic life (eta)", where), unit, -1)
-            case "rate":
-                return Phrase(f"Failure rate{where}", unit and f"per {unit}", 1)
-            case "beta":
-                return Phrase("Shape (beta)")
-            case "fraction":
-                return Phrase("Share that can fail (fraction)", side=1, share=True)
-            case "dead_fraction":
-                return Phrase("Share dead on arrival", side=1, share=True)
-            case "failures":
-                return Phrase(forecast_name(about, unit), side=1, whole=True)
-            case str(name) if name.removesuffix(".share") in self.mixture:
-                return Phrase(f"Share of the population {name.removesuffix('.share')}", share=True)
-        return super().phrase(about, units)
-
-    def _where(self, about: Row, units: Units, *others: str) -> str:
-        if "profile" in about or "acceleration" in str(about.get("quantity")):
-            return in_brackets(about, units, *others)
-        return conditions_of(self.factor, about, units, *others)
+        return life_wording.phrase(self, about, units)
 
     def assumptions(self, law: str | None) -> Iterator[str]:
-        lives = f"Lives follow the {law} law"
-        if self.mechanism_names:
-            lives = "Mechanisms strike independently, each by its own law"
-        if self.mixture:
-            lives = f"Each unit is of one population ({', '.join(self.mixture)}), with its own {law} law"
-        yield f"{lives}, and no other way to fail appears beyond the ages tested."
-        if self.defective:
-            yield "Only a share of the units can fail in this way. The others never do, however old they get."
-        if self.dead_on_arrival:
-            yield "Every unit that was dead on arrival is in the table with a time of 0."
-        if self.forecasts:
-            yield (
-                "Every survivor with no date of withdrawal is still in service, and ages by the whole time "
-                "of the forecast under its present conditions. Replacements and new units are not counted."
-            )
-        for factor in self.factor:
-            way = "an acceleration formula" if factor.law == "formula" else f"the {factor.law} law"
-            if factor.law != "formula" and factor.column in self._formula_names():
-                way = f"an acceleration formula or {way}" if self.mechanism else "an acceleration formula"
-            yield f"{factor.column} acts on life by {way}, and leaves the law's shape alone."
-        yield from reference_conditions(self.factor)
-        yield "Units were not taken off test because they were about to fail."
+        yield from life_wording.assumptions(self, law)
         yield from super().assumptions(law)
 
     def _mechanism_rules(self, rows: Rows) -> Iterator[Rule]:
@@ -257,13 +204,10 @@ class LifeSpec(Spec):
     def _mechanisms(self) -> list[Mechanism]:
         return [*map(self.mechanism_named, self.mechanism_names)] or [self.mechanism_named()]
 
-    def _formula_names(self) -> list[str]:
-        return list(dict.fromkeys(name for each in self._mechanisms() for name in each.names))
-
     def _with_variables(self, variables: Iterable[str]) -> Self:
         """With a factor for each of these names of a formula that has none."""
         missing = set(variables) - {factor.column for factor in self.factor}
-        added = [Stress(column=name) for name in self._formula_names() if name in missing]
+        added = [Stress(column=name) for name in self.formula_names() if name in missing]
         return self.model_copy(update={"factor": (*self.factor, *added)}) if added else self
 
     def _require_free_names(self) -> None:
@@ -322,7 +266,7 @@ class LifeSpec(Spec):
             )
         factors = {factor.column: factor for factor in self.factor}
         for name, factor in factors.items():
-            if factor.law == "formula" and name not in self._formula_names():
+            if factor.law == "formula" and name not in self.formula_names():
                 raise ValueError(f"the factor '{name}' has no `law`; add one, or use it in an `acceleration`")
         for mechanism in self._mechanisms():
             _require_defined(mechanism, [mechanism.law] if mechanism.law else self.law, factors)

@@ -11,17 +11,12 @@ from cab_shared.notice import Notice
 from cab_shared.results.estimate import Estimate
 from cab_shared.results.keys import ESTIMATE_KEYS, keyed
 from cab_shared.results.records import Row
-from cab_shared.spec.life import STATUSES, LifeSpec
+from cab_shared.spec.life import LifeSpec
 from cab_shared.spec.life_rows import END_DATE
 from cab_shared.spec.life_stress import LifePrediction
 from cab_worker.arrays import Floats
 from cab_worker.families.life import cautions, replicas
 from cab_worker.families.life.censoring import (
-    CUTOFF,
-    FAILED,
-    INTERVAL,
-    LEFT,
-    NONE,
     RIGHT,
     dead,
     grouped,
@@ -29,6 +24,7 @@ from cab_worker.families.life.censoring import (
     truncated,
 )
 from cab_worker.families.life.checks.temperatures import temperature_cautions
+from cab_worker.families.life.coding import coded_tests
 from cab_worker.families.life.extended_estimate import limit
 from cab_worker.families.life.extrapolation import Reach
 from cab_worker.families.life.footprint import require_room
@@ -116,34 +112,7 @@ class LifeAnalysis(BoundedModel):
         return list({tuple(model.laws): model for model in models if model.laws != self.laws}.values())
 
     def tests(self, rows: Rows) -> Tests:
-        """Code the rows. An interval from 0 is left-censored; a left-censored late entry, an interval."""
-        time, upper, entry = rows["time"], rows["time_upper"], rows["entry"]
-        status = places_among(rows["status"], STATUSES)
-        if not (status > RIGHT).any():
-            upper = np.broadcast_to(np.nan, time.shape)
-        else:
-            upper = np.where(status == INTERVAL, upper, np.nan)
-            opened, entered = (status == INTERVAL) & (time == 0), (status == LEFT) & (entry > 0)
-            status = np.select(
-                [opened, entered, (status == LEFT) & (time == 0)], [LEFT, INTERVAL, FAILED], status
-            )
-            new_upper = np.select([opened, entered], [np.nan, time], upper)
-            time, upper = np.select([opened, entered], [upper, entry], time), new_upper
-        tests = {"time": time, "status": status, "time_upper": upper, "count": rows["count"], "entry": entry}
-        cutoff = rows["cutoff"] if self.spec.reads_cutoffs else np.full(1, np.nan)
-        uncut = np.isnan(cutoff)
-        tests[CUTOFF] = (
-            np.broadcast_to(np.inf, time.shape) if uncut.all() else np.where(uncut, np.inf, cutoff)
-        )
-        labels = self.modes if self.lifetime.modes > 1 and "mode" in rows else ()
-        for name, words in (("mode", labels), ("profile", [each.name for each in self.spec.profile])):
-            tests[name] = (
-                places_among(rows[name], words) if words else np.broadcast_to(float(NONE), time.shape)
-            )
-        for axis, reference in zip(self.axes, self.stresses.reference.values(), strict=True):
-            values = axis.coded_column(rows[axis.name])
-            tests[axis.name] = np.where(np.isnan(values), reference, values) if self.spec.profile else values
-        return tests
+        return coded_tests(self.spec, rows, self.stresses, self.modes if self.lifetime.modes > 1 else ())
 
     def likelihood(self, tests: Tests) -> LifeLikelihood:
         tests = as_sets(tests)

@@ -174,7 +174,7 @@ class Life(LifeAnalysis, VirtuallyTestable):
                 "[[profile]] with its tests, any second [[mechanism]] and any `acceleration` formula",
                 "no_information",
             )
-        if self.spec.defective or self.spec.mixture or self.spec.dead_on_arrival:
+        if self.spec.has_subpopulations:
             raise NoAnswerError(
                 "plans are for one population; remove `defective`, `mixture` and `dead_on_arrival`, and "
                 "allow for the units that will not fail by testing more",

@@ -77,6 +77,8 @@ def life_parameters(
         own += map(Parameter, [*mechanism.coefficients, *(effects[row] for row in mechanism.rows)])
         declared += [replace(each, name=prefix + each.name) for each in own]
     names = [parameter.name for parameter in declared]
+    if (repeated := next((name for name in names if names.count(name) > 1), None)) is not None:
+        raise InputError(f"two parameters are named '{repeated}'; rename the formula's coefficient")
     fixed = own_values(spec, spec.fixed, names, modes, "fixed")
     bounds = own_values(spec, spec.bounds, names, modes, "bounds")
     for parameter in declared:

@@ -1,6 +1,6 @@
 """Lives on probability paper: the failures, with no law assumed, against the fitted law."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -35,6 +35,9 @@ _PROBABILITY_SCALES: dict[str, ScaleName] = {
     "normal": "normal",
     "loglogistic": "logistic",
 }
+# The fitted law's series `x` and `y`, under some conditions.
+Curve = Callable[[Exposure], dict[str, Floats]]
+
 _MAX_LEVELS = 7
 _TURNBULL_ROWS = 5_000
 
@@ -63,40 +66,18 @@ def probability(context: PlotContext[Life]) -> Iterator[Figure]:
     else:
         seen = [_at_reference(model, point, tests, inspected)]
     shares = np.concatenate([each.probabilities for each in seen])
-    asked = [*model.spec.quantiles]
-    least, most = min(0.01, shares.min(initial=1) / 2, *asked), min(0.99, 10 * shares.max(initial=0.001))
-    grid = expit(np.linspace(logit(least), logit(max(most, shares.max(initial=0), *asked)), SMOOTH))
-
     # A curve that levels off is drawn, and bounded, at each age rather than at each share.
-    if by_age := bool(model.spec.defective or model.spec.mixture or model.spec.dead_on_arrival):
-        ages = _ages(model, point, tests, seen)
-
-    def fitted(label: str, style: int, exposure: Exposure) -> Layer:
-        if by_age:
-            return layer(
-                "line", label, style, x=ages, y=-np.expm1(-model.lifetime.cumulative(point, exposure, ages))
-            )
-        return layer(
-            "line",
-            label,
-            style,
-            x=np.exp(model.lifetime.log_time_at(point, exposure, -np.log1p(-grid))),
-            y=grid,
-        )
-
-    name = (model.name.removeprefix("the ") if by_age else f"{model.law} law") + (
-        " at the reference" if model.axes else ""
-    )
-    banded = np.union1d(grid[spread(len(grid), context.band_size)], asked)
-    band = (
-        _band_at(context, ages)
+    by_age = model.spec.has_subpopulations
+    band, curve = (
+        _by_age(context, point, _ages(model, point, tests, seen))
         if by_age
-        else context.band("band", [*map(model.quantile, banded.tolist())], y=banded)
+        else _by_share(context, point, shares)
     )
-    layers = [*band, fitted(name, 0, reference(model))]
+    name = model.name.removeprefix("the ") if by_age else f"{model.law} law"
+    layers = [*band, layer("line", name + " at the reference" * bool(model.axes), **curve(reference(model)))]
     for style, each in enumerate(seen, 1):
         if groups and model.axes:
-            layers.append(fitted(each.label, style, each.exposure))
+            layers.append(layer("line", each.label, style, **curve(each.exposure)))
         layers.append(layer("points", each.label, style, x=each.times, y=each.probabilities))
     scale_name, drawn = _PROBABILITY_SCALES.get(model.law, "weibull"), length(tests)
     moved = "The conditions are too varied to group: the fitted model moves each unit to the reference ones."
@@ -110,9 +91,7 @@ def probability(context: PlotContext[Life]) -> Iterator[Figure]:
         "and should follow their line.",
         "" if groups else moved,
         "Failures before the first entry are those that the law expects." if tests["entry"].min() else "",
-        "The share that fails by the last cutoff is that which the law expects."
-        if truncated(tests).all()
-        else "",
+        "The law gives the share that fails by the last cutoff." if truncated(tests).all() else "",
         context.basis,
         f"They come from a sample of {drawn:,} of the {size:,} rows." if drawn < size else "",
         thinning(len(shares), sum(each.steps for each in seen), "points"),
@@ -128,11 +107,28 @@ def _ages(model: Life, point: Floats, tests: Tests, seen: list[Positions]) -> Fl
     return np.geomspace(first / 1.5, 1.2 * max(oldest), SMOOTH)
 
 
-def _band_at(context: PlotContext[Life], ages: Floats) -> Iterator[Layer]:
-    banded = ages[spread(len(ages), context.band_size)]
-    asked = [context.model.prediction(LifePrediction(time=age)) for age in banded.tolist()]
-    for band in context.band("band", asked, x=banded):
-        yield band | {"low": 1 - band["high"], "high": 1 - band["low"]}
+def _by_share(context: PlotContext[Life], point: Floats, seen: Floats) -> tuple[Iterable[Layer], Curve]:
+    """The band and the curve, a little beyond the shares `seen`."""
+    model, asked = context.model, [*context.model.spec.quantiles]
+    least, most = min(0.01, seen.min(initial=1) / 2, *asked), min(0.99, 10 * seen.max(initial=0.001))
+    grid = expit(np.linspace(logit(least), logit(max(most, seen.max(initial=0), *asked)), SMOOTH))
+    banded = np.union1d(grid[spread(len(grid), context.band_size)], asked)
+
+    def curve(exposure: Exposure) -> dict[str, Floats]:
+        return {"x": np.exp(model.lifetime.log_time_at(point, exposure, -np.log1p(-grid))), "y": grid}
+
+    return context.band("band", [*map(model.quantile, banded.tolist())], y=banded), curve
+
+
+def _by_age(context: PlotContext[Life], point: Floats, ages: Floats) -> tuple[Iterable[Layer], Curve]:
+    model, banded = context.model, ages[spread(len(ages), context.band_size)]
+    asked = [model.prediction(LifePrediction(time=age)) for age in banded.tolist()]
+    bands = context.band("band", asked, x=banded)
+
+    def curve(exposure: Exposure) -> dict[str, Floats]:
+        return {"x": ages, "y": -np.expm1(-model.lifetime.cumulative(point, exposure, ages))}
+
+    return [band | {"low": 1 - band["high"], "high": 1 - band["low"]} for band in bands], curve
 
 
 def _groups(model: Life, tests: Tests) -> list[Tests]:
