@@ -19,7 +19,7 @@ test: setup ## Run the linters and every test
 # Three processes keep two cores busy, since a farm's tests mostly wait. Hundreds of commands are started,
 # which would each compile the project if its bytecode were not kept.
 pytest: setup
-	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest --numprocesses 3 --dist worksteal
+	OPENBLAS_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= $(BIN)/pytest --numprocesses 3 --dist worksteal
 
 lint: setup ## Check style, types and the import rules
 	$(BIN)/ruff check .

@@ -1,3 +1,4 @@
+import gc
 import signal
 
 
@@ -9,3 +10,8 @@ def pytest_collection_modifyitems(items):
 def pytest_configure():
     """A suite that a shell runs in the background ignores Ctrl-C, and so would the commands that it tests."""
     signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+def pytest_collection_finish():
+    """All that was imported stays, and need not be walked by every garbage collection."""
+    gc.freeze()
