@@ -60,6 +60,7 @@ BENCHMARKS = {
     "false-alarms": [script("false_alarms")],
     "returns": [script("returns")],
     "groups": [script("groups")],
+    "regression-coverage": [script("regression_coverage")],
     "hard-problems": [script("hard_problems")],
 }
 

@@ -23,7 +23,7 @@ from cab_worker.stats.observations import Tests, counted, length, take_rows
 from cab_worker.stats.survival_curve import Reading, SurvivalCurve, survival_curve
 
 _MOST_RANKED = 10_000_000  # failures
-_MOST_BIASED = 100  # failures: with more, the bias of a shape is under 1%
+_MOST_BIASED = 50  # failures: with more, the bias of a shape is a small part of its standard error
 _CENTRAL = 0.3  # a normal score: the middle of so short an interval is the bound at 50%
 
 

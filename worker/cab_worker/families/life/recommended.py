@@ -129,14 +129,10 @@ def _by_pivots(request: Request) -> Intervals | None:
     if not (law and model.axes and (small & fits.regular).any()) or model.spec.profile:
         return None
     exact = [j for j, each in enumerate(request.quantities) if each.label.get("quantity") not in _NOT_PIVOTAL]
-    by_design: dict[bytes, Floats] = {}
     for row in np.flatnonzero(small & fits.regular) if exact else ():
-        own = take_sets(tests, row)
-        if (
-            design := np.array([own[key] for key in ("count", *model.stresses.reference)]).tobytes()
-        ) not in by_design:
-            by_design[design] = standard_fits(model, own)
-        truths = possible_truths(fits.points[row], by_design[design], law.shape_sign)
+        truths = possible_truths(
+            fits.points[row], standard_fits(model, take_sets(tests, row)), law.shape_sign
+        )
         values = np.column_stack([request.quantities[j].function(truths) for j in exact])
         ends[row, exact] = (
             percentiles(values, request.tail) if tail_rank(len(values), request.tail) > 9 else np.nan
