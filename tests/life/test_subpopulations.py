@@ -325,3 +325,13 @@ def test_a_mixture_of_one_population_is_never_given_with_confidence(seed):
 def test_what_cannot_be_fitted_is_refused_with_its_cause(keys, table, error, words):
     with pytest.raises(error, match=words):
         fitted({"model": "life", **keys}, table)
+
+
+@pytest.mark.parametrize("tested", [False, True])
+def test_a_plan_is_never_made_under_the_plain_law_that_is_only_ranked(tested):
+    spec = spec_of("weibull", "defective", factor=[HEAT], intervals=["wald"])
+    campaign = (
+        simulated(spec, 100) if tested else cab.Campaign.create(spec | {"prior": spec["evaluate"]["truth"]})
+    )
+    with pytest.raises(cab.NoAnswerError, match="plans are for one population"):
+        cab.plan(campaign)

@@ -27,7 +27,7 @@ def fit_job(job: Job[ModelType]) -> None:
     if isinstance(found, Fit):
         job.document.optima = found.optima()
     elif not add_bounds(job):
-        job.model = next(filter(suits_prior, (job.model, *job.rivals)), job.model)
+        job.model = next(filter(suits_prior, job.laws), job.model)
     try:
         if (
             isinstance(job.model, Plannable)

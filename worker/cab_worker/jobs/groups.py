@@ -44,7 +44,7 @@ def fit_groups(job: Job[Model]) -> Parts:
     if document.job in _ONE_AT_A_TIME:
         raise InputError(f"by = {by!r:.80}: {_ONE_AT_A_TIME[document.job].format(by=by)}")
     parts = _parts(job)
-    if len(_laws(job)) > 1 and not job.earlier:
+    if len(job.laws) > 1 and not job.earlier:
         _choose_law(job, parts)
     _each(job, parts, _fit_alone)
     document.by, document.groups = by, {name: part.document for name, part in parts.items()}
@@ -77,10 +77,6 @@ def _parts(job: Job[Model]) -> Parts:
     return parts
 
 
-def _laws(job: Job[Model]) -> list[Model]:
-    return [model for model in (job.model, *job.rivals) if not model.for_comparison]
-
-
 def _each(job: Job[Model], parts: Parts, work: Callable[[Job[Model]], Value]) -> dict[str, Value]:
     """Work on the groups side by side, each with the seeds that it would have drawn alone."""
     names = list(parts)
@@ -103,7 +99,7 @@ def _naming(job: Job[Model], name: str, error: InputError) -> InputError:
 
 
 def _choose_law(job: Job[Model], parts: Parts) -> None:
-    ranking, counted = rank_together(_laws(job), _each(job, parts, _scores))
+    ranking, counted = rank_together(job.laws, _each(job, parts, _scores))
     if ranking:
         job.document.ranking, job.notices = ranking.rows, [*job.notices, *ranking.notices]
     if absent := [name for name in parts if name not in counted]:
@@ -116,7 +112,7 @@ def _choose_law(job: Job[Model], parts: Parts) -> None:
 
 def _scores(part: Job[Model]) -> Scores:
     family, scores = family_of(part.model.spec), dict[str, Score[Model] | NoAnswerError]()
-    for model in _laws(part):
+    for model in part.laws:
         try:
             scores[model.name] = family.load(family.score)(part, model)
         except NoAnswerError as refusal:

@@ -44,6 +44,11 @@ class Job(Generic[ModelType]):
     ranked: Sequence[Fit[ModelType]] = ()  # the fits of the laws listed, the best first
     plan: Plan | None = None
 
+    @property
+    def laws(self) -> list[ModelType]:
+        """The models that the spec asks for: all but those that are only ranked beside them."""
+        return [model for model in (self.model, *self.rivals) if not model.for_comparison]
+
     def warnings(self) -> list[Notice]:
         return list(
             dict.fromkeys([*self.campaign.doubts, *self.model.spec_cautions(self.tests), *self.notices])

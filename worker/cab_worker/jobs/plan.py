@@ -54,11 +54,11 @@ def plan_job(job: Job[Plannable]) -> None:
 
 def _candidates(job: Job[Plannable]) -> list[tuple[Plannable, Fit[Plannable] | None]]:
     """The laws to plan under, with their estimates: the ranked ones, then those that have only the prior."""
-    with_prior = [model for model in (job.model, *job.rivals) if job.rivals and suits_prior(model)]
+    with_prior = [model for model in job.laws if len(job.laws) > 1 and suits_prior(model)]
     candidates: list[tuple[Plannable, Fit[Plannable] | None]] = [
         (_without_prior(each.model) if with_prior and each.model not in with_prior else each.model, each)
         for each in job.ranked
-        if not each.limit
+        if not (each.limit or each.model.for_comparison)
     ]
     return [*candidates, *((model, None) for model in with_prior)] or [(job.model, job.fit)]
 
