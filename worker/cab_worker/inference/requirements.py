@@ -63,10 +63,11 @@ def judge(fits: Fits[Model], run: Run) -> list[Judgement]:
     entries = [Entry(estimate=value if math.isfinite(value) else None) for value in values]
     add_recommended(entries, request)
     family, judgements, ends = family_of(model.spec), unjudged(model), _ends(request)
+    found = _verdicts(ends, model.spec.requirement)[0]
     for j, (asked, judgement, entry) in enumerate(
         zip(model.spec.requirement, judgements, entries, strict=True)
     ):
-        quantity, verdict = request.quantities[j], int(_verdicts(ends, model.spec.requirement)[0, j])
+        quantity, verdict = request.quantities[j], int(found[j])
         judgement.verdict, judgement.estimate = _VERDICTS[verdict], entry.estimate
         judgement.extrapolated = is_extrapolated(model, tests, fits.points[0], quantity, entry)
         if not (interval := entry.intervals["recommended"]):

@@ -73,8 +73,9 @@ def new_job(campaign: Campaign, run: Run, kind: str, seed: int) -> Job[Model]:
     model = build_model(spec, rows)
     document = Document(job=kind, model=spec.model, seed=seed, confidence=spec.confidence, sided=spec.sided)
     rivals, numbers = model.rivals(rows), campaign.row_numbers
-    for each in (model, *rivals) if len(numbers) and numbers[-1] > len(numbers) else ():
-        each.row_numbers = numbers
+    if len(numbers) and numbers[-1] > len(numbers):
+        for each in (model, *rivals):
+            each.row_numbers = numbers
     return Job(campaign, model, model.tests(rows), run, document, rivals)
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.special import betaincinv, ndtri
 
 from cab_worker.arrays import Floats
+from cab_worker.stats.binomial import lower_bound, upper_bound
 from cab_worker.stats.nonparametric import risk_sets, turnbull
 
 _MOST_STEPS = 1000  # of Turnbull's estimate, whose covariance is a full matrix
@@ -163,8 +164,8 @@ class Turnbull(SurvivalCurve):
             shares > 0.5, self.lives.working_at(age), self.lives.count @ (self.lives.upper <= age)
         )
         units = np.where(variances > 0, shares * (1 - shares) / variances, certain)
-        bounds = betaincinv(units * shares + [0, 1], units * (1 - shares) + [1, 0], [tail, 1 - tail])
-        lower, upper = np.where(np.isnan(bounds), [0, 1], bounds)
+        working, failed = units * shares, units * (1 - shares)
+        lower, upper = lower_bound(working, failed, tail)[0], upper_bound(working, failed, tail)[1]
         return Reading(shares @ [gone, 1 - gone], np.sqrt(variances.max()) or np.nan, lower, upper)
 
 

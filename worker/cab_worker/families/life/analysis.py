@@ -1,6 +1,7 @@
 """The life model's side of a fit: how long units last, under the conditions that each of them met."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -30,6 +31,7 @@ from cab_worker.families.life.extrapolation import Reach
 from cab_worker.families.life.footprint import require_room
 from cab_worker.families.life.forecast import FailuresToCome, by_period, fleet_of
 from cab_worker.families.life.formula_refusals import require_identified_formulas, require_sound_formulas
+from cab_worker.families.life.laws.normal import mean_at
 from cab_worker.families.life.laws.subpopulations import Mixture
 from cab_worker.families.life.likelihood import LifeLikelihood
 from cab_worker.families.life.parameters import laws_of, life_parameters, lifetime_of, modes_of, own_values
@@ -162,9 +164,7 @@ class LifeAnalysis(BoundedModel):
         quantities = super().parameter_quantities()
         if self.lifetime.normal:
             limits = np.exp(quantities[0].limits)
-            quantities[0] = Quantity(
-                quantities[0].label, _first_exponentiated, LINEAR, (limits[0], limits[1])
-            )
+            quantities[0] = Quantity(quantities[0].label, partial(mean_at, 0), LINEAR, (limits[0], limits[1]))
         return quantities
 
     @property
@@ -259,10 +259,6 @@ class LifeAnalysis(BoundedModel):
         profiles = dict(zip((each.name for each in self.spec.profile), self.stresses.profiles, strict=True))
         exposure = Exposure(self.stresses.at(asked.conditions), profiles.get(asked.profile or ""))
         return LifeQuestion(self.lifetime, exposure, self.stresses.at({}), asked, mode)
-
-
-def _first_exponentiated(points: Floats) -> Floats:
-    return np.exp(points[..., 0])
 
 
 def _label(asked: LifePrediction) -> dict[str, Any]:

@@ -5,9 +5,10 @@ from functools import partial
 import numpy as np
 
 from cab_shared.spec.life import LAWS
-from cab_worker.arrays import Floats, Mask
+from cab_worker.arrays import Mask
 from cab_worker.families.life.analysis import LifeAnalysis
 from cab_worker.families.life.censoring import RIGHT
+from cab_worker.families.life.laws.normal import mean_at
 from cab_worker.model.roles import Measure, Roles
 from cab_worker.stats.observations import Tests
 
@@ -25,7 +26,7 @@ def roles(model: LifeAnalysis) -> Roles:
         first, *others = LAWS[law]
         location = prefix + first
         if law == "normal":
-            mean = partial(_exponentiated, model.parameters.index(location))
+            mean = partial(mean_at, model.parameters.index(location))
             measures[location] = Measure(f"mean life{by}{whose}", False, "time", mean)
         else:
             measures[location] = Measure(("failure rate" if first == "rate" else "life") + by + whose, True)
@@ -33,10 +34,6 @@ def roles(model: LifeAnalysis) -> Roles:
             spread.append(prefix + name)
             measures[prefix + name] = Measure(_SPREADS[name] + by, True)
     return Roles(spread=spread, measures=measures, show_spread=_have_failures)
-
-
-def _exponentiated(place: int, points: Floats) -> Floats:
-    return np.exp(points[..., place])
 
 
 def _have_failures(tests: Tests) -> Mask:

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import betaincinv, logit
+from scipy.special import logit
 
 from cab_shared.answer import UNCALIBRATED
 from cab_worker.arrays import Floats, Mask
@@ -14,6 +14,7 @@ from cab_worker.families.life.quantities import LifeQuestion
 from cab_worker.families.life.replicas import exposures
 from cab_worker.inference.intervals.interface import IntervalRequest, Intervals
 from cab_worker.inference.maximum_likelihood import Fits
+from cab_worker.stats.binomial import lower_bound, upper_bound
 from cab_worker.stats.observations import counted, take_sets
 
 Request = IntervalRequest[LifeAnalysis]
@@ -47,8 +48,7 @@ def by_dead_count(request: Request) -> Intervals | None:
         return None
     lost = np.vecdot(tests["count"], dead(tests))
     working = np.vecdot(tests["count"], (tests["entry"] == 0) & (tests["time"] > 0))
-    bounds = betaincinv(np.c_[lost, lost + 1], np.c_[working + 1, working], [request.tail, 1 - request.tail])
-    bounds = np.where(np.c_[lost, working] > 0, bounds, [0, 1])
+    bounds = np.column_stack([bound(lost, working, request.tail) for bound in (lower_bound, upper_bound)])
     return Intervals.by("exact, binomial", np.where(own[:, None], bounds[:, None], np.nan))
 
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
-from scipy.special import betaincinv, ndtr, ndtri, xlogy
+from scipy.special import ndtr, ndtri, xlogy
 
 from cab_worker.arrays import Floats, Ints, Mask
 from cab_worker.families.one_shot.base import ShotModel
@@ -21,6 +21,7 @@ from cab_worker.inference.intervals.interface import IntervalRequest, Intervals
 from cab_worker.inference.requirements import MOST_INFORMATION
 from cab_worker.inference.stopping import most_tests
 from cab_worker.numerics.roots import rising_zeros
+from cab_worker.stats.binomial import lower_bound
 from cab_worker.stats.distributions import SymmetricDistribution
 from cab_worker.stats.observations import Tests, joined, length
 from cab_worker.stats.poisson import poisson_means
@@ -122,7 +123,7 @@ def poisson_roots(counts: Floats, tail: float) -> Floats:
 def _binomial_roots(outcomes: Floats, tail: float) -> Floats:
     """The roots at Clopper and Pearson's lower bounds on the chance of the second of two outcomes (m, 2)."""
     others, own = outcomes.T
-    bound = np.where(own > 0, betaincinv(own, others + 1, tail), 0)
+    bound = lower_bound(own, others, tail)
     drop = (
         xlogy(outcomes, outcomes / (own + others)[:, None]).sum(axis=1)
         - xlogy(own, bound)

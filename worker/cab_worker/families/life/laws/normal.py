@@ -53,3 +53,8 @@ class NormalLife(Law):
 
     def log_steepness(self, parameters: Sequence[Floats]) -> Floats:
         return parameters[0] - parameters[1]
+
+
+def mean_at(place: int, points: Floats) -> Floats:
+    """The `mu` at that place of points (..., p), on the scale of time."""
+    return np.exp(points[..., place])
